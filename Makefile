@@ -1,0 +1,34 @@
+PYTHON ?= python3
+BIN := .venv/bin
+PACKAGES := core data projector valuation psplines leecarter apc plots pipelines
+
+.PHONY: run test lint benchmark
+
+run: .venv/.run
+	$(BIN)/mortlab refresh --out build/denmark --force
+	$(BIN)/mortlab value --defaults build/denmark/defaults.nc --sex male --long-term 1.5% \
+		--base build/denmark/base_table.nc --date 2013-07-01 --ages 60,65,70,80
+
+test: .venv/.dev
+	$(BIN)/python -m pytest -n 2
+
+# mypy sees the namespace only through a folder that is named mortlab.
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	mkdir -p build/types && ln -sfn ../.. build/types/mortlab
+	cd build/types && ../../$(BIN)/mypy --config-file ../../pyproject.toml $(PACKAGES:%=-p mortlab.%)
+
+benchmark: .venv/.run
+	$(BIN)/python benchmarks/run.py
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/.run: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+.venv/.dev: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	touch $@ .venv/.run

@@ -1,0 +1,26 @@
+"""What every part of mortlab shares: errors, warnings and the shape of a fit."""
+
+from .errors import (
+    ConvergenceError,
+    DataWarning,
+    InputError,
+    LimitError,
+    MortlabError,
+    MortlabWarning,
+    OutputError,
+)
+from .fits import Fit, FitSet
+from .simulation import Simulation
+
+__all__ = [
+    "ConvergenceError",
+    "DataWarning",
+    "Fit",
+    "FitSet",
+    "InputError",
+    "LimitError",
+    "MortlabError",
+    "MortlabWarning",
+    "OutputError",
+    "Simulation",
+]

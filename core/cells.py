@@ -1,0 +1,157 @@
+"""Experience made ready for a model: plain arrays, central exposure and weights."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+import xarray as xr
+
+from . import limits
+from .arrays import Bools, Floats, Ints
+from .datasets import GRID, labels_of, noted, provenance, require, to_json
+from .dimensions import extra_coords, extra_dims
+from .errors import InputError, one_of, warn
+
+Weights: TypeAlias = xr.DataArray | Floats | None
+
+FEWEST_AGES = 3
+FEWEST_YEARS = 5
+ADVISED_YEARS = 20
+WITHOUT_EXPOSURE = "deaths without exposure, which get weight 0"
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """One population's (age, year) arrays. A cell that cannot be fitted has zeros in all three."""
+
+    ages: Ints
+    years: Ints
+    deaths: Floats
+    exposure: Floats
+    weights: Floats
+    coords: Mapping[str, Any]
+    attrs: Mapping[str, Any]
+
+    @property
+    def observed(self) -> Bools:
+        return self.weights > 0
+
+    def surface_attrs(self, model: str, settings: Mapping[str, Any], notes: Iterable[str] = ()) -> dict[str, Any]:
+        """The attributes of a surface fitted to these cells."""
+        fitted = {"ages": self.ages[[0, -1]], "years": self.years[[0, -1]]}
+        return {
+            **noted(provenance(self.attrs), notes),
+            "model": model,
+            "settings": to_json({**fitted, **settings}),
+            "age_definition": self.attrs["age_definition"],
+            "last_data_year": int(self.years[-1]),
+        }
+
+    def surface(self, attrs: Mapping[str, Any], **variables: Floats) -> xr.Dataset:
+        """Label arrays that start at the first age and year, and may run on into a forecast."""
+        years = self.years[0] + np.arange(next(iter(variables.values())).shape[1])
+        coords = {**self.coords, "age": self.ages, "year": years}
+        return xr.Dataset({name: (GRID, values) for name, values in variables.items()}, coords, dict(attrs))
+
+
+def prepare(experience: xr.Dataset, weights: Weights = None, *, for_model: bool = True) -> Cells:
+    """Check one population's experience and convert it for fitting.
+
+    `weights` multiplies the experience's own `weight` variable, if it has one. Only a model needs enough data.
+    """
+    require(experience, "experience")
+    if dims := extra_dims(experience):
+        raise InputError(f"Select one {' and '.join(dims)} of the experience first, with .sel().")
+    ages, years = labels_of(experience, "age"), labels_of(experience, "year")
+    for what, labels, bounds in (("Age", ages, limits.AGES), ("Year", years, limits.YEARS)):
+        limits.whole(what, labels[0], *bounds)
+        limits.whole(what, labels[-1], *bounds)
+    attrs = {"age_definition": "last", "exposure_type": "central", **experience.attrs}
+    one_of("age_definition", attrs["age_definition"], ("last", "nearest"))
+    one_of("exposure_type", attrs["exposure_type"], ("central", "initial"))
+
+    deaths, exposure = (_grid(experience, name) for name in ("deaths", "exposure"))
+    weight = weight_grid(weights, ages, years)
+    if "weight" in experience.variables:
+        weight = weight * weight_grid(experience["weight"], ages, years)
+    notes = []
+    if (open_age := attrs.get("open_age")) is not None and ages[-1] >= open_age:
+        single = ages < open_age
+        ages, deaths, exposure, weight = ages[single], deaths[single], exposure[single], weight[single]
+        notes.append(f"The open age group {open_age}+ is not fitted.")
+
+    def refuse(bad: Bools, cause: str) -> None:
+        if bad.any():
+            row, column = np.argwhere(bad)[0]
+            raise InputError(f"Age {ages[row]} in {years[column]}: {cause} ({bad.sum()} such cells).")
+
+    refuse((deaths < 0) | np.isinf(deaths), "deaths are negative or infinite")
+    refuse((exposure < 0) | np.isinf(exposure), "exposure is negative or infinite")
+    if (lost := (deaths > 0) & ~(exposure > 0) & (weight > 0)).any() and WITHOUT_EXPOSURE not in attrs.get("notes", ""):
+        row, column = np.argwhere(lost)[0]
+        notes.append(warn(f"Age {ages[row]} in {years[column]}: {WITHOUT_EXPOSURE} ({lost.sum()} such cells)."))
+    if attrs.get("in_force") and "exposure_type" in attrs.get("assumed", ""):
+        notes.append(warn("In-force counts are taken as central exposure. If they are not, give --exposure initial."))
+    if attrs["exposure_type"] == "initial":
+        refuse((exposure > 0) & (deaths >= 2 * exposure) & (weight > 0), "deaths are twice the initial exposure")
+        exposure = exposure - deaths / 2
+        notes.append("Initial exposure is converted to central: E - D/2.")
+
+    usable = (exposure > 0) & ~np.isnan(deaths)
+    if not usable.all():
+        notes.append(f"Cells that are missing or have no exposure get weight 0: {(~usable).sum()} of {usable.size}.")
+    if reweighted := int((usable & (weight != 1)).sum()):
+        notes.append(f"Cells with a weight other than 1: {reweighted}.")
+    weight = np.where(usable, weight, 0.0)
+    observed = weight > 0
+    notes += _check_size(observed) if for_model else []
+    deaths, exposure = np.where(observed, deaths, 0.0), np.where(observed, exposure, 0.0)
+    if for_model and not deaths.any():
+        raise InputError("The ages and years selected hold no deaths.")
+    attrs = noted({**attrs, "exposure_type": "central"}, notes)
+    return Cells(ages, years, deaths, exposure, weight, extra_coords(experience), attrs)
+
+
+def _grid(experience: xr.Dataset, name: str) -> Floats:
+    variable = experience.variables[name]
+    if variable.dtype.kind not in "iuf":
+        raise InputError(f"In experience, {name} must be numbers; got {variable.dtype}.")
+    values = np.asarray(variable.values, dtype=float)
+    return values if variable.dims == GRID else values.T
+
+
+def _check_size(observed: Bools) -> list[str]:
+    ages, years = int(observed.any(axis=1).sum()), int(observed.any(axis=0).sum())
+    if ages < FEWEST_AGES:
+        raise InputError(f"Too few ages: {ages} have data, and a model needs at least {FEWEST_AGES}.")
+    if years < FEWEST_YEARS:
+        raise InputError(f"Too few years: {years} have data, and a model needs at least {FEWEST_YEARS}.")
+    if years < ADVISED_YEARS:
+        return [warn(f"Only {years} years have data; the CMI advises at least {ADVISED_YEARS} for a projection.")]
+    return []
+
+
+def weight_grid(weights: Weights, ages: Ints, years: Ints) -> Floats:
+    """Weights by age, year, birth_year or cell, spread over the grid. Labels left out get weight 1."""
+    shape = (ages.size, years.size)
+    if weights is None:
+        return np.ones(shape)
+    if isinstance(weights, xr.DataArray):
+        axes = {"age": ages[:, None], "year": years[None, :], "birth_year": years[None, :] - ages[:, None]}
+        dims = [str(dim) for dim in weights.dims]
+        if not all(dim in axes and dim in weights.indexes and weights.indexes[dim].is_unique for dim in dims):
+            raise InputError(f"weights must be labelled once each by age, year or birth_year; got {dims}.")
+        at = [weights.indexes[d].get_indexer(axes[d].ravel()).reshape(axes[d].shape) for d in dims]
+        # A label that is not found indexes -1: the padding.
+        padded = np.pad(weights.values.astype(float), (0, 1), constant_values=1.0) if dims else weights.values
+        grid = np.broadcast_to(padded[tuple(at)], shape)
+    else:
+        grid = np.asarray(weights)
+        if grid.shape != shape or grid.dtype.kind not in "biuf":
+            raise InputError(f"weights must be numbers shaped (age, year), {shape}; got shape {grid.shape}.")
+    bad = ~(np.isfinite(grid) & (grid >= 0))
+    if bad.any():
+        row, column = np.argwhere(bad)[0]
+        raise InputError(f"The weight at age {ages[row]} in {years[column]} is {grid[row, column]}; need 0 or more.")
+    return grid.astype(float)

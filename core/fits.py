@@ -1,0 +1,195 @@
+"""What every model returns, and fitting a model to each member of a dataset."""
+
+import json
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+import xarray as xr
+
+from .arrays import Floats
+from .cells import Cells, Weights, prepare
+from .datasets import notes_of, require
+from .dimensions import combine, extra_dims, label, members
+from .errors import InputError, MortlabError, shown_note
+from .poisson import deviance_residuals, unit_deviance
+from .randomness import Seed
+from .simulation import Simulation
+from .threads import one_thread
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit(ABC):
+    """A converged model of one population.
+
+    Attributes
+    ----------
+    effective_dimension
+        The number of free parameters; for a penalised model, the trace of the hat matrix.
+    """
+
+    _cells: Cells
+    _log_mu: Floats  # (age, year) over the years of the data
+    _attrs: Mapping[str, Any]
+    effective_dimension: float
+
+    @abstractmethod
+    def forecast(self, horizon: int) -> xr.Dataset:
+        """The central surface, from the first data year to `horizon` years after the last."""
+
+    @abstractmethod
+    def simulate(self, horizon: int, paths: int = 1000, *, seed: Seed = None) -> Simulation:
+        """Random surfaces over the same years as `forecast`."""
+
+    @cached_property
+    def surface(self) -> xr.Dataset:
+        """The fitted `log_mu` (age, year)."""
+        return self._cells.surface(self._attrs, log_mu=self._log_mu.copy())
+
+    @cached_property
+    def residuals(self) -> xr.Dataset:
+        """`deaths`, `expected`, `weight` and the deviance `residual` (age, year); missing at weight 0."""
+        cells = self._cells
+        residual = np.sqrt(cells.weights) * deviance_residuals(cells.deaths, self._expected)
+        values = {"deaths": cells.deaths, "expected": self._expected, "residual": residual}
+        masked = {name: np.where(cells.observed, v, np.nan) for name, v in values.items()}
+        return cells.surface(self._attrs, weight=cells.weights.copy(), **masked)
+
+    @cached_property
+    def _expected(self) -> Floats:
+        return self._cells.exposure * np.exp(np.where(self._cells.observed, self._log_mu, 0))
+
+    @property
+    def model(self) -> str:
+        """The model's name."""
+        return str(self._attrs["model"])
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """Every setting of the fit."""
+        return dict(json.loads(self._attrs["settings"]))
+
+    @property
+    def notes(self) -> list[str]:
+        """What was done to the data, and any warnings."""
+        return notes_of(self._attrs)
+
+    @property
+    def observations(self) -> int:
+        """The number of cells with weight."""
+        return int(self._cells.observed.sum())
+
+    @cached_property
+    def deviance(self) -> float:
+        """The weighted Poisson deviance."""
+        return float((self._cells.weights * unit_deviance(self._cells.deaths, self._expected)).sum())
+
+    @property
+    def aic(self) -> float:
+        """Deviance + 2 ED."""
+        return self.deviance + 2 * self.effective_dimension
+
+    @property
+    def bic(self) -> float:
+        """Deviance + log(n) ED."""
+        return self.deviance + math.log(self.observations) * self.effective_dimension
+
+    @property
+    def dispersion(self) -> float:
+        """Deviance / (n - ED): about 1 if deaths are Poisson."""
+        freedom = self.observations - self.effective_dimension
+        return self.deviance / freedom if freedom > 0 else math.nan
+
+    def _details(self) -> dict[str, str]:
+        """The model's own lines of the summary."""
+        return {}
+
+    def _scope(self) -> str:
+        cells = self._cells
+        who = [cells.attrs.get("population"), *(coord.values for coord in cells.coords.values())]
+        ranges = [f"ages {cells.ages[0]}-{cells.ages[-1]}", f"{cells.years[0]}-{cells.years[-1]}"]
+        return ", ".join([*(str(part) for part in who if part is not None), *ranges])
+
+    def summary(self) -> str:
+        """The fit and its diagnostics, as text."""
+        rows = {
+            "cells fitted": f"{self.observations:,} of {self._cells.weights.size:,}",
+            "deviance": f"{self.deviance:,.2f}",
+            "effective dimension": f"{self.effective_dimension:.2f}",
+            "AIC": f"{self.aic:,.2f}",
+            "BIC": f"{self.bic:,.2f}",
+            "dispersion": f"{self.dispersion:.3f}",
+            **self._details(),
+        }
+        width = max(map(len, rows))
+        lines = [f"  {name:<{width}}  {value}" for name, value in rows.items()]
+        return "\n".join([f"{self.model}: {self._scope()}", *lines, *(f"  {shown_note(n)}" for n in self.notes)])
+
+    def __repr__(self) -> str:
+        return f"<{self.model} fit: {self._scope()}; deviance {self.deviance:.1f}, ED {self.effective_dimension:.1f}>"
+
+
+F = TypeVar("F", bound=Fit, covariant=True)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FitSet(Generic[F]):
+    """One fit for each sex, population or other extra label. Iterating gives (labels, fit)."""
+
+    _members: tuple[tuple[dict[str, Any], F], ...]
+
+    def __iter__(self) -> Iterator[tuple[dict[str, Any], F]]:
+        return iter(self._members)
+
+    def sel(self, **labels: Any) -> F:
+        """The fit with these labels, such as `sex="male"`."""
+        for own, fit in self:
+            if own == labels:
+                return fit
+        raise InputError(f"No fit has the labels {labels}; there are {[own for own, _ in self]}.")
+
+    @cached_property
+    def surface(self) -> xr.Dataset:
+        """Every fit's surface, with the extra dimensions."""
+        return combine([(labels, fit.surface) for labels, fit in self])
+
+    def forecast(self, horizon: int) -> xr.Dataset:
+        """Every fit's forecast, with the extra dimensions."""
+        return combine([(labels, fit.forecast(horizon)) for labels, fit in self])
+
+    def summary(self) -> str:
+        """Every fit's summary."""
+        return "\n\n".join(fit.summary() for _, fit in self)
+
+    def __repr__(self) -> str:
+        return "\n".join(repr(fit) for _, fit in self)
+
+
+def fit_each(fit_cells: Callable[[Cells], F], experience: xr.Dataset, weights: Weights) -> F | FitSet[F]:
+    """Fit one population, or each member of a dataset that has extra dimensions."""
+    with one_thread():
+        if not isinstance(experience, xr.Dataset) or not extra_dims(experience):
+            return fit_cells(prepare(experience, weights))
+        fits = []
+        for labels, part in members(require(experience, "experience")):
+            own = weights
+            if isinstance(weights, xr.DataArray):
+                own = weights.sel({dim: value for dim, value in labels.items() if dim in weights.dims})
+            try:
+                fits.append((labels, fit_cells(prepare(part, own))))
+            except MortlabError as error:
+                raise type(error)(f"{label(labels)}: {error}") from None
+        return FitSet(tuple(fits))
+
+
+def single(fit: F | FitSet[F]) -> F:
+    """The fit of one population."""
+    if not isinstance(fit, FitSet):
+        return fit
+    if len(fit._members) > 1:
+        raise InputError(f"Select one of these fits first: {[labels for labels, _ in fit]}.")
+    return fit._members[0][1]

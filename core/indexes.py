@@ -1,0 +1,76 @@
+"""Models whose log mu is a fixed part plus loadings on period and cohort indexes: their forecasts and paths."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from .arrays import Floats, Ints
+from .fits import Fit
+from .randomness import Seed, fix_seed, stream
+from .simulation import Simulation, check_run
+from .timeseries import Forecast
+
+
+@dataclass(frozen=True, eq=False)
+class Driver:
+    """Indexes that are forecast together, and their loadings (series, age, year)."""
+
+    loadings: Floats
+    forecast: Forecast
+    by_cohort: bool = False
+
+
+def positions(ages: int, years: int, by_cohort: bool) -> Ints:
+    """Where each (age, year) cell falls along an index; the oldest cohort comes first."""
+    return np.arange(years)[None, :] + by_cohort * np.arange(ages)[::-1, None]
+
+
+def compose(fixed: Floats, drivers: Sequence[Driver], values: Sequence[Floats], ages: slice = slice(None)) -> Floats:
+    """log mu (..., age, year) from each driver's index values (..., series, time)."""
+    log_mu = fixed[ages]
+    for driver, indexes in zip(drivers, values, strict=True):
+        at = positions(len(fixed), fixed.shape[1], driver.by_cohort)[ages]
+        for series, loading in enumerate(driver.loadings):
+            log_mu = log_mu + loading[ages] * indexes[..., series, at if driver.by_cohort else at[:1]]
+    return log_mu
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class IndexFit(Fit):
+    """A fit that is forecast through time series of its indexes."""
+
+    @abstractmethod
+    def _structure(self, horizon: int) -> tuple[Floats, list[Driver]]:
+        """The fixed part (age, year) and the drivers, from the first data year to the horizon."""
+
+    def forecast(self, horizon: int) -> xr.Dataset:
+        """The central surface, with no noise, carried on from the fitted rates for `horizon` years."""
+        fixed, drivers = self._structure(check_run(horizon)[0])
+        log_mu = compose(fixed, drivers, [driver.forecast.mean for driver in drivers])
+        return self._cells.surface(self._attrs, log_mu=np.array(log_mu))
+
+    def simulate(self, horizon: int, paths: int = 1000, *, seed: Seed = None) -> Simulation:
+        """Random paths of the indexes, with the parameters held at their estimates."""
+        horizon, paths = check_run(horizon, paths)
+        seed = fix_seed(seed)
+        fixed, drivers = self._structure(horizon)
+        draws = [np.empty((paths, *driver.forecast.mean.shape)) for driver in drivers]
+        for path in range(paths):
+            random = stream(seed, path)
+            for driver, values in zip(drivers, draws, strict=True):
+                values[path] = driver.forecast.draw(random)
+        return _Paths(self._cells, self._attrs, paths, horizon, seed, fixed, drivers, draws)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class _Paths(Simulation):
+    _fixed: Floats
+    _drivers: list[Driver]
+    _draws: Sequence[Floats]
+
+    def _build(self, paths: slice, ages: slice) -> Floats:
+        log_mu = compose(self._fixed, self._drivers, [values[paths] for values in self._draws], ages)
+        return log_mu if self._drivers else np.repeat(log_mu[None], len(range(self.paths)[paths]), axis=0)

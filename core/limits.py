@@ -1,0 +1,26 @@
+"""Size limits, far above real use, checked before anything is allocated."""
+
+from numbers import Real
+
+from .errors import InputError, LimitError
+
+FILE_BYTES = 100 * 2**20
+UNPACKED_BYTES = 500 * 2**20
+AGES = (0, 150)
+YEARS = (1500, 3000)
+GRID_CELLS = 5_000_000
+HORIZON = 500
+BASIS = 20_000
+REPLICATES = 100_000
+JOBS = 256
+
+
+def whole(what: str, value: object, low: int, high: int) -> int:
+    """Return `value` as an int, which must lie from `low` to `high`."""
+    if isinstance(value, bool) or not isinstance(value, Real) or value != value:
+        raise InputError(f"{what} must be a whole number; got {value!r}.")
+    if value < low or not value <= high:
+        raise LimitError(f"{what} must be from {low} to {high}; got {value}.")
+    if float(value) != int(float(value)):
+        raise InputError(f"{what} must be a whole number; got {value}.")
+    return int(float(value))

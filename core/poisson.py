@@ -1,0 +1,17 @@
+"""The Poisson deviance and its residuals."""
+
+import numpy as np
+from scipy.special import xlogy
+
+from .arrays import Floats
+
+
+def unit_deviance(deaths: Floats, expected: Floats) -> Floats:
+    """Each cell's share of the deviance. A cell with no deaths and none expected gives 0."""
+    ratio = np.divide(deaths, expected, out=np.ones(np.broadcast(deaths, expected).shape), where=expected > 0)
+    return np.maximum(2 * (xlogy(deaths, ratio) - deaths + expected), 0)
+
+
+def deviance_residuals(deaths: Floats, expected: Floats) -> Floats:
+    """Signed square roots of the unit deviance."""
+    return np.sign(deaths - expected) * np.sqrt(unit_deviance(deaths, expected))

@@ -1,0 +1,101 @@
+"""Random surfaces, kept as parameters and built a chunk at a time."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from . import limits
+from .arrays import Floats, Ints
+from .cells import Cells
+from .datasets import GRID
+from .errors import InputError
+from .threads import one_thread
+
+# About 16 MB of log mu at a time.
+_CHUNK_CELLS = 2_000_000
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Simulation(ABC):
+    """Paths of log mu from the first data year to `horizon` years after the last.
+
+    Attributes
+    ----------
+    paths, horizon, seed
+        The same three numbers give the same paths again.
+    """
+
+    _cells: Cells
+    _attrs: Mapping[str, Any]
+    paths: int
+    horizon: int
+    seed: int
+
+    @abstractmethod
+    def _build(self, paths: slice, ages: slice) -> Floats:
+        """log mu (path, age, year) for these positions."""
+
+    @property
+    def _years(self) -> Ints:
+        return np.arange(self._cells.years[0], self._cells.years[-1] + self.horizon + 1)
+
+    def _labelled(self, dim: str, labels: Floats | Ints, log_mu: Floats) -> xr.Dataset:
+        coords = {**self._cells.coords, dim: labels, "age": self._cells.ages, "year": self._years}
+        return xr.Dataset({"log_mu": ((dim, *GRID), log_mu)}, coords, {**self._attrs, "seed": self.seed})
+
+    def surfaces(self, start: int = 0, stop: int | None = None) -> xr.Dataset:
+        """`log_mu` (path, age, year) for paths `start` to `stop`; all of them by default."""
+        chosen = slice(start, stop)
+        with one_thread():
+            return self._labelled("path", np.arange(self.paths)[chosen], self._build(chosen, slice(None)))
+
+    def chunks(self) -> Iterator[xr.Dataset]:
+        """Every path's surface, in pieces small enough for any number of paths."""
+        size = max(1, _CHUNK_CELLS // (self._cells.ages.size * self._years.size))
+        for start in range(0, self.paths, size):
+            yield self.surfaces(start, start + size)
+
+    def percentiles(self, percentiles: Sequence[float] = (2.5, 50, 97.5)) -> xr.Dataset:
+        """`log_mu` (percentile, age, year), ranking the paths cell by cell. 2.5 is light mortality."""
+        levels = check_percentiles(percentiles)
+        size = max(1, _CHUNK_CELLS // (self.paths * self._years.size))
+        with one_thread():
+            parts = [
+                np.percentile(self._build(slice(None), slice(start, start + size)), levels, axis=0)
+                for start in range(0, self._cells.ages.size, size)
+            ]
+        return self._labelled("percentile", levels, np.concatenate(parts, axis=1))
+
+    def __repr__(self) -> str:
+        return f"<{self._attrs['model']} simulation: {self.paths:,} paths to {self._years[-1]}, seed {self.seed}>"
+
+
+def check_run(horizon: int, paths: int = 1) -> tuple[int, int]:
+    """A forecast's horizon and number of paths, within the limits."""
+    return (
+        limits.whole("The horizon in years", horizon, 0, limits.HORIZON),
+        limits.whole("The number of paths or replicates", paths, 1, limits.REPLICATES),
+    )
+
+
+def check_percentiles(percentiles: float | Sequence[float]) -> Floats:
+    """Percentiles as an array, each strictly between 0 and 100."""
+    levels = np.atleast_1d(percentiles)
+    if levels.size == 0 or levels.dtype.kind not in "iuf" or not ((levels > 0) & (levels < 100)).all():
+        raise InputError(f"A percentile must lie between 0 and 100, such as 2.5 or 97.5; got {percentiles}.")
+    return levels.astype(float)
+
+
+def interval_percentiles(level: float) -> Floats:
+    """The two percentiles that bound a central interval.
+
+    >>> interval_percentiles(0.9).tolist()
+    [5.0, 95.0]
+    """
+    if not 0 < level < 1:
+        raise InputError(f"level must be a fraction between 0 and 1, such as 0.9; got {level}.")
+    return np.round([50 - 50 * level, 50 + 50 * level], 10)

@@ -1,0 +1,187 @@
+"""Reading deaths and exposure, from files or from memory."""
+
+import hashlib
+from collections.abc import Sequence
+from importlib.resources import as_file, files
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..core.cells import WITHOUT_EXPOSURE
+from ..core.datasets import GRID, SEXES, noted, require
+from ..core.errors import InputError, one_of, warn
+from . import netcdf
+from . import vocabulary as say
+from .assembly import assemble
+from .discovery import files_in, find_tables
+from .figures import Notation
+from .selection import select
+from .sheets import is_netcdf, shown
+
+
+def read(
+    *sources: Any,
+    population: str | None = None,
+    sex: str | None = None,
+    exposure: str | None = None,
+    age_definition: str | None = None,
+    open_age: int | None = None,
+    decimal: str | None = None,
+    dash: str | None = None,
+    ages: Sequence[int] | None = None,
+    years: Sequence[int] | None = None,
+) -> xr.Dataset:
+    """Read one population's experience.
+
+    Parameters
+    ----------
+    *sources
+        A workbook, a long table, a deaths file and an exposure file, or a folder that holds such a pair. A
+        DataFrame, an xarray Dataset, or two arrays can stand in for files.
+    population
+        Which to take from a source that has several (the ONS workbook gives England & Wales, or "UK"), or a name
+        for one that has none.
+    sex
+        Keep this sex alone, or label a source that states none.
+    exposure, age_definition
+        "central" or "initial"; "last" or "nearest". These override what the source says of itself. If neither
+        says, central exposure and age last birthday are assumed.
+    open_age
+        The top age, if it is an open group that the source writes as a plain number.
+    decimal, dash
+        "point" or "comma"; "zero" or "missing". Needed only when an error asks.
+    ages, years
+        The labels of two plain (age, year) arrays.
+
+    Returns
+    -------
+    `deaths` and `exposure` (sex, age, year); with no `sex` dimension if one is chosen or none is stated.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from mortlab import data
+    >>> table = pd.DataFrame({"Age": [60, 61], "Year": 2020, "Dx": [8, 9], "Population": [1000, 990]})
+    >>> data.read(table).deaths.values.tolist()
+    [[8.0], [9.0]]
+    """
+    if len(sources) == 1 and isinstance(sources[0], list | tuple):
+        sources = tuple(sources[0])
+    if not sources:
+        raise InputError("Give a file of experience, or a deaths file and an exposure file.")
+    if len(sources) == 1 and (isinstance(sources[0], xr.Dataset) or is_netcdf(sources[0])):
+        dataset = _from_dataset(sources[0], population)
+    else:
+        if (ages is not None or years is not None) and not all(isinstance(s, np.ndarray) for s in sources):
+            raise InputError("ages and years label plain arrays. To cut experience to a range, use data.select.")
+        tables = find_tables([part for source in sources for part in _parts(source, ages, years)])
+        dataset = assemble(tables, Notation(decimal, dash), population, sex, exposure, _default_name(sources))
+
+    attrs = dataset.attrs
+    if exposure is not None:
+        attrs["exposure_type"] = one_of("exposure", exposure, ("central", "initial"))
+    if age_definition is not None:
+        attrs["age_definition"] = one_of("age_definition", age_definition, ("last", "nearest"))
+    usual = {"age_definition": "last", "exposure_type": "central"}
+    given = {"age_definition": age_definition, "exposure_type": exposure}
+    assumed = [k for k in usual if k not in attrs or (k in attrs.get("assumed", "") and given[k] is None)]
+    attrs = {**usual, **attrs, "assumed": " ".join(assumed)}
+    if open_age is not None:
+        if open_age != dataset.age[-1]:
+            raise InputError(f"{attrs['source']}: the open age must be the top age, {int(dataset.age[-1])}.")
+        attrs["open_age"] = int(open_age)
+    dataset = select(dataset.assign_attrs(attrs), sex=sex)
+    return dataset.assign_attrs(noted(attrs, _plausibility(dataset)))
+
+
+def denmark() -> xr.Dataset:
+    """Denmark, 1974-2012, both sexes, ages 0 to 99+: Statistics Denmark, as table M.dk of the R package Epi."""
+    with as_file(files(__package__) / "bundled" / "denmark.csv") as path:
+        dataset = read(path, population="Denmark", exposure="central", age_definition="last")
+    return dataset.assign_attrs(source="Danish data bundled with mortlab (Statistics Denmark, through Epi's M.dk)")
+
+
+def _parts(source: Any, ages: Sequence[int] | None, years: Sequence[int] | None) -> list[Any]:
+    if isinstance(source, xr.DataArray):
+        return [source.to_dataframe(name="value").reset_index()]
+    if isinstance(source, np.ndarray):
+        if ages is None or years is None or source.shape != (len(ages), len(years)):
+            raise InputError(f"An array needs ages= and years= that match its shape, {source.shape}.")
+        return [pd.DataFrame(source, pd.Index(ages, name="age"), list(years))]
+    if isinstance(source, str | PathLike) and _is_folder(source):
+        return files_in(Path(source).expanduser())
+    return [source]
+
+
+def _is_folder(source: str | PathLike[str]) -> bool:
+    try:
+        return Path(source).expanduser().is_dir()
+    except (OSError, ValueError, RuntimeError):
+        return False
+
+
+def _default_name(sources: Sequence[Any]) -> str:
+    if not isinstance(sources[0], str | PathLike):
+        return "Unnamed population"
+    path = Path(sources[0]).absolute()
+    return shown(path if _is_folder(path) else say.without_known_words(path.stem) or path.parent)
+
+
+def _from_dataset(source: xr.Dataset | str | PathLike[str], population: str | None) -> xr.Dataset:
+    dataset = source if isinstance(source, xr.Dataset) else netcdf.load(source)
+    roles = {name: say.header(str(name)).role for name in [*dataset.data_vars, *dataset.coords]}
+    names = {name: "exposure" if role in ("population", "in_force") else role for name, role in roles.items()}
+    names = {
+        name: new
+        for name, new in names.items()
+        if new not in dataset.variables and new in (("deaths", "exposure") if name in dataset.data_vars else say.KEYS)
+    }
+    if len(set(names.values())) < len(names):
+        raise InputError(f"The dataset's variables {list(names)} have overlapping meanings. Rename or drop some.")
+    dataset = dataset.rename(names)
+    for dim in GRID:
+        if dim in dataset.indexes and dataset[dim].dtype.kind in "iuf" and (dataset[dim] % 1 == 0).all():
+            dataset = dataset.assign_coords({dim: dataset[dim].astype(int)}).sortby(dim)
+    if "sex" in dataset.indexes:
+        dataset = dataset.assign_coords(sex=[say.parse_sex(sex) for sex in dataset.sex.values.tolist()])
+        dataset = dataset.sel(sex=[sex for sex in (*SEXES, "total") if sex in dataset.sex])
+    dataset = require(dataset, "experience").transpose(..., *GRID)
+    for name in ("deaths", "exposure"):
+        values = dataset[name]
+        if values.dtype.kind not in "iuf":
+            raise InputError(f"In the dataset, {name} must be numbers; got {values.dtype}.")
+        if (bad := (values < 0) | np.isinf(values)).any():
+            raise InputError(f"In the dataset, {name} is negative or infinite at {_first(bad)}.")
+        dataset[name] = values.astype(float)
+    digest = hashlib.sha256(dataset.deaths.values.tobytes() + dataset.exposure.values.tobytes()).hexdigest()
+    attrs = {"source": "xarray Dataset", "checksum": digest, "population": "Unnamed population", **dataset.attrs}
+    return dataset.assign_attrs(attrs | ({"population": say.population_name(population)} if population else {}))
+
+
+def _first(bad: Any) -> str:
+    position = np.argwhere(bad.values)[0]
+    return ", ".join(f"{dim} {bad[dim].values[k]}" for dim, k in zip(bad.dims, position, strict=True))
+
+
+def _plausibility(dataset: xr.Dataset) -> list[str]:
+    """Refuse figures that cannot be deaths and exposure, and warn of cells that cannot be used."""
+    source, deaths, exposure = dataset.attrs["source"], dataset.deaths, dataset.exposure
+    both = (deaths > 0) & (exposure > 0)
+    if not both.any():
+        raise InputError(f"{source}: no cell has both deaths and exposure.")
+    if (both & (deaths >= exposure)).sum() > both.sum() / 2:
+        rates = float(exposure.where(both).median()) < 1
+        cause = "The exposure looks like death rates" if rates else "Are deaths and exposure swapped"
+        raise InputError(f"{source}: deaths reach or exceed exposure in most cells. {cause}{'.' if rates else '?'}")
+    if float(deaths.where(both).quantile(0.75)) < 1 and float(exposure.where(both).median()) > 100:
+        raise InputError(f"{source}: most deaths are fractions below 1. They look like death rates, not counts.")
+    notes = []
+    if (lost := (deaths > 0) & ~(exposure > 0)).any():
+        notes.append(warn(f"{source}: {WITHOUT_EXPOSURE}, in {int(lost.sum())} cells, first at {_first(lost)}."))
+    if (missing := (deaths.isnull() | exposure.isnull()) & ~lost).any():
+        notes.append(warn(f"{source}: {int(missing.sum())} missing cells get weight 0, first at {_first(missing)}."))
+    return notes

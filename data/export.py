@@ -1,0 +1,98 @@
+"""Saving a dataset as netCDF, CSV or xlsx."""
+
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..core.datasets import CONTRACTS, GRID, kind_of, notes_of
+from ..core.dimensions import extra_dims, label, members
+from ..core.errors import InputError
+from . import netcdf
+from .atomic import write_files
+from .spreadsheets import Worksheet, about, csv_text, workbook
+
+SUFFIXES = (".nc", ".csv", ".xlsx")
+# Each grid's sheet name and number format. Reduction factors lead, as in the CMI library's sheets.
+_GRIDS = {
+    "reduction_factor": ("Reduction factors", "0.0000%"),
+    "improvement": ("Improvements", "0.0000%"),
+    "aggregate": ("Aggregate improvements", "0.000%"),
+    "log_mu": ("Log mu", "0.000000"),
+    "se": ("Standard errors", "0.000000"),
+    "deaths": ("Deaths", "#,##0.00"),
+    "exposure": ("Exposure", "#,##0.00"),
+}
+# What a CSV file must carry to be valued correctly when it is read back.
+CARRIED = ("name", "population", "timing_date", "convention", "top_fitted_age", "date", "foundation_year")
+
+
+def save(dataset: xr.Dataset, path: str | PathLike[str], *, force: bool = False) -> None:
+    """Write any of mortlab's datasets, atomically, in the format that the suffix names.
+
+    `.nc` keeps everything, and `load` reopens it. `.csv` is long and unrounded. `.xlsx` has a sheet of ages by
+    years for each variable. An existing file is replaced only with `force`.
+    """
+    write_files({Path(path): file_content(dataset, check_suffix(path))}, force)
+
+
+def check_suffix(path: str | PathLike[str]) -> str:
+    """The format that an output's name asks for."""
+    if (suffix := Path(path).suffix.lower()) not in SUFFIXES:
+        raise InputError(f"{path}: the name must end in {', '.join(SUFFIXES)}, to say which format to write.")
+    return suffix
+
+
+def file_content(dataset: xr.Dataset, suffix: str) -> bytes:
+    if not isinstance(dataset, xr.Dataset):
+        raise InputError(f"Only an xarray Dataset can be saved; got {type(dataset).__name__}.")
+    if suffix == ".nc":
+        return netcdf.to_bytes(dataset)
+    if suffix == ".xlsx":
+        return workbook([*worksheets(dataset), about(dataset.attrs)])
+    carried = {key: dataset.attrs[key] for key in CARRIED if key in dataset.attrs}
+    table = long_table(dataset).assign(**carried, format_version=netcdf.FORMAT_VERSION)
+    if notes := notes_of(dataset.attrs):
+        table["notes"] = [" ".join(notes), *[""] * (len(table) - 1)]
+    return csv_text(table).encode()
+
+
+def long_table(dataset: xr.Dataset) -> pd.DataFrame:
+    """One row a cell. Initial rates give their foundation year alone, with each cohort at its age then."""
+    kind = kind_of(dataset)
+    if kind == "initial rates":
+        year = dataset.attrs["foundation_year"]
+        cohort = dataset.cohort.sel(birth_year=year - dataset.age).drop_vars("birth_year")
+        dataset = dataset[["aggregate", "age_period"]].sel(year=year, drop=True).assign(cohort=cohort)
+    elif kind in ("projection", "base table"):
+        dataset = dataset[list(CONTRACTS[kind])]
+    order = [*extra_dims(dataset), *(dim for dim in (*GRID, "birth_year") if dim in dataset.dims)]
+    table = dataset.to_dataframe(order).reset_index()
+    if "sex" in table and kind != "projection":
+        table.insert(0, "sex", table.pop("sex"))
+    if kind == "experience" and "open_age" in dataset.attrs:
+        table["age"] = [f"{age}+" if age == dataset.attrs["open_age"] else age for age in table["age"]]
+    return table
+
+
+def worksheets(dataset: xr.Dataset) -> list[Worksheet]:
+    """A sheet of ages by years for each variable and member, after a long sheet of whatever is not a grid."""
+    title = str(dataset.attrs.get("name") or dataset.attrs.get("population", "mortlab"))
+    kind, sheets = kind_of(dataset), []
+    if kind in ("initial rates", "base table", None):
+        form = "0.000%" if kind == "initial rates" else "0.000000"
+        sheets.append(Worksheet((kind or "table").capitalize(), title, long_table(dataset), {"*": form}))
+    parts = list(members(dataset))
+    for k, (selection, part) in enumerate(parts, 1):
+        who = label(selection) or (str(part.sex.item()) if "sex" in part.coords else "")
+        tag = f" {who if set(selection) == {'sex'} else k}" if selection else ""
+        for variable, (name, form) in _GRIDS.items():
+            if variable in part and part[variable].ndim == 2:
+                table = part[variable].transpose(*GRID).to_pandas()
+                table = table[np.isfinite(table).any(axis=1)].rename_axis(columns=None).reset_index()
+                if kind == "experience" and "open_age" in part.attrs:
+                    table["age"] = [f"{x}+" if x == part.attrs["open_age"] else x for x in table["age"]]
+                sheets.append(Worksheet(name + tag, ", ".join(filter(None, [name, title, who])), table, {"*": form}))
+    return sheets

@@ -1,0 +1,66 @@
+"""mortlab's own file format: any of its datasets as netCDF, with a format version."""
+
+import io
+from importlib.metadata import version
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from ..core import limits
+from ..core.errors import InputError, LimitError, OutputError
+from .sheets import NETCDF_MARKS, read_bytes, shown
+
+FORMAT_VERSION = 1
+
+
+def stamp() -> dict[str, int | str]:
+    """What every file that mortlab writes says of itself."""
+    return {"format_version": FORMAT_VERSION, "mortlab_version": version("mortlab")}
+
+
+def check_version(found: object, file: str) -> None:
+    """Refuse a file from a later format."""
+    try:
+        number = float(str(found))
+    except ValueError:
+        raise InputError(f"{file}: the format version {found!r} is not a number.") from None
+    if not number <= FORMAT_VERSION:
+        raise InputError(
+            f"{file} has format version {number:g}, and this mortlab reads up to {FORMAT_VERSION}. Upgrade mortlab."
+        )
+
+
+def to_bytes(dataset: xr.Dataset) -> bytes:
+    """A dataset as the content of a netCDF file."""
+    try:
+        return bytes(dataset.drop_encoding().assign_attrs(stamp()).to_netcdf(engine="h5netcdf"))
+    except (TypeError, ValueError) as error:
+        raise OutputError(f"This dataset cannot be stored as netCDF: {error}") from None
+
+
+def load(path: str | PathLike[str]) -> xr.Dataset:
+    """Reopen a netCDF file that mortlab wrote, as the dataset that was saved."""
+    content, file = read_bytes(path), shown(Path(path))
+    if not content.startswith(NETCDF_MARKS):
+        raise InputError(f"{file} is not a netCDF file.")
+    try:
+        with xr.open_dataset(
+            io.BytesIO(content), decode_times=False, decode_timedelta=False, create_default_indexes=False
+        ) as stored:
+            if "format_version" not in stored.attrs:
+                raise InputError(f"{file} has no format version, so mortlab did not write it. Open it with xarray.")
+            check_version(stored.attrs["format_version"], file)
+            if stored.nbytes > limits.UNPACKED_BYTES:
+                raise LimitError(f"{file} unpacks to more than the limit of {limits.UNPACKED_BYTES >> 20} MiB.")
+            variables = {name: variable.load() for name, variable in stored.variables.items()}
+            coords = {name: variables.pop(name) for name in stored.coords}
+            attrs = {
+                k: v.item() if isinstance(v, np.generic) else v for k, v in stored.attrs.items() if k not in stamp()
+            }
+            return xr.Dataset(variables, coords, attrs).drop_encoding()
+    except InputError:
+        raise
+    except Exception as error:  # HDF5 reports damage through many exception types.
+        raise InputError(f"{file} is damaged or cut short: {error}") from None

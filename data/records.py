@@ -1,0 +1,223 @@
+"""A table's figures as records, each knowing its labels and the cell it came from."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core import limits
+from ..core.arrays import Floats, Ints
+from ..core.errors import InputError, LimitError, spans, warn
+from . import vocabulary as say
+from .figures import Notation, is_figure, parse
+from .layouts import LABELS, Column, Layout, label_error, mostly_digits
+
+_READERS: dict[str, Any] = {**LABELS, "sex": say.sex_label, "region": lambda cell: str(cell) or None}
+
+
+def read_records(layout: Layout, columns: Sequence[Column], notation: Notation, periods: bool = False) -> pd.DataFrame:
+    """One row a figure: `value`, `measure`, `sex`, the table's keys, and `sheet`, `row` and `column`.
+
+    Ages and years come with `age_mark` and `year_mark`. With `periods`, years may be ranges, and stay as text.
+    """
+    sheet = layout.sheet
+    columns, headers, spare_columns = _labelled_columns(layout, columns)
+    rows, labels, spare_rows = _labelled_rows(layout, columns, periods)
+    if not rows or not columns:
+        raise InputError(f"{sheet.place(max(layout.header_row, 0))}: there are no figures under this header.")
+    if len(rows) * len(columns) > limits.GRID_CELLS:
+        raise LimitError(f"{sheet} holds more than the limit of {limits.GRID_CELLS:,} figures.")
+    at = [column.index for column in columns]
+    everything = parse(sheet, rows + [row for row, _ in spare_rows], at + spare_columns, notation)
+    values = everything[: len(rows), : len(at)]
+    for k, column in enumerate(spare_columns):
+        if not _is_sum(everything[: len(rows), len(at) + k], values.T):
+            raise label_error(sheet, layout.header_row, column, str(layout.across), "")
+    for k, (row, key) in enumerate(spare_rows):
+        _require_total(layout, row, key, everything[len(rows) + k, : len(at)], values, rows, labels)
+    for j, column_ in enumerate(columns):
+        # "Rate (%)" above bare figures.
+        if re.search(r"%|per ?cent", column_.title, re.IGNORECASE):
+            bare = [not str(_at(sheet.rows[row], at[j])).endswith("%") for row in rows]
+            values[bare, j] /= 100
+
+    def down(items: Sequence[Any]) -> Any:
+        return np.repeat(np.array(items), len(at))
+
+    def along(items: Sequence[Any]) -> Any:
+        return np.tile(np.array(items), len(rows))
+
+    stated = layout.stated(say.sex_in) or ""
+    table = {
+        "value": values.ravel(),
+        "measure": along([column.measure or "" for column in columns]),
+        "sex": along([column.sex or stated for column in columns]),
+        "row": down(rows),
+        "column": along(at),
+    }
+    for spread, keyed in ((down, labels), (along, headers)):
+        for key, found in keyed.items():
+            if isinstance(found[0], say.Label):
+                table[key], table[f"{key}_mark"] = spread([f.value for f in found]), spread([f.mark for f in found])
+            else:
+                table[key] = spread(found)
+    return pd.DataFrame(table).assign(sheet=sheet)
+
+
+def place(record: Any) -> str:
+    """Where a record came from."""
+    return str(record["sheet"].place(int(record["row"]), int(record["column"])))
+
+
+def refuse(records: pd.DataFrame, bad: Any, cause: str) -> None:
+    """Raise for the first bad record. `cause` may use {value}."""
+    if bad.any():
+        first = records[bad].iloc[0]
+        more = f" ({bad.sum() - 1} more like it)" if bad.sum() > 1 else ""
+        raise InputError(f"{place(first)}: {cause.format(value=format(first['value'], '.10g'))}{more}.")
+
+
+def refuse_duplicates(records: pd.DataFrame, keys: Sequence[str]) -> None:
+    repeated = records.duplicated(list(keys))
+    if repeated.any():
+        second = records[repeated].iloc[0]
+        first = records[(records[list(keys)] == second[list(keys)]).all(axis=1)].iloc[0]
+        what = ", ".join(f"{k} {second[k]}" if k in LABELS else str(second[k]) for k in keys if second[k] != "")
+        raise InputError(f"{place(second)}: duplicate cell for {what}; the first is at {place(first)}.")
+
+
+def axis(records: pd.DataFrame, key: str) -> Ints:
+    """The ages or years of some records, which must have no gaps."""
+    labels = np.unique(records[key])
+    if (steps := np.diff(labels)).max(initial=1) > 1:
+        gaps = spans(np.setdiff1d(np.arange(labels[0], labels[-1]), labels))
+        hint = f" Grouped {key}s cannot be used; mortlab needs single years." if np.median(steps) > 1 else ""
+        after = records[records[key] == labels[1:][steps > 1][0]].iloc[0]
+        raise InputError(f"{place(after)}: there is a gap in {key.replace('_', ' ')}s: {gaps} missing.{hint}")
+    return labels
+
+
+def to_array(records: pd.DataFrame, **axes: Ints) -> Floats:
+    """Values over these axes, with NaN where there is no record."""
+    values = np.full([labels.size for labels in axes.values()], np.nan)
+    values[tuple(records[key].to_numpy() - labels[0] for key, labels in axes.items())] = records["value"]
+    return values
+
+
+def _at(cells: list[Any], column: int) -> Any:
+    return cells[column] if column < len(cells) else ""
+
+
+def _labelled_columns(
+    layout: Layout, columns: Sequence[Column]
+) -> tuple[list[Column], dict[str, list[Any]], list[int]]:
+    """A matrix's columns with their ages or years, and those with figures but no header."""
+    if not layout.across:
+        return list(columns), {}, []
+    sheet, kept, labels, spare = layout.sheet, [], [], []
+    body = sheet.rows[layout.header_row + 1 : layout.stop]
+    for column in columns:
+        cell = sheet.rows[layout.header_row][column.index - layout.shift]
+        if label := LABELS[layout.across](cell):
+            kept.append(column)
+            labels.append(label)
+        elif cell != "" and (mostly_digits(cell) or say.span_label(cell)):
+            raise label_error(sheet, layout.header_row, column.index - layout.shift, layout.across, cell)
+        elif cell == "" and sum(is_figure(_at(cells, column.index)) for cells in body) > len(body) / 2:
+            spare.append(column.index)
+    return kept, {layout.across: labels}, spare
+
+
+def _labelled_rows(
+    layout: Layout, columns: Sequence[Column], periods: bool
+) -> tuple[list[int], dict[str, list[Any]], list[tuple[int, str]]]:
+    """The rows of data with their labels, and the rows with figures whose label is blank."""
+    sheet = layout.sheet
+    rows, spare = [], []
+    labels: dict[str, list[Any]] = {key: [] for key in layout.keys}
+    readers = dict(_READERS)
+    if periods:
+        readers["year"] = lambda cell: (f"{cell:g}" if isinstance(cell, float) else cell) or None
+    width = len(sheet.rows[layout.header_row]) + layout.shift if layout.header_row >= 0 else 2
+    last = max((r for r in range(layout.header_row + 1, layout.stop) if _has_labels(layout, r)), default=0)
+    totalled = False
+    for row in range(layout.header_row + 1, layout.stop):
+        cells = sheet.rows[row]
+        found = {key: readers[key](_at(cells, column)) for key, column in layout.keys.items()}
+        if None not in found.values():
+            _check_width(layout, row, width)
+            rows.append(row)
+            for key, label in found.items():
+                labels[key].append(label)
+            continue
+        figures = sum(is_figure(_at(cells, column.index)) for column in columns)
+        unread = {key: _at(cells, layout.keys[key]) for key, label in found.items() if label is None}
+        prose = sheet.delimiter == " " and len(cells) != width
+        if not figures or str(cells[0]).startswith("#") or (prose and len(unread) == len(found)):
+            continue
+        if any(say.is_total(_at(cells, column)) for column in range(columns[0].index)) or _repeats_header(layout, row):
+            totalled = True
+        elif say.is_unknown_age(unread.get("age", "")):
+            warn(f"{sheet.place(row)}: the figures of unknown age are left out.")
+        elif all(cell == "" for cell in unread.values()) and not (totalled and row > last):
+            spare.append((row, next(iter(unread))))
+        elif row < last or not totalled:
+            key, cell = next((key, cell) for key, cell in unread.items() if cell != "")
+            if row > last and len(unread) == len(found) and figures < len(columns) and not mostly_digits(cell):
+                continue  # A footnote that happens to hold a number.
+            if key == "sex":
+                raise InputError(f"{sheet.place(row, layout.keys[key])}: sex must be male or female; got {cell!r}.")
+            raise label_error(sheet, row, layout.keys[key], key, cell)
+    return rows, labels, spare
+
+
+def _repeats_header(layout: Layout, row: int) -> bool:
+    """The same years again, over rows that are not ages, open a side calculation."""
+    cells, header = layout.sheet.rows[row], layout.sheet.rows[layout.header_row]
+    return all(_at(cells, column.index) == _at(header, column.index - layout.shift) for column in layout.columns)
+
+
+def _has_labels(layout: Layout, row: int) -> bool:
+    cells = layout.sheet.rows[row]
+    return any(LABELS[key](_at(cells, column)) for key, column in layout.keys.items() if key in LABELS)
+
+
+def _check_width(layout: Layout, row: int, width: int) -> None:
+    """In a text file, a row of the wrong length has its figures under the wrong headers."""
+    sheet = layout.sheet
+    cells = sheet.rows[row]
+    if not sheet.delimiter or len(cells) == width:
+        return
+    needed = max((column.index for column in layout.columns if layout.across or column.measure), default=0)
+    if any(cell != "" for cell in cells[width:]):
+        hint = "Does a figure hold an unquoted separator?"
+    elif sheet.delimiter == " " or (len(cells) <= needed and not any(map(any, sheet.rows[row + 1 :]))):
+        hint = "Is a figure left out, or the file cut short?"
+    else:
+        return
+    raise InputError(f"{sheet.place(row)}: {len(cells)} fields, where the header has {width}. {hint}")
+
+
+def _is_sum(total: Floats, parts: Floats) -> bool:
+    # Each part may have been rounded on its own.
+    slack = 1e-3 * np.abs(total) + np.where(np.abs(total) > 100, 0.5 * len(parts) ** 0.5, 0)
+    return bool((np.isnan(total) | (np.abs(total - np.nansum(parts, axis=0)) <= slack)).all())
+
+
+def _require_total(
+    layout: Layout, row: int, key: str, total: Floats, values: Floats, rows: list[int], labels: dict[str, list[Any]]
+) -> None:
+    """A row with a blank label must add up the rows that share its other labels, or those just above it."""
+    cells = layout.sheet.rows[row]
+    sharing = np.ones(len(rows), dtype=bool)
+    for other, column in layout.keys.items():
+        if (cell := _at(cells, column)) != "":
+            sharing &= [label == _READERS[other](cell) for label in labels[other]]
+    above = np.cumsum(np.nan_to_num(values[sharing & (np.array(rows) < row)])[::-1], axis=0)
+    runs = np.isclose(above[2:], total, rtol=1e-9) | np.isnan(total)
+    if not _is_sum(total, values[sharing]) and not runs.all(axis=1).any():
+        if key not in LABELS:
+            raise InputError(f"{layout.sheet.place(row, layout.keys[key])}: the {key} is blank.")
+        raise label_error(layout.sheet, row, layout.keys[key], key, "")

@@ -1,0 +1,92 @@
+"""Cutting and weighting experience, with the ranges checked."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import xarray as xr
+
+from ..core.cells import weight_grid
+from ..core.datasets import GRID, labels_of, noted, require
+from ..core.errors import InputError, spans
+from .vocabulary import parse_sex
+
+
+def select(
+    experience: xr.Dataset,
+    *,
+    sex: str | None = None,
+    ages: tuple[int | None, int | None] | None = None,
+    years: tuple[int | None, int | None] | None = None,
+) -> xr.Dataset:
+    """One sex, and inclusive ranges of ages and years. Unlike `.sel`, a range outside the data is an error.
+
+    >>> from mortlab import data
+    >>> dict(data.select(data.denmark(), sex="F", ages=(60, 89), years=(1980, None)).sizes)
+    {'age': 30, 'year': 33}
+    """
+    require(experience, "experience")
+    source = experience.attrs.get("source", "The experience")
+    if sex is not None:
+        experience = pick_sex(experience, sex, source)
+    for dim, wanted in (("age", ages), ("year", years)):
+        if wanted is None:
+            continue
+        first, last = labels_of(experience, dim)[[0, -1]]
+        low, high = (first if wanted[0] is None else wanted[0]), (last if wanted[1] is None else wanted[1])
+        if not first <= low <= high <= last:
+            cause = "run backwards" if first <= high < low <= last else "are outside the data"
+            raise InputError(f"{source}: {dim}s {low}-{high} {cause}; it has {first}-{last}.")
+        experience = experience.sel({dim: slice(low, high)})
+    return experience
+
+
+def pick_sex(dataset: xr.Dataset, sex: str, what: str) -> xr.Dataset:
+    """One sex of any dataset. A dataset that states none takes the label."""
+    sex = parse_sex(sex)
+    if "sex" not in dataset.coords:
+        return dataset.assign_coords(sex=sex)
+    if sex not in (held := np.atleast_1d(dataset.sex.values).tolist()):
+        raise InputError(f"{what} is for {' and '.join(held)} lives, not {sex}.")
+    return dataset.sel(sex=sex) if "sex" in dataset.dims else dataset
+
+
+def weighted(
+    experience: xr.Dataset,
+    *,
+    years: Mapping[int, float] | None = None,
+    cohorts: Mapping[int, float] | None = None,
+    cells: Mapping[tuple[int, int], float] | None = None,
+) -> xr.Dataset:
+    """Experience with a `weight` (age, year) that every model honours. Weights multiply; 0 leaves a cell out.
+
+    Parameters
+    ----------
+    years, cohorts, cells
+        Weights by calendar year, by year of birth (year less age), and by (age, year).
+
+    Examples
+    --------
+    >>> from mortlab import data
+    >>> float(data.weighted(data.denmark(), years={2012: 0}).weight.sel(age=65, year=2012))
+    0.0
+    """
+    require(experience, "experience")
+    all_ages, all_years = labels_of(experience, "age"), labels_of(experience, "year")
+    age, year = all_ages[:, None], all_years[None, :]
+    targets = [
+        *((f"year {t}", year == t, w) for t, w in (years or {}).items()),
+        *((f"cohort {c}", year - age == c, w) for c, w in (cohorts or {}).items()),
+        *((f"age {x} in {t}", (age == x) & (year == t), w) for (x, t), w in (cells or {}).items()),
+    ]
+    if not targets:
+        return experience
+    grid = np.ones((age.size, year.size))
+    for name, where, weight in targets:
+        if not where.any():
+            held = f"ages {spans(all_ages)} in {spans(all_years)}"
+            raise InputError(f"The weight for {name} is outside the data, which has {held}.")
+        grid = grid * np.where(where, weight, 1.0)
+    weights = xr.DataArray(weight_grid(grid, all_ages, all_years), dims=GRID)
+    listed = "; ".join(f"{name}: {weight:g}" for name, _, weight in targets[:20]) + "; ..." * (len(targets) > 20)
+    result = experience.assign(weight=weights * experience.get("weight", 1.0))
+    return result.assign_attrs(noted(experience.attrs, [f"Weights: {listed}."]))

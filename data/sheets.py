@@ -1,0 +1,242 @@
+"""Any source as sheets of raw cells: the one place where files are opened, decoded and split."""
+
+import codecs
+import csv
+import hashlib
+import io
+import re
+import zipfile
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import pandas as pd
+
+from ..core import limits
+from ..core.errors import InputError, LimitError
+
+Source: TypeAlias = str | PathLike[str] | pd.DataFrame
+
+NETCDF_MARKS = (b"\x89HDF", b"CDF\x01", b"CDF\x02")
+# UTF-32's marks begin with UTF-16's, so they go first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]{1,3})(\d+)"[^>]*(?<!/)>')
+_SHEET_CELLS = 4 * limits.GRID_CELLS
+
+
+@dataclass(frozen=True, eq=False)
+class Sheet:
+    """Rows of cells: stripped text or numbers, with "" for a blank."""
+
+    file: str
+    rows: list[list[Any]]
+    checksum: str
+    name: str = ""
+    delimiter: str = ""
+    lines: Sequence[int] = ()
+
+    def __str__(self) -> str:
+        return f"{self.file}, sheet {self.name!r}" if self.name else self.file
+
+    def place(self, row: int, column: int | None = None) -> str:
+        """Where a user would look for this cell."""
+        if self.name:
+            return f"{self}, row {row + 1}" if column is None else f"{self}, cell {_letters(column)}{row + 1}"
+        where = f"line {self.lines[row]}" if self.lines else f"row {row}"
+        return f"{self}, {where}" + ("" if column is None else f", column {column + 1}")
+
+
+def shown(path: str | PathLike[str]) -> str:
+    """A file's name as it stands in messages and results: no folders, and always valid text."""
+    return Path(path).name.encode(errors="replace").decode()
+
+
+def read_bytes(path: str | PathLike[str]) -> bytes:
+    """A file's content, within the size limit."""
+    try:
+        with open(Path(path).expanduser(), "rb") as file:
+            too_big = file.seekable() and file.seek(0, io.SEEK_END) > limits.FILE_BYTES
+            if file.seekable():
+                file.seek(0)
+            content = b"" if too_big else file.read(limits.FILE_BYTES + 1)
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path}: cannot be read: {getattr(error, 'strerror', None) or error}.") from None
+    if too_big or len(content) > limits.FILE_BYTES:
+        raise LimitError(f"{shown(path)} is larger than the limit of {limits.FILE_BYTES >> 20} MiB.")
+    return content
+
+
+def is_netcdf(source: object) -> bool:
+    """Whether this names a netCDF file, by its content."""
+    if not isinstance(source, str | PathLike) or not is_file(source):
+        return False
+    try:
+        with open(Path(source).expanduser(), "rb") as file:
+            return file.read(4) in NETCDF_MARKS
+    except OSError:
+        return False
+
+
+def is_file(path: str | PathLike[str]) -> bool:
+    """Whether a name is that of a file. Text that cannot be a path is not."""
+    try:
+        return Path(path).expanduser().is_file()
+    except (OSError, ValueError, RuntimeError):
+        return False
+
+
+def open_sheets(source: Source) -> list[Sheet]:
+    """Every sheet of a workbook, or the single sheet of a text file or DataFrame."""
+    if isinstance(source, pd.DataFrame):
+        return [_frame_sheet(source)]
+    if not isinstance(source, str | PathLike):
+        raise InputError(f"Expected a file's path or a DataFrame; got {type(source).__name__}.")
+    return sheets_of(read_bytes(source), shown(source))
+
+
+def sheets_of(content: bytes, file: str) -> list[Sheet]:
+    """Split a file's content. Its format is told from the content, whatever the name says."""
+    checksum = hashlib.sha256(content).hexdigest()
+    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        return _workbook(content, file, checksum)
+    text = decode(content, file)
+    if re.match(r"\s*<(!doctype|html|head|body|\?xml|script|meta|!--|table)", text, re.IGNORECASE):
+        raise InputError(f"{file} is a web page, such as a saved login page, not data. Log in and download it again.")
+    return [_text_sheet(text, file, checksum)]
+
+
+def decode(content: bytes, file: str) -> str:
+    """Text by its mark, else UTF-8, else the Windows code page. Figures read the same in every code page."""
+    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8")
+    head = content[:2000]
+    if encoding == "utf-8" and head.count(0) > len(head) / 4:
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        text = content.decode(encoding)
+    except UnicodeDecodeError:
+        if encoding != "utf-8":
+            raise InputError(f"{file} is not valid {encoding.upper()} text: it is damaged or cut short.") from None
+        text = content.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+    text = re.sub(r"\r+\n?", "\n", text.replace("\ufeff", "")).rstrip("\x1a\0")
+    if not text.strip():
+        raise InputError(f"{file} is empty.")
+    if "\0" in text:
+        raise InputError(f"{file} is neither text nor an Excel workbook. If it is compressed, unpack it first.")
+    return text
+
+
+def _text_sheet(text: str, file: str, checksum: str) -> Sheet:
+    lines = text.split("\n")
+    if stated := re.fullmatch(r'"?sep=(.)"?\s*', lines[0]):
+        delimiter, lines[0] = stated[1], ""
+    else:
+        delimiter = _delimiter(lines)
+    if len(lines) + (len(text.split()) if delimiter == " " else text.count(delimiter)) > _SHEET_CELLS:
+        raise LimitError(f"{file} has more than the limit of {_SHEET_CELLS:,} cells.")
+    if delimiter == " ":
+        rows = [[cell.strip('"') for cell in re.findall(r'"[^"]*"|\S+', line)] for line in lines]
+        return Sheet(file, rows, checksum, "", delimiter, range(1, len(rows) + 1))
+    rows, numbers = [], []
+    try:
+        reader = csv.reader((line + "\n" for line in lines), delimiter=delimiter, skipinitialspace=True)
+        start = 1
+        for row in reader:
+            if reader.line_num > start and any(
+                delimiter in cell and re.search(r"\n.*\d[^a-zA-Z]{6}", cell) for cell in row
+            ):
+                raise csv.Error("a quotation mark is not closed, so later rows would be lost")
+            rows.append([cell.strip() for cell in row])
+            numbers.append(start)
+            start = reader.line_num + 1
+    except (csv.Error, ValueError) as error:
+        raise InputError(f"{file}, line {numbers[-1] + 1 if numbers else 1}: {error}.") from None
+    return Sheet(file, rows, checksum, "", delimiter, numbers)
+
+
+def _delimiter(lines: list[str]) -> str:
+    # Judge by lines that are mostly figures, so that titles and notes have no say.
+    sample = lines[:: max(1, len(lines) // 200)]
+    sample = [line[:2000] for line in sample if sum(map(str.isdigit, line[:2000])) > len(line[:2000].strip()) / 8]
+    sample = [re.sub(r'"[^"]*"', "0", line) for line in sample or lines[:200]]
+    for delimiter in ";\t|":
+        if sum(delimiter in line.strip() for line in sample) > len(sample) / 2:
+            return delimiter
+
+    def clean(separator: str | None) -> float:
+        cells = [cell.strip() for line in sample for cell in line.split(separator) if re.search(r"\d", cell)]
+        return sum(bool(re.fullmatch(r"[-+]?\d([\d.,]*\d)?([eE][-+]?\d+)?[%+]?", c)) for c in cells) / (len(cells) or 1)
+
+    spaced = sum(len(line.split()) > 1 for line in sample) > len(sample) / 2
+    return " " if spaced and clean(None) > clean(",") else ","
+
+
+def _workbook(content: bytes, file: str, checksum: str) -> list[Sheet]:
+    from python_calamine import CalamineWorkbook, SheetTypeEnum
+
+    if content.startswith(b"PK"):
+        _check_unpacked(content, file)
+    sheets = []
+    try:
+        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+        for info in book.sheets_metadata:
+            if info.typ == SheetTypeEnum.WorkSheet:
+                cells = book.get_sheet_by_name(info.name).to_python(skip_empty_area=False)
+                sheets.append(Sheet(file, [[_plain(c) for c in row] for row in cells], checksum, info.name))
+    except BaseException as error:
+        # The reader is written in Rust, and its panics are not Exceptions.
+        if isinstance(error, KeyboardInterrupt | SystemExit):
+            raise
+        raise InputError(f"{file} cannot be opened as a workbook ({error}). Is it damaged or protected?") from None
+    return sheets
+
+
+def _check_unpacked(content: bytes, file: str) -> None:
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            if sum(member.file_size for member in archive.infolist()) > limits.UNPACKED_BYTES:
+                raise LimitError(f"{file} unpacks to more than the limit of {limits.UNPACKED_BYTES >> 20} MiB.")
+            if not any(name.startswith("xl/") for name in archive.namelist()):
+                raise InputError(f"{file} is an archive, not an Excel workbook. Unpack it, or save it as xlsx.")
+            cells = 0
+            # A sheet is read as a full rectangle, so one stray far-off cell could exhaust the memory.
+            for name in archive.namelist():
+                if name.endswith(".xml") and (found := _FILLED_CELL.findall(archive.read(name))):
+                    widest = max({column for column, _ in found}, key=lambda letters: (len(letters), letters))
+                    columns = sum((letter - 64) * 26**k for k, letter in enumerate(reversed(widest)))
+                    cells += columns * max(int(row[:12]) for _, row in found)
+            if cells > _SHEET_CELLS:
+                raise LimitError(f"{file} spans {cells:,} cells; the limit is {_SHEET_CELLS:,}. Look for stray ones.")
+    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError, ValueError) as error:
+        if isinstance(error, InputError):
+            raise
+        raise InputError(f"{file} cannot be opened as a workbook ({error}). Is it damaged or cut short?") from None
+
+
+def _frame_sheet(frame: pd.DataFrame) -> Sheet:
+    if frame.size > _SHEET_CELLS:
+        raise LimitError(f"The DataFrame has more than the limit of {_SHEET_CELLS:,} cells.")
+    header = [" ".join(map(str, name)) if isinstance(name, tuple) else name for name in frame.columns]
+    rows = frame.astype(object).where(frame.notna(), "").to_numpy().tolist()
+    if any(frame.index.names) or not any(isinstance(name, str) and not name.isdigit() for name in header):
+        header = [name or "" for name in frame.index.names] + header
+        rows = [[*key, *row] for key, row in zip(frame.index.to_frame().to_numpy().tolist(), rows, strict=True)]
+    rows = [[_plain(cell) for cell in row] for row in [header, *rows]]
+    return Sheet("DataFrame", rows, hashlib.sha256(repr(rows).encode()).hexdigest())
+
+
+def _plain(cell: object) -> str | float:
+    if isinstance(cell, float) or (isinstance(cell, int) and not isinstance(cell, bool) and abs(cell) < 2**63):
+        return float(cell)
+    return str(cell).strip()
+
+
+def _letters(column: int) -> str:
+    return (_letters(column // 26 - 1) if column >= 26 else "") + chr(65 + column % 26)

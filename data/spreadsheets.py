@@ -1,0 +1,86 @@
+"""CSV and xlsx content in which users' text stays text."""
+
+import io
+import math
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from ..core.datasets import notes_of
+from .netcdf import stamp
+
+INDEPENDENT = "Computed by mortlab, which is independent of the CMI. These are not official CMI figures."
+_UNPRINTABLE = re.compile(r"[\x00-\x08\x0b-\x1f\ufffe\uffff]")
+_LONGEST_CELL = 32_000
+
+
+@dataclass(frozen=True, eq=False)
+class Worksheet:
+    """A table under a title. `formats` gives Excel number formats by column, with "*" for the rest."""
+
+    name: str
+    title: str
+    table: pd.DataFrame
+    formats: Mapping[str, str] = field(default_factory=dict)
+    frozen_columns: int = 1
+
+
+def csv_text(table: pd.DataFrame) -> str:
+    """A table, unrounded. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+
+    def safe(cell: Any) -> Any:
+        return f"'{cell}" if isinstance(cell, str) and re.match(r"\s*[=+\-@]|[\t\r]", cell) else cell
+
+    text = {name: column.map(safe) for name, column in table.items() if column.dtype.kind not in "biuf"}
+    return str(table.assign(**text).rename(columns=safe).to_csv(index=False, lineterminator="\n"))
+
+
+def about(attrs: Mapping[Any, Any]) -> Worksheet:
+    """A dataset's attributes, as the last sheet of its workbook."""
+    rows = [(key, value) for key, value in {**attrs, **stamp()}.items() if key != "notes"]
+    rows += [("note", note) for note in notes_of(attrs)]
+    return Worksheet("About", INDEPENDENT, pd.DataFrame(rows, columns=["item", "value"]))
+
+
+def workbook(sheets: Sequence[Worksheet]) -> bytes:
+    """The content of an xlsx file: on each sheet a title, then a table with its header frozen."""
+    from openpyxl import Workbook
+    from openpyxl.styles import Alignment, Font, PatternFill
+    from openpyxl.utils import get_column_letter
+
+    book = Workbook()
+    book.remove(book.active)
+    for sheet in sheets:
+        page = book.create_sheet(sheet.name)
+        _put(page, 1, 1, sheet.title).font = Font(bold=True, size=12)
+        for column, (name, values) in enumerate(sheet.table.items(), 1):
+            numeric = values.dtype.kind in "iuf"
+            head = _put(page, 3, column, name)
+            head.font, head.fill = Font(bold=True), PatternFill("solid", fgColor="DCE6F0")
+            head.alignment = Alignment(horizontal="right" if numeric else "left")
+            form = sheet.formats.get(name, sheet.formats.get("*") if values.dtype.kind == "f" else None)
+            for row, value in enumerate(values.tolist(), 4):
+                cell = _put(page, row, column, value)
+                if form:
+                    cell.number_format = form
+                elif not numeric:
+                    cell.alignment = Alignment(horizontal="left")
+            widest = max(len(str(name)), 9 if numeric else max((len(str(v)) for v in values), default=0))
+            page.column_dimensions[get_column_letter(column)].width = min(widest + 3, 120)
+        page.freeze_panes = page.cell(4, sheet.frozen_columns + 1)
+    content = io.BytesIO()
+    book.save(content)
+    return content.getvalue()
+
+
+def _put(page: Any, row: int, column: int, value: Any) -> Any:
+    cell = page.cell(row, column)
+    if isinstance(value, int | float):
+        cell.value = value if math.isfinite(value) else None
+    elif value is not None and value is not pd.NA:
+        cell.value = _UNPRINTABLE.sub(" ", str(value))[:_LONGEST_CELL]
+        cell.data_type = "s"
+    return cell

@@ -1,0 +1,209 @@
+"""The words that people put in headers, titles and labels, and what they mean."""
+
+import re
+from functools import lru_cache
+from typing import NamedTuple
+
+from ..core import limits
+from ..core.errors import InputError, did_you_mean
+
+ENGLAND_AND_WALES = "England & Wales"
+UNITED_KINGDOM = "United Kingdom"
+ASSURED_LIVES = "Assured Lives"
+KEYS = ("age", "year", "birth_year", "sex", "region")
+
+# Each role's names, best first: "exposure" outranks "population" when a file has both.
+_HEADERS = {
+    "age": r"(attained |exact |single year of |single )?ages?( x| exact| in years| years| attained| group"
+    r"| (at )?(last|nearest)( birthday)?| at death)?|x|age year|year age",
+    "year": r"(calendar |cal |registration )?years?( t| of (death|registration|occurrence))?|yr|t|period|time",
+    "birth_year": r"birth ?year|year of birth|yob|birth cohort",
+    "sex": r"sex|gender",
+    "region": r"country|region|area|territory|nation|population (name|label)",
+    "deaths": r"(number of |no of |actual |observed |registered |total |n )?deaths?( counts?| registrations)?"
+    r"|d ?x ?t?|d|dths?",
+    "exposure": r"(central |initial )?(exposures?( to risk)?|exposed( to risk)?|etr)( central| initial)?"
+    r"|e ?c? ?x ?t?|ex ?c|e|expo?s?|(person|life) years",
+    "population": r"(mid ?year |total |1 jan(uary)? )?(populations?|pops?|popn)( estimates?| size)?|(number of )?lives",
+    "in_force": r"in ?force",
+    "q": r"q ?x?|mortality rates?|rates? of mortality|probability of death",
+    "m": r"m ?x|mu|(central )?death rates?",
+    "l": r"l ?x",
+    "improvement": r"(annual |mortality )?improvements?( rates?)?",
+    "reduction_factor": r"(cumulative )?reduction factors?|rf",
+    "aggregate": r"aggregate",
+    "age_period": r"age period",
+    "cohort": r"cohort",
+}
+_IN_TITLES = {
+    "m": r"(death|mortality) rates?|mx",
+    "deaths": r"deaths?|dxt?",
+    "exposure": r"exposures?|exposed|etr|ext?|person years",
+    "population": r"populations?|pops?|popn",
+    "in_force": r"in ?force",
+    "improvement": r"improvements?",
+    "reduction_factor": r"reduction factors?",
+    "log_mu": r"log ?(mu|µ|μ)s?",
+    "se": r"standard (errors?|deviations?)",
+}
+_SEXES = {"male": r"males?|m[ae]n|boys", "female": r"females?|wom[ae]n|girls"}
+_BOTH_SEXES = r"totals?|persons?|both( sexes)?|all( persons)?|t"
+_POPULATIONS = {
+    ENGLAND_AND_WALES: r"england (and )?wales|e ?w|gbrtenw",
+    UNITED_KINGDOM: r"united kingdom|u ?k|gbr np",
+    ASSURED_LIVES: r"assured lives|permanent assurances?( lives)?",
+}
+_WHOLE = r"(\d{1,9})(?:[.,]0*)?"
+_OPEN = r"\s*(?:\+|plus|(?:years )?(?:and|or|&) (?:over|above|older|more))"
+
+
+class Header(NamedTuple):
+    role: str | None
+    sex: str | None
+
+
+class Label(NamedTuple):
+    """An age or a year. `mark` is "+" for an open age group, and "+" or "-" for HMD's territory years."""
+
+    value: int
+    mark: str = ""
+
+
+def words(text: object) -> str:
+    """Lower-case words with single spaces, whatever the case and punctuation."""
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", str(text)[:500])
+    return " ".join(re.findall(r"[^\W_]+", spaced.lower()))
+
+
+@lru_cache(maxsize=4096)
+def header(cell: object) -> Header:
+    """What a column's header says it holds.
+
+    >>> header("Male deaths"), header("Exposed-to-Risk (years)")
+    (Header(role='deaths', sex='male'), Header(role='exposure', sex=None))
+    """
+    if not isinstance(cell, str) or len(cell) > 100:
+        return Header(None, None)
+    name = words(re.sub(r"\[.*?\]|\(.*?\)", " ", cell))
+    sex = sex_in(cell)
+    if sex:
+        name = words(re.sub(rf"\b({_SEXES[sex]})\b", " ", name))
+    for text, own_sex in ((name, sex), *_without_letter(name)):
+        for role, pattern in _HEADERS.items():
+            if re.fullmatch(pattern, text):
+                return Header(role, own_sex)
+    sex = sex if not name else sex_label(name) if name != "t" else None
+    return Header("value", sex) if sex else Header(None, None)
+
+
+def _without_letter(name: str) -> list[tuple[str, str]]:
+    """`m_qx` and `deaths_f` name a sex by one letter."""
+    found = re.fullmatch(r"([mf]) (.+)", name) or re.fullmatch(r"(.+) ([mf])", name)
+    if not found:
+        return []
+    letter, rest = found.groups() if len(found[1]) == 1 and found[1] in "mf" else found.groups()[::-1]
+    return [(rest, "male" if letter == "m" else "female")]
+
+
+def _only(text: object, patterns: dict[str, str]) -> list[str]:
+    plain = words(text)
+    return [name for name, pattern in patterns.items() if re.search(rf"\b({pattern})\b", plain)]
+
+
+def sex_in(title: object) -> str | None:
+    """The sex that a title names, if it names just one."""
+    found = _only(title, _SEXES)
+    return found[0] if len(found) == 1 else None
+
+
+def measure_in(title: object) -> str | None:
+    """What a title says its table holds, if it names just one thing."""
+    found = _only(title, _IN_TITLES)
+    if "m" in found and "deaths" in found:
+        found.remove("deaths")
+    if "population" in found and len(found) == 2 and "deaths" not in found:
+        found.remove("population")
+    return found[0] if len(found) == 1 else None
+
+
+def population_in(title: object) -> str | None:
+    """The known population that a title names, if it names just one."""
+    found = _only(title, _POPULATIONS)
+    return found[0] if len(found) == 1 else None
+
+
+def population_name(name: str) -> str:
+    """One spelling for the known populations; any other name as it is."""
+    return next((known for known, pattern in _POPULATIONS.items() if re.fullmatch(pattern, words(name))), name)
+
+
+def without_known_words(title: str) -> str:
+    """What a sheet's name says beyond the sex and the measure."""
+    known = "|".join([*_SEXES.values(), *_IN_TITLES.values()])
+    return " ".join(word for word in re.findall(r"[^\W_]+", title) if not re.fullmatch(known, word.lower()))
+
+
+@lru_cache(maxsize=256)
+def sex_label(cell: object) -> str | None:
+    """ "male", "female" or "total" from a cell of a sex column. Numeric codes differ by source, so are not read."""
+    text = words(cell)
+    if re.fullmatch(_BOTH_SEXES, text):
+        return "total"
+    return next((sex for sex, pattern in _SEXES.items() if re.fullmatch(f"{pattern}|{sex[0]}", text)), None)
+
+
+def parse_sex(value: str) -> str:
+    """A sex given as an argument."""
+    if (sex := sex_label(value)) is None:
+        raise InputError(f"sex must be male or female; got {value!r}.{did_you_mean(str(value), _SEXES)}")
+    return sex
+
+
+def _text(cell: object) -> str:
+    return f"{cell:.12g}" if isinstance(cell, float) else " ".join(str(cell)[:60].lower().strip("'=\"").split())
+
+
+@lru_cache(maxsize=4096)
+def age_label(cell: object) -> Label | None:
+    """An age, open or not.
+
+    >>> age_label("90 and over"), age_label("20.00")
+    (Label(value=90, mark='+'), Label(value=20, mark=''))
+    """
+    text = _text(cell)
+    if text in ("<1", "under 1"):
+        return Label(0)
+    found = re.fullmatch(rf"(?:aged?[ _]?|x)?(>= ?|≥ ?)?{_WHOLE}(?: years?)?({_OPEN})?", text)
+    if not found or int(found[2]) > limits.AGES[1]:
+        return None
+    return Label(int(found[2]), "+" if found[1] or found[3] else "")
+
+
+@lru_cache(maxsize=4096)
+def year_label(cell: object) -> Label | None:
+    """A calendar year or year of birth."""
+    text = re.sub(r"^([123])[,.' ](\d{3})", r"\1\2", _text(cell)) if isinstance(cell, str) else _text(cell)
+    found = re.fullmatch(rf"(?:year[ _]?|mid[- ]|[xy])?{_WHOLE}([+-]?)", text)
+    if not found or not limits.YEARS[0] <= int(found[1]) <= limits.YEARS[1]:
+        return None
+    return Label(int(found[1]), found[2])
+
+
+def span_label(cell: object) -> tuple[int, int] | None:
+    """A range such as 5-9 or 2005-07."""
+    found = re.fullmatch(r"(?:aged? ?)?(\d{1,4}) ?(?:[-\u2013\u2014/]|to) ?(\d{1,4})(?: years)?", _text(cell))
+    if not found:
+        return None
+    first, last = found.groups()
+    if len(first) == 4 and len(last) == 2:
+        return int(first), int(first) + (int(last) - int(first)) % 100
+    return int(first), int(last)
+
+
+def is_total(cell: object) -> bool:
+    """Whether a label marks a total or an average of the rows or columns."""
+    return bool(re.match(r"(grand |sub ?)?(totals?|sum|all|average|mean)\b|.* total$", words(cell)))
+
+
+def is_unknown_age(cell: object) -> bool:
+    return bool(re.fullmatch(r"(age )?(unk(nown)?|not (stated|known)|unspecified)( age)?", words(cell)))

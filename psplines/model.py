@@ -1,0 +1,155 @@
+"""Fitting a P-spline surface to experience."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from ..core import limits
+from ..core.cells import Cells, Weights
+from ..core.errors import ConvergenceError, InputError, MortlabWarning, one_of, warn
+from ..core.fits import FitSet, fit_each
+from ..core.simulation import check_run
+from .criteria import CRITERIA, Criterion
+from .layout import Layout
+from .result import PSplineFit
+from .search import CEILING, FLOOR, first_minimum, lowest_minimum
+from .solver import Problem, Solution
+
+# Two minima this close in the criterion are ends of one flat shelf.
+_SAME_SHELF = 0.1
+
+
+def fit(
+    experience: xr.Dataset,
+    *,
+    layout: str = "period",
+    knot_spacing: float | tuple[float, float] = 4,
+    horizon: int = 130,
+    weights: Weights = None,
+    penalties: tuple[float, float] | None = None,
+    criterion: str = "bic",
+    search: str = "local",
+    overdispersion: bool = False,
+    order: int | tuple[int, int] = 2,
+    degree: int = 3,
+    age_knots: ArrayLike | None = None,
+    time_knots: ArrayLike | None = None,
+) -> PSplineFit | FitSet[PSplineFit]:
+    """Fit log mu as a penalised tensor product of B-splines. The defaults are the CMI's conventions.
+
+    Parameters
+    ----------
+    experience
+        Deaths and exposure. Extra dimensions such as `sex` give a `FitSet`.
+    layout
+        "period" (PSAP: age and year) or "cohort" (PSAC: age and year of birth).
+    knot_spacing
+        Years between knots, for both axes or as (age, time). Knots are anchored at the top age and last year.
+    horizon
+        Years of forecast. The forecast is part of the fit, so this moves the fitted rates a little too.
+    weights
+        By `age`, `year`, `birth_year` or cell.
+    penalties
+        Fixed (age, time) penalties. By default they minimise `criterion`: "bic", "aic" or "reml".
+    search
+        "local" takes the minimum that lies downhill from the CMI's start of 100, as its published tables do, and
+        warns of any lower one. "global" takes the lowest found between the bounds.
+    overdispersion
+        Estimate the dispersion, divide the criterion's deviance by it and widen the standard errors.
+    order, degree
+        The order of the differences, for both axes or as (age, time), and the degree of the B-splines.
+    age_knots, time_knots
+        Explicit knots, with `degree` outer ones on each side. The time knots must cover the horizon.
+
+    Returns
+    -------
+    A fit whose `surface` has `log_mu` and `se` (age, year), forecast included.
+
+    Examples
+    --------
+    >>> from mortlab import data, psplines
+    >>> men = data.denmark().sel(sex="male", age=slice(50, 90))
+    >>> fit = psplines.fit(men, layout="cohort", horizon=20)
+    >>> fit.model, dict(fit.surface.sizes)
+    ('PSAC', {'age': 41, 'year': 59})
+    """
+    cohort = one_of("layout", layout, ("period", "cohort")) == "cohort"
+    one_of("criterion", criterion, CRITERIA)
+    one_of("search", search, ("global", "local"))
+    horizon, _ = check_run(horizon)
+    degree = limits.whole("The degree", degree, 1, 5)
+    age_order, time_order = (limits.whole("The penalty order", k, 1, 4) for k in _pair(order, "order"))
+    spacing = _pair(knot_spacing, "knot_spacing")
+    if penalties is not None and not all(0 < p <= CEILING for p in _pair(penalties, "penalties")):
+        raise InputError(f"penalties must be above 0 and at most {CEILING:g}; got {penalties}.")
+
+    def fit_cells(cells: Cells) -> PSplineFit:
+        grid = Layout(cells, cohort, horizon, spacing, (age_knots, time_knots), degree, (age_order, time_order))
+        if penalties is None:
+            solution, notes = _choose(grid.problem, criterion, search, overdispersion)
+        else:
+            solution, notes = grid.problem.solve(np.array(_pair(penalties, "penalties"), dtype=float)), []
+        scale = _dispersion(grid.problem, solution) if overdispersion else 1.0
+        settings: dict[str, Any] = {
+            "layout": layout,
+            "horizon": horizon,
+            "penalties": solution.penalty.strengths,
+            "criterion": criterion if penalties is None else "fixed",
+            "search": search,
+            "overdispersion": overdispersion,
+            "order": [age_order, time_order],
+            "degree": degree,
+            "knot_spacing": spacing if age_knots is None and time_knots is None else "explicit",
+            "age_knots": grid.knots[0],
+            "time_knots": grid.knots[1],
+        }
+        attrs = cells.surface_attrs("PSAC" if cohort else "PSAP", settings, notes)
+        log_mu = grid.log_mu(solution.penalty.extend(solution.coefficients), years=cells.years.size)
+        return PSplineFit(cells, log_mu, attrs, solution.effective_dimension, grid, solution, scale)
+
+    return fit_each(fit_cells, experience, weights)
+
+
+def _pair(value: ArrayLike, what: str) -> tuple[float, float]:
+    values = np.atleast_1d(np.asarray(value))
+    if values.shape not in ((1,), (2,)) or values.dtype.kind not in "iuf":
+        raise InputError(f"{what} must be a number, or two as (age, time); got {value!r}.")
+    return values[0].item(), values[-1].item()
+
+
+def _choose(problem: Problem, name: str, search: str, overdispersion: bool) -> tuple[Solution, list[str]]:
+    criterion = Criterion(problem, name)
+    for _ in range(50):
+        first = first_minimum(criterion)
+        lowest = lowest_minimum(criterion, first)
+        chosen = lowest if search == "global" or first.value - lowest.value <= _SAME_SHELF else first
+        dispersion = _dispersion(problem, chosen.solution) if overdispersion else 1.0
+        if abs(dispersion / criterion.dispersion - 1) < 1e-5:
+            break
+        criterion = Criterion(problem, name, dispersion)
+    else:
+        raise ConvergenceError("The dispersion and the penalties did not settle together. Fix the penalties.")
+
+    notes = []
+    strengths = np.exp(chosen.at)
+    for axis, strength in zip(("age", "time"), strengths, strict=True):
+        if strength < FLOOR * 1.001 or strength > CEILING * 0.999:
+            notes.append(f"The {axis} penalty is at its bound of {strength:.0e}.")
+    if (gap := first.value - lowest.value) > _SAME_SHELF:
+        other, side = (first, "higher") if chosen is lowest else (lowest, "lower")
+        age, time = np.exp(other.at)
+        message = (
+            f"{name.upper()} has another minimum, {gap:.1f} {side}, at penalties {age:.3g} (age) and "
+            f"{time:.3g} (time). The forecasts from the two can differ widely: compare search local and global."
+        )
+        notes.append(warn(message, MortlabWarning))
+    return problem.solve(strengths, chosen.solution.coefficients), notes
+
+
+def _dispersion(problem: Problem, solution: Solution) -> float:
+    freedom = problem.observations - solution.effective_dimension
+    if freedom < 1 or solution.deviance <= 0:
+        raise InputError("The fit leaves no residual variation from which to estimate overdispersion.")
+    return solution.deviance / freedom

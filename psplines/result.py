@@ -1,0 +1,99 @@
+"""A fitted P-spline surface, and draws from the covariance of its coefficients."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import xarray as xr
+
+from ..core.arrays import Floats
+from ..core.errors import ConvergenceError, InputError
+from ..core.fits import Fit
+from ..core.randomness import Seed, fix_seed, stream
+from ..core.simulation import Simulation, check_run
+from ..core.threads import one_thread
+from .criteria import Criterion
+from .layout import Layout
+from .solver import Solution
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PSplineFit(Fit):
+    """A P-spline fit. Its `surface` runs to the end of the forecast and has standard errors."""
+
+    _layout: Layout
+    _solution: Solution
+    _scale: float
+
+    @property
+    def penalties(self) -> tuple[float, float]:
+        """The (age, time) penalties."""
+        age, time = self._solution.penalty.strengths.tolist()
+        return age, time
+
+    @cached_property
+    def surface(self) -> xr.Dataset:
+        """`log_mu` and its standard error `se` (age, year), forecast included."""
+        with one_thread():
+            log_mu = self._layout.log_mu(self._solution.penalty.extend(self._solution.coefficients))
+            se = np.sqrt(self._scale * self._layout.variance(self._solution))
+        return self._cells.surface(self._attrs, log_mu=log_mu, se=se)
+
+    def forecast(self, horizon: int) -> xr.Dataset:
+        """The surface, cut at `horizon` years after the data."""
+        return self.surface.isel(year=slice(self._cells.years.size + self._within_fit(horizon)))
+
+    def simulate(self, horizon: int, paths: int = 1000, *, seed: Seed = None) -> Simulation:
+        """Surfaces drawn from the normal distribution of the coefficients: parameter uncertainty alone."""
+        horizon, paths = check_run(self._within_fit(horizon), paths)
+        seed, solution = fix_seed(seed), self._solution
+        shape = solution.coefficients.shape
+        draws = np.empty((paths, self._layout.time.shape[1], shape[1]))
+        with one_thread():
+            for path, draw in enumerate(draws):
+                noise = stream(seed, path).standard_normal(draw.shape) * math.sqrt(self._scale)
+                error = solution.factor.correlate(noise[: shape[0]])
+                draw[:] = solution.penalty.extend(solution.coefficients + error, noise[shape[0] :])
+        return _Draws(self._cells, self._attrs, paths, horizon, seed, self._layout, draws)
+
+    def bic_surface(self, decades: int = 3, points: int = 13) -> xr.DataArray:
+        """BIC (age_penalty, time_penalty) on a grid around the fit's penalties; missing where a fit fails."""
+        steps = np.logspace(-decades, decades, points)
+        ages, times = (penalty * steps for penalty in self.penalties)
+        criterion = Criterion(self._layout.problem, "bic", self._scale)
+        values = np.full((points, points), np.nan)
+        with one_thread():
+            for row, column in np.ndindex(values.shape):
+                strengths = np.array([ages[row], times[column]])
+                try:
+                    solution = criterion.problem.solve(strengths, self._solution.coefficients, 1e-4)
+                except ConvergenceError:
+                    continue
+                values[row, column] = criterion.value(solution)
+        coords = {**self._cells.coords, "age_penalty": ages, "time_penalty": times}
+        return xr.DataArray(values, coords, ("age_penalty", "time_penalty"), "bic", dict(self._attrs))
+
+    def _within_fit(self, horizon: int) -> int:
+        horizon, fitted = check_run(horizon)[0], self.settings["horizon"]
+        if horizon > fitted:
+            raise InputError(f"This P-spline forecasts {fitted} years, inside its fit. Refit with horizon={horizon}.")
+        return horizon
+
+    def _details(self) -> dict[str, str]:
+        settings = self.settings
+        how = "fixed" if settings["criterion"] == "fixed" else f"by {settings['criterion'].upper()}"
+        return {
+            "penalties (age, time)": f"{self.penalties[0]:.4g}, {self.penalties[1]:.4g} ({how})",
+            "coefficients": f"{self._layout.age.shape[1]} x {self._layout.time.shape[1]}",
+            "forecast": f"{settings['horizon']} years",
+        }
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class _Draws(Simulation):
+    _layout: Layout
+    _coefficients: Floats
+
+    def _build(self, paths: slice, ages: slice) -> Floats:
+        return self._layout.log_mu(self._coefficients[paths], ages, self._years.size)

@@ -1,0 +1,25 @@
+"""Projections of improvement: convergence to a long-term rate, the earlier bases, and adjustments."""
+
+from .adjustments import blend, minimum, percentage
+from .convergence import converge
+from .defaults import cmi_2009_defaults
+from .earlier import cohort_profile, flat, interim_cohort, series_92
+from .national import ons_projection
+from .parameter_files import load_parameters, save_parameters
+from .sheets import from_surface
+
+__all__ = [
+    "blend",
+    "cmi_2009_defaults",
+    "cohort_profile",
+    "converge",
+    "flat",
+    "from_surface",
+    "interim_cohort",
+    "load_parameters",
+    "minimum",
+    "ons_projection",
+    "percentage",
+    "save_parameters",
+    "series_92",
+]

@@ -1,0 +1,128 @@
+"""The CMI_2009 model: initial rates converge to long-term rates, along age and along cohort."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import xarray as xr
+
+from ..core import datasets, limits
+from ..core.arrays import Floats
+from ..core.datasets import LAST_YEAR, OLDEST, labels_of
+from ..core.dates import parse_date
+from ..core.dimensions import extra_coords, extra_dims
+from ..core.errors import InputError, MortlabWarning, one_of, warn
+from ..core.rates import parse_rate
+from .naming import GROUPS, describe
+from .parameters import Table, resolve
+from .run_off import run_off
+
+
+def weight(elapsed: Floats, period: Floats, midpoint: Floats) -> Floats:
+    """The weight on the initial rate: 1 at the start, `midpoint` half-way, and 0 with no slope at the end."""
+    u = np.minimum(elapsed / period, 1)
+    return (1 - u) ** 2 * (1 + (8 * midpoint - 2) * u)
+
+
+def converge(
+    initial: xr.Dataset,
+    long_term_rate: Table,
+    *,
+    constant: float | str = 0.0,
+    long_term_cohort: Table | None = None,
+    period_age_period: Table | None = None,
+    period_cohort: Table | None = None,
+    midpoint_age_period: Table | None = None,
+    midpoint_cohort: Table | None = None,
+    labels: Mapping[str, str] | None = None,
+    to_year: int = LAST_YEAR,
+) -> xr.Dataset:
+    """Project initial rates. Whatever is left out takes its Core value; the long-term rate has no default.
+
+    Parameters
+    ----------
+    long_term_rate
+        One rate, which holds to age 90 and falls to zero at 120; or a table by age.
+    constant
+        Added to every rate after the foundation year.
+    long_term_cohort, period_age_period, period_cohort, midpoint_age_period, midpoint_cohort
+        Advanced parameters: the cohort component's long-term rate, each component's years of convergence (at most
+        50), and the proportion that remains half-way. Each is one figure, or a DataArray, Series or dict by age.
+        Cohort tables may be by `birth_year`, or by age in the foundation year.
+    labels
+        Short names for the "initial", "long_term" and "convergence" tables, for the projection's name.
+
+    Returns
+    -------
+    `improvement` and `reduction_factor` (age, year), with the initial components and every parameter by age.
+
+    Examples
+    --------
+    >>> from mortlab import projector
+    >>> projector.converge(projector.cmi_2009_defaults("male"), long_term_rate=0.015).attrs["name"]
+    'CMI_2009_M [1.5%] (rebuilt)'
+    """
+    datasets.check_initial_rates(initial)
+    if long_term_rate is None:
+        raise InputError("There is no default long-term rate. Give one, such as --long-term 1.5%.")
+    labels = {one_of("A label's group", group, GROUPS): str(label) for group, label in (labels or {}).items()}
+    timing = parse_date(initial.attrs["timing_date"], "The timing date")
+    foundation = int(initial.attrs["foundation_year"])
+    if timing.year != foundation:
+        raise InputError(f"The timing date, {timing}, must fall in the foundation year, {foundation}.")
+    initial = initial.assign_attrs(timing_date=timing.isoformat())
+    to_year = limits.whole("The projection's last year", to_year, foundation + 1, foundation + limits.HORIZON)
+    addition = parse_rate(constant, "The constant addition")
+    own_ages, notes = labels_of(initial, "age"), []
+    ages = np.arange(own_ages[0], limits.whole("The top age", max(own_ages[-1], OLDEST), *limits.AGES) + 1)
+
+    history = initial.variables["aggregate"].transpose(*extra_dims(initial), "age", "year")
+    sizes = dict(history.sizes)
+    age_period = initial.variables["age_period"].set_dims({dim: n for dim, n in sizes.items() if dim != "year"})
+    past, start = run_off(history.values, age_period.values, own_ages[-1])
+    if own_ages[-1] < OLDEST:
+        notes.append(warn(f"The initial rates end at age {own_ages[-1]}, and are run off above it.", MortlabWarning))
+    given = {
+        "long_term_rate": long_term_rate,
+        "long_term_cohort": long_term_cohort,
+        "period_age_period": period_age_period,
+        "period_cohort": period_cohort,
+        "midpoint_age_period": midpoint_age_period,
+        "midpoint_cohort": midpoint_cohort,
+    }
+    resolved = resolve(given, ages, initial)
+    by_age = {
+        "initial_age_period": xr.Variable(age_period.dims, start),
+        "initial_cohort": xr.Variable(age_period.dims, past[..., -1] - start),
+        **resolved.values,
+    }
+    extra = {str(dim): n for v in by_age.values() for dim, n in v.sizes.items() if dim != "age"}
+
+    def spread(variable: xr.Variable) -> Floats:
+        return variable.set_dims([*extra, "age", "year"]).values
+
+    elapsed = np.arange(1, to_year - foundation + 1)
+
+    def path(component: str, target: str) -> Floats:
+        names = (f"initial_{component}", target, f"period_{component}", f"midpoint_{component}")
+        first, last, period, midpoint = (spread(by_age[name]) for name in names)
+        return last + (first - last) * weight(elapsed.astype(float), period, midpoint)
+
+    # A life aged x after t years was x - t in the foundation year; those too young then have no cohort term.
+    then = np.arange(ages.size)[:, None] - elapsed
+    cohort = np.where(then >= 0, path("cohort", "long_term_cohort")[..., np.maximum(then, 0), elapsed - 1], 0)
+    improvement = np.empty((*extra.values(), ages.size, past.shape[-1] + elapsed.size))
+    improvement[..., : past.shape[-1]] = spread(xr.Variable(history.dims, past))
+    improvement[..., past.shape[-1] :] = path("age_period", "long_term_rate") + cohort + addition
+
+    coords = {**resolved.coords, **extra_coords(initial), "age": ages}
+    coords["year"] = np.arange(labels_of(initial, "year")[0], to_year + 1)
+    attrs = {
+        **datasets.noted(datasets.provenance(initial.attrs), notes + resolved.notes),
+        **describe(initial, resolved.values, ages, addition, labels),
+        "timing_date": timing.isoformat(),
+        "convention": "guide",
+        "foundation_year": foundation,
+        "last_data_year": int(initial.attrs.get("last_data_year", foundation)),
+        "parameters": datasets.to_json({"constant": addition, "labels": labels, "to_year": to_year}),
+    }
+    return datasets.projection(improvement, coords, attrs, tuple(extra)).assign(by_age)

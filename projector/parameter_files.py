@@ -1,0 +1,148 @@
+"""The projector's parameters as a TOML file with tables beside it."""
+
+import datetime as dt
+import json
+import tomllib
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .. import data
+from ..core import datasets
+from ..core.dates import parse_date
+from ..core.dimensions import extra_dims
+from ..core.errors import InputError, MortlabError, did_you_mean
+from ..core.rates import percent
+from ..data import netcdf
+from ..data.atomic import write_files
+from ..data.parameters import read_improvements
+from ..data.selection import pick_sex
+from ..data.sheets import decode, read_bytes, shown
+from ..data.spreadsheets import csv_text
+from .defaults import are_cmi_2009, cmi_2009_defaults
+from .parameters import CONVERGENCE, LONG_TERM, core_values
+
+_TABLES = (*LONG_TERM, *CONVERGENCE)
+_KEYS = ("format_version", "sex", "constant", "to_year", "labels", "initial", *_TABLES)
+_INITIAL_KEYS = ("file", "aggregate", "age_period", "cohort", "timing_date", "population")
+
+
+def load_parameters(path: str | PathLike[str], *, sex: str | None = None) -> dict[str, Any]:
+    """The arguments of `converge`, from a TOML file. Without an [initial] section they take CMI_2009's rates.
+
+    Use as `converge(**load_parameters("basis.toml"))`. The format is in docs/data-formats.md.
+    """
+    file, folder = shown(path), Path(path).parent
+    try:
+        document = tomllib.loads(decode(read_bytes(path), file))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f'{file}: {error}. Rates and file names need quotation marks, as in "1.5%".') from None
+    netcdf.check_version(document.get("format_version", 1), file)
+    try:
+        _known(document, _KEYS, "setting")
+        arguments: dict[str, Any] = {key: document[key] for key in ("constant", "to_year", "labels") if key in document}
+        if not isinstance(arguments.get("labels", {}), dict):
+            raise InputError("labels must be a section, [labels].")
+        for name in _TABLES:
+            if name in document:
+                arguments[name] = _value(document[name], folder, rate=name in LONG_TERM)
+        initial = _initial(document["initial"], folder) if "initial" in document else cmi_2009_defaults()
+        for chosen in (document.get("sex"), sex):
+            initial = initial if chosen is None else pick_sex(initial, str(chosen), "The basis")
+    except MortlabError as error:
+        raise type(error)(f"{file}: {error}") from None
+    return {"initial": initial, "long_term_rate": None, **arguments}
+
+
+def _known(section: Any, keys: tuple[str, ...], what: str) -> None:
+    if not isinstance(section, dict):
+        raise InputError(f"expected a section of {what}s; got {section!r}.")
+    for key in section:
+        if key not in keys:
+            raise InputError(f"{key!r} is not a {what}.{did_you_mean(key, keys)}")
+
+
+def _file(entry: Any, folder: Path) -> tuple[Path, dict[str, Any]]:
+    """A table is named as "file.csv", or as { file = "book.xlsx", sheet = "name" }."""
+    entry = {"file": entry} if isinstance(entry, str) else entry
+    _known(entry, ("file", "sheet", "decimal"), "table option")
+    if "file" not in entry:
+        raise InputError(f"the table {entry} names no file.")
+    return folder / str(entry["file"]).replace("\\", "/"), {k: str(v) for k, v in entry.items() if k != "file"}
+
+
+def _value(entry: Any, folder: Path, rate: bool) -> Any:
+    if isinstance(entry, dict) or (isinstance(entry, str) and Path(entry).suffix[1:2].isalpha()):
+        path, options = _file(entry, folder)
+        return data.read_parameter(path, rate=rate, **options)
+    return entry
+
+
+def _initial(section: Any, folder: Path) -> xr.Dataset:
+    _known(section, _INITIAL_KEYS, "setting of [initial]")
+    if "file" in section:
+        return data.read_initial_rates(_file(section["file"], folder)[0], date=section.get("timing_date"))
+    if lacking := [key for key in _INITIAL_KEYS[1:5] if key not in section]:
+        raise InputError(f"[initial] needs a file, or else {', '.join(lacking)} too.")
+    path, options = _file(section["aggregate"], folder)
+    parts = [_file(section[name], folder) for name in ("age_period", "cohort")]
+    age_period, cohort = (data.read_parameter(part, **own) for part, own in parts)
+    return datasets.initial_rates(
+        read_improvements(path, **options),
+        age_period,
+        cohort,
+        timing=parse_date(section["timing_date"], "timing_date"),
+        attrs={"population": str(section.get("population", "user")), "source": "the tables of [initial]"},
+    )
+
+
+def save_parameters(projection: xr.Dataset, path: str | PathLike[str], *, force: bool = False) -> None:
+    """Write the parameters of a `converge` projection as a TOML file, with a CSV file for each Advanced table."""
+    write_files(parameter_files(projection, Path(path)), force)
+
+
+def parameter_files(projection: xr.Dataset, path: Path) -> dict[Path, bytes]:
+    if "initial_cohort" not in datasets.require(projection, "projection") or set(extra_dims(projection)) - {"sex"}:
+        raise InputError(f"{projection.attrs['name']} is not a single convergence projection, so has no parameters.")
+    own = json.loads(projection.attrs["parameters"])
+    year, files = projection.attrs["foundation_year"], {}
+
+    def table(name: str, values: xr.DataArray) -> str:
+        frame = values.reset_coords(drop=True).to_dataframe("aggregate" if "year" in values.dims else "value")
+        frame = frame.reset_index().assign(format_version=netcdf.FORMAT_VERSION)
+        target = path.with_name(f"{path.stem}_{name}.csv")
+        files[target] = csv_text(frame).encode()
+        return _toml(target.name)
+
+    lines = [f"format_version = {netcdf.FORMAT_VERSION}"]
+    if sex := datasets.sex_of(projection):
+        lines.append(f"sex = {_toml(sex)}")
+    lines += [f"constant = {_toml(percent(own['constant']))}", f"to_year = {own['to_year']}"]
+    for name, core in core_values(projection.age.values).items():
+        values = projection[name].transpose(..., "age")
+        scale = float(values.values.flat[0]) if name == "long_term_rate" else 1
+        if not np.allclose(values, scale * core, rtol=0, atol=1e-15):
+            lines.append(f"{name} = {table(name, values)}")
+        elif name == "long_term_rate":
+            lines.append(f"{name} = {_toml(percent(scale))}")
+    if own["labels"]:
+        lines += ["", "[labels]", *(f"{group} = {_toml(label)}" for group, label in own["labels"].items())]
+
+    timing = dt.date.fromisoformat(projection.attrs["timing_date"])
+    parts = {
+        "aggregate": projection.improvement.sel(year=slice(None, year)),
+        "age_period": projection.initial_age_period,
+        "cohort": projection.initial_cohort,
+    }
+    if not are_cmi_2009(datasets.initial_rates(**parts, timing=timing, attrs={})):
+        lines += ["", "[initial]", f"timing_date = {timing}"]
+        lines.append(f"population = {_toml(projection.attrs.get('population', 'user'))}")
+        lines += [f"{name} = {table(name, values)}" for name, values in parts.items()]
+    return {path: "\n".join([*lines, ""]).encode(), **files}
+
+
+def _toml(text: str) -> str:
+    return json.dumps(text, ensure_ascii=False)

@@ -1,0 +1,103 @@
+"""Projections in the shape of the CMI library's sheets: ages 20 to 120, with nobody surviving 120."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy.special import ndtri
+
+from ..core import datasets
+from ..core.arrays import Floats, Ints
+from ..core.datasets import GRID, LAST_YEAR, LIBRARY_OLDEST, YOUNGEST, labels_of
+from ..core.dimensions import extra_coords
+from ..core.errors import InputError
+from ..core.rates import improvements, q_from_mu
+from ..core.simulation import check_percentiles
+
+AGES = np.arange(YOUNGEST, LIBRARY_OLDEST + 1)
+FIRST_YEAR = 1992
+
+
+def sheet(
+    name: str,
+    improvement: Floats,
+    years: Ints,
+    parameters: Mapping[str, Any],
+    notes: Iterable[str] = (),
+    **coords: Any,
+) -> xr.Dataset:
+    """A library-style projection from improvements (age, year)."""
+    rates = np.array(np.broadcast_to(improvement, (AGES.size, years.size)))
+    rates[-1] = 0
+    attrs = datasets.noted(_attrs(name, years, datasets.to_json(parameters)), notes)
+    return datasets.projection(rates, {**coords, "age": AGES, "year": years}, attrs)
+
+
+def _attrs(name: str, years: Ints, parameters: str) -> dict[str, Any]:
+    return {"name": name, "timing_date": f"{years[0]}-07-01", "convention": "library", "parameters": parameters}
+
+
+def from_surface(
+    surface: xr.Dataset,
+    *,
+    percentile: float | Sequence[float] | None = None,
+    name: str | None = None,
+    first_year: int = FIRST_YEAR,
+    to_year: int = LAST_YEAR,
+) -> xr.Dataset:
+    """A fitted and forecast surface as a projection, as the CMI library makes its sheets.
+
+    Ages above the fitted range take the top age's improvements, and those below take the lowest's.
+
+    Parameters
+    ----------
+    percentile
+        Shift log mu by this many percent of its normal distribution; 2.5 is light mortality. Needs `se`.
+    first_year, to_year
+        The years wanted; the projection has those that the surface covers.
+
+    Returns
+    -------
+    `improvement` and `reduction_factor` (age, year), with `log_mu` and `se` beside them if the surface has `se`.
+    """
+    datasets.require(surface, "surface")
+    ages, all_years = labels_of(surface, "age"), labels_of(surface, "year")
+    years = all_years[(all_years >= first_year) & (all_years <= to_year)]
+    if years.size < 2:
+        raise InputError(f"The surface has {all_years[0]}-{all_years[-1]}: under two years of {first_year}-{to_year}.")
+    # One year earlier, where there is one, gives the first year its improvement.
+    lead = int(years[0] > all_years[0])
+    cut = surface.isel(year=slice(years[0] - all_years[0] - lead, years[-1] - all_years[0] + 1))
+    log_mu, coords = cut.variables["log_mu"], dict[str, Any](extra_coords(surface))
+    if percentile is not None:
+        if "se" not in surface:
+            raise InputError("A percentile needs standard errors. For other models, use simulate().percentiles().")
+        levels = check_percentiles(percentile).reshape(np.shape(percentile))
+        coords["percentile"] = xr.Variable(("percentile",) * levels.ndim, levels)
+        log_mu = log_mu + cut.variables["se"] * coords["percentile"].copy(data=ndtri(levels / 100))
+    dims = tuple(str(dim) for dim in log_mu.dims if dim not in GRID)
+    definition = surface.attrs.get("age_definition", "last")
+    mu = np.exp(np.clip(log_mu.transpose(*dims, *GRID).values, -600, 600))
+    rows = np.clip(AGES, ages[0], ages[-1]) - ages[0]
+    rates = improvements(q_from_mu(mu, definition))[..., rows, lead:]
+    rates[..., -1, :] = 0
+
+    notes = [f"Ages under {ages[0]} take the improvements of age {ages[0]}."] if ages[0] > YOUNGEST else []
+    model = surface.attrs.get("model", "Surface")
+    default = f"{model}, {surface.attrs.get('population', 'data')} to {surface.attrs.get('last_data_year', years[-1])}"
+    attrs = {
+        **datasets.noted(datasets.provenance(surface.attrs), notes),
+        **_attrs(name or default, years, surface.attrs.get("settings", "{}")),
+        # A calendar year's deaths at age last birthday are those of lives of exact age on 1 January.
+        "timing_date": f"{years[0]}-01-01",
+        "top_fitted_age": int(min(ages[-1], LIBRARY_OLDEST - 2)),
+        **{key: surface.attrs[key] for key in ("last_data_year", "seed") if key in surface.attrs},
+    }
+    projection = datasets.projection(rates, {**coords, "age": AGES, "year": years}, attrs, dims)
+    if "se" in surface:
+        fitted = (ages[rows] == AGES)[:, None]
+        for variable in ("log_mu", "se"):
+            values = cut.variables[variable].transpose(..., *GRID)
+            projection[variable] = values.dims, np.where(fitted, values.values[..., rows, lead:], np.nan)
+    return projection

@@ -1,0 +1,6 @@
+"""Annuities, expectations of life and survival, from a projection and a base table."""
+
+from .samples import grid, library_points, model_points
+from .values import annuity, expectation, mortality, survival
+
+__all__ = ["annuity", "expectation", "grid", "library_points", "model_points", "mortality", "survival"]

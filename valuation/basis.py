@@ -1,0 +1,185 @@
+"""A projection and a base table reconciled at a calculation date: projected q, on plain arrays."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..core import limits
+from ..core.arrays import Floats, Ints
+from ..core.datasets import GRID, LIBRARY_OLDEST, check_base_table, labels_of, notes_of, require, sex_of
+from ..core.dates import DateLike, parse_date
+from ..core.dimensions import extra_coords, extra_dims
+from ..core.errors import InputError, MortlabWarning, one_of, spans, warn
+from .timing import position
+
+
+class Basis:
+    """q(x, t) = base q(x) RF(x, t) / RF(x, base date), with RF interpolated geometrically between years."""
+
+    def __init__(
+        self, projection: xr.Dataset, base: xr.Dataset, date: DateLike, timing: str | None, scenario: int | None
+    ) -> None:
+        projection, base = _matched(require(projection, "projection"), check_base_table(base))
+        self.name, self.base_name = projection.attrs["name"], base.attrs["name"]
+        self.date = parse_date(date, "The calculation date")
+        self.timing = one_of("timing", timing or projection.attrs.get("convention", "guide"), ("guide", "library"))
+        self.scenario = None if scenario is None else limits.whole("The old-age scenario", scenario, 1, 3)
+        self.notes = [*notes_of(projection.attrs), *notes_of(base.attrs)]
+        self._extended_below = base.attrs.get("extended_below", 0)
+
+        sizes = {dim: d.sizes[dim] for d in (base, projection) for dim in extra_dims(d)}
+        self.dims = tuple(dict.fromkeys([*extra_dims(projection), *extra_dims(base)]))
+        self.coords = extra_coords(base) | extra_coords(projection)
+        self._ages, self._years = labels_of(projection, "age"), labels_of(projection, "year")
+        self._factors = _spread(projection.variables["reduction_factor"], self.dims, sizes, GRID)
+        self._base_ages = labels_of(base, "age")
+        self._base = _spread(base.variables["q"], self.dims, sizes, ("age",))
+        self.youngest = int(max(self._ages[0], self._base_ages[0]))
+        closed = self.timing == "library" or self._ages[-1] <= LIBRARY_OLDEST
+        self.limiting_age = LIBRARY_OLDEST if closed else int(self._ages[-1])
+        self._top_fitted = projection.attrs.get("top_fitted_age")
+        if self.scenario == 3 and self._top_fitted is None:
+            raise InputError(f"Old-age scenario 3 tapers from the top fitted age, and {self.name} has none.")
+        if self._ages[-1] < LIBRARY_OLDEST - 1:
+            self.note(f"{self.name} ends at age {self._ages[-1]}; older ages take that age's improvements.")
+
+        self.base_date = parse_date(base.attrs["date"], "The base table's date")
+        anchor = self.base_date if self.timing == "library" else parse_date(projection.attrs["timing_date"], "timing")
+        self._base_year, base_part = position(self.base_date, anchor)
+        year, self._part = position(self.date, anchor)
+        self._lag = year - self.date.year
+        if not self._years[0] <= self._base_year <= self._years[-1] - (base_part > 0):
+            raise InputError(
+                f"{self.base_name} is dated {self.base_date}, but {self.name} has factors only from "
+                f"{anchor:%d %B} {self._years[0]} to {self._years[-1]}. Use another table, or --base-date."
+            )
+        self._at_base = self._interpolated(np.arange(self._ages.size), np.array(self._base_year), base_part)
+
+    def note(self, message: str) -> None:
+        if not any(note.endswith(message) for note in self.notes):
+            self.notes.append(warn(message, MortlabWarning))
+
+    def ages(self, ages: int | Sequence[int] | Ints, what: str = "An age") -> Ints:
+        """Ages that can be valued."""
+        chosen = whole_numbers(what, ages, *limits.AGES)
+        for name, first in ((f"Base table {self.base_name}", self._base_ages[0]), (self.name, self._ages[0])):
+            if (chosen < first).any():
+                raise InputError(f"{name} starts at age {first}, so cannot value age {spans(chosen[chosen < first])}.")
+        last = min(self.limiting_age, self._base_ages[-1])
+        if (chosen > last).any():
+            raise InputError(
+                f"Nobody lives past {last} on this basis, so age {spans(chosen[chosen > last])} has no value."
+            )
+        if (chosen < self._extended_below).any():
+            self.note(
+                f"{self.base_name} is published from age {self._extended_below}. mortlab holds q flat below that, "
+                "which is close to the CMI's extension from 45 and far too heavy at young ages."
+            )
+        return chosen
+
+    def years(self, years: int | Sequence[int] | Ints | None) -> Ints:
+        """Years in which the calculation date's day and month can be valued."""
+        chosen = whole_numbers("A year", self.date.year if years is None else years, *limits.YEARS)
+        if chosen.min() + self._lag < self._years[0]:
+            raise InputError(f"{self.name} starts in {self._years[0]}, after the calculation date in {chosen.min()}.")
+        return chosen
+
+    @property
+    def all_years(self) -> Ints:
+        return self._years[: self._years.size - (self._part > 0)] - self._lag
+
+    def q(self, ages: Ints, years: Ints) -> Floats:
+        """Rates for lives of these exact ages on the calculation day of these years; NaN past the horizon."""
+        base = self._base[..., np.minimum(ages, self._base_ages[-1]) - self._base_ages[0]]
+        top = LIBRARY_OLDEST - 1 if self.limiting_age == LIBRARY_OLDEST or self.scenario else self._ages[-1]
+        if self.scenario == 3:
+            top = self._top_fitted
+        rows = np.minimum(ages, min(top, self._ages[-1])) - self._ages[0]
+        factor = self._interpolated(rows, years + self._lag, self._part) / self._at_base[..., rows]
+        if self.scenario == 3:
+            factor = 1 - (1 - factor) * np.interp(ages, [top, LIBRARY_OLDEST - 1], [1, 0])
+        if self.scenario == 2:
+            base = np.where(ages >= LIBRARY_OLDEST, np.minimum(0.65 + 0.05 * (ages - LIBRARY_OLDEST), 1), base)
+        q = np.minimum(base * factor, 1)
+        if self.timing == "library":
+            q = q.round(6)
+        if self.scenario in (1, 2):
+            return np.where(years + self._lag + (self._part > 0) > self._years[-1], 1.0, q)
+        # The Guide's model improves a q of 1 like any other; the library holds it.
+        return np.where((ages >= self.limiting_age) | ((base == 1) & (self.limiting_age == LIBRARY_OLDEST)), 1.0, q)
+
+    def survival(self, ages: Ints, years: Ints, basis: str) -> Floats:
+        """The chance of living 0, 1, 2, ... more years, along a new last axis; NaN where the rates run out."""
+        cohort = one_of("basis", basis, ("cohort", "period")) == "cohort"
+        length = self.limiting_age - ages.min() + 1
+        if self.scenario in (1, 2):
+            if not cohort or years.max() > self.all_years[-1]:
+                raise InputError("Old-age scenarios 1 and 2 follow cohorts to the projection's end, from inside it.")
+            length = self._years[-1] - years.min() - self._lag + 2
+        term = np.arange(length)
+        ages, years = np.broadcast_arrays(ages[..., None] + term, years[..., None] + cohort * term)
+        if ages.size > 10 * limits.GRID_CELLS:
+            raise InputError("Too many ages and years to value at once.")
+        living = 1 - self.q(ages, years)
+        alive = np.ones((*living.shape[:-1], length + 1))
+        np.cumprod(living, axis=-1, out=alive[..., 1:])
+        # Once everyone is dead, later rates are not needed.
+        return np.where(np.logical_or.accumulate(alive == 0, axis=-1), 0.0, alive)
+
+    def attrs(self, *values: Floats) -> dict[str, Any]:
+        """The description of a valuation, with the reason for any value that is missing."""
+        described = {
+            "projection": self.name,
+            "base_table": f"100% {self.base_name} for life aged x exact on {self.base_date:%d/%m/%Y}",
+            "date": self.date.isoformat(),
+            "timing": self.timing,
+        }
+        if self.scenario:
+            described["old_age_scenario"] = str(self.scenario)
+        if any(np.isnan(v).any() for v in values):
+            described["missing"] = f"A missing value needs rates after {self._years[-1]}, where the projection ends."
+        return {**described, "notes": "\n".join(self.notes)}
+
+    def _interpolated(self, rows: Ints, years: Ints, part: float) -> Floats:
+        last = self._years.size - 1
+        columns = years - self._years[0]
+        factor = self._factors[..., rows, np.minimum(columns, last)]
+        if not (factor > 0).all():
+            raise InputError(f"{self.name} has a reduction factor that is missing, zero or negative.")
+        if part:
+            factor = factor * (self._factors[..., rows, np.minimum(columns + 1, last)] / factor) ** part
+        return np.where(columns + (part > 0) > last, np.nan, factor)
+
+
+def whole_numbers(what: str, values: object, low: int, high: int) -> Ints:
+    """One or more whole numbers in a range."""
+    listed = np.ravel(np.asarray(values)).tolist()
+    if not listed:
+        raise InputError(f"{what} is needed; got none.")
+    return np.array([limits.whole(what, value, low, high) for value in listed])
+
+
+def _spread(variable: xr.Variable, dims: tuple[str, ...], sizes: dict[str, int], axes: tuple[str, ...]) -> Floats:
+    if variable.dims != (*dims, *axes):
+        variable = variable.set_dims({d: sizes[d] for d in dims} | {a: variable.sizes[a] for a in axes})
+    return np.asarray(variable.values, dtype=float)
+
+
+def _matched(projection: xr.Dataset, base: xr.Dataset) -> tuple[xr.Dataset, xr.Dataset]:
+    """Pair each sex's projection with its own base table."""
+    own, other = sex_of(projection), sex_of(base)
+    try:
+        if own and other and own != other:
+            warn(f"The projection is for {own} lives and the base table for {other} lives.", MortlabWarning)
+            return projection, base.squeeze().drop_vars("sex")
+        if other and projection.sizes.get("sex", 1) > 1:
+            projection = projection.sel(sex=other)
+        if own and base.sizes.get("sex", 1) > 1:
+            base = base.sel(sex=own)
+        if shared := set(extra_dims(projection)) & set(extra_dims(base)):
+            base = base.sel({dim: projection[dim] for dim in shared})
+    except KeyError:
+        raise InputError("The base table and the projection are not for the same sexes or populations.") from None
+    return projection, base

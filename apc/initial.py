@@ -1,0 +1,136 @@
+"""Default initial rates from any fitted surface (Guide appendix A.1)."""
+
+import json
+
+import numpy as np
+import xarray as xr
+
+from ..core import datasets, limits
+from ..core.datasets import GRID, OLDEST, YOUNGEST, labels_of
+from ..core.dimensions import extra_coords, extra_dims
+from ..core.errors import InputError
+from ..core.rates import improvements, q_from_mu
+from ..core.threads import one_thread
+from ..projector.run_off import run_off
+from .split import split
+
+_EDGE = 2
+_FIRST_YEAR = 1991
+# The residual goes to age/period up to the first age, and to cohort from the second.
+_RESIDUAL_AGES = (30, 60)
+
+
+def initial_rates(
+    surface: xr.Dataset,
+    *,
+    step_back: int = 2,
+    knot_spacing: float = 4,
+    cohort_zero_to_age: int | None = None,
+    cohort_zero_oldest: int = 0,
+    first_year: int | None = None,
+) -> xr.Dataset:
+    """Aggregate improvements up to the foundation year, split there into age/period and cohort components.
+
+    Rates are taken two ages inside each edge of the surface, from age 20, and run off above that to 150. A surface
+    that brings its own `age_period_improvement`, as APCI's does, is split by that instead of by splines.
+
+    Parameters
+    ----------
+    step_back
+        Years from the last data year back to the foundation year.
+    knot_spacing
+        Of the B-splines in the split.
+    cohort_zero_to_age
+        Hold the cohort term at zero for lives up to this age in the foundation year: 30, or ten years into
+        a surface that starts later.
+    cohort_zero_oldest
+        Hold it at zero for this many of the oldest cohorts too.
+    first_year
+        Where the aggregate rates start: 1991, or 15 years before the foundation year if that is earlier.
+
+    Returns
+    -------
+    `aggregate` (age, year), `age_period` (age) and `cohort` (birth_year). The spline split also gives its terms:
+    `age_term`, `period_term`, `cohort_term` and `residual`.
+
+    Examples
+    --------
+    >>> from mortlab import apc, data, psplines
+    >>> fit = psplines.fit(data.denmark().sel(sex="male", age=slice(18, 98)), layout="cohort")
+    >>> apc.initial_rates(fit.surface).attrs["foundation_year"]
+    2010
+    """
+    datasets.require(surface, "surface")
+    ages, all_years = labels_of(surface, "age"), labels_of(surface, "year")
+    last = int(surface.attrs.get("last_data_year", all_years[-1]))
+    foundation = last - limits.whole("The step back", step_back, 0, 100)
+    if not all_years[0] + 4 <= foundation <= all_years[-1]:
+        raise InputError(
+            f"Too few years: the foundation year would be {foundation}, and the split needs a surface that covers "
+            f"it and four years before. This one has {all_years[0]}-{min(last, all_years[-1])}."
+        )
+    if not 2 <= knot_spacing <= 50:
+        raise InputError(f"The split's knot spacing must be from 2 to 50 years; got {knot_spacing}.")
+    kept = (ages >= max(ages[0] + _EDGE, YOUNGEST)) & (ages <= ages[-1] - _EDGE)
+    if kept.sum() < 10:
+        raise InputError(
+            f"Too few ages: initial rates need ten from age 20, two inside each edge of {ages[0]}-{ages[-1]}."
+        )
+
+    dims = extra_dims(surface)
+    log_mu = surface.variables["log_mu"].transpose(*dims, *GRID).values[..., : foundation - all_years[0] + 1]
+    if not np.isfinite(log_mu).all():
+        raise InputError("The surface has missing rates up to the foundation year.")
+    definition = surface.attrs.get("age_definition", "last")
+    q = q_from_mu(np.exp(log_mu), definition)
+    rates, years = improvements(q)[..., 1:], np.arange(all_years[0] + 1, foundation + 1)
+    wanted = min(_FIRST_YEAR, foundation - 15) if first_year is None else first_year
+    shown = years >= limits.whole("The first year", wanted, limits.YEARS[0], foundation)
+    settings = {"step_back": step_back, "fit": json.loads(surface.attrs.get("settings", "{}"))}
+    notes, terms = [], {}
+
+    if "age_period_improvement" in surface:
+        own = surface.age_period_improvement.sel(year=foundation).transpose(*dims, "age").values[..., None]
+        age_period = 1 - (q_from_mu(np.exp(log_mu[..., -2:-1] - own), definition) / q[..., -2:-1])[..., 0]
+        settings["split"] = "the model's own"
+    else:
+        if cohort_zero_to_age is None:
+            cohort_zero_to_age = 30 if ages[0] <= 26 else int(ages[0]) + 10
+            if cohort_zero_to_age != 30:
+                notes.append(
+                    f"The data starts at age {ages[0]}, so cohorts are held at zero to age {cohort_zero_to_age}."
+                )
+        zero_to = limits.whole("cohort_zero_to_age", cohort_zero_to_age, *limits.AGES)
+        oldest = limits.whole("cohort_zero_oldest", cohort_zero_oldest, *limits.AGES)
+        with one_thread():
+            age, period, cohort = split(rates, ages, years, knot_spacing, zero_to, oldest)
+        cohort = cohort[..., : -ages.size - 1 : -1]
+        residual = rates[..., -1] - age - period[..., -1:] - cohort
+        age_period = age + period[..., -1:] + residual * np.interp(ages, _RESIDUAL_AGES, [1, 0])
+        settings["split"] = {"knot_spacing": knot_spacing, "cohort_zero_to_age": zero_to, "cohort_zero_oldest": oldest}
+        padding = [(0, 0)] * len(dims) + [(0, OLDEST - ages[kept][-1])]
+        for name, term in (("age_term", age), ("cohort_term", cohort), ("residual", residual)):
+            terms[name] = ((*dims, "age"), np.pad(term[..., kept], padding, constant_values=np.nan))
+        terms["period_term"] = ((*dims, "year"), period[..., shown])
+        terms["mean_improvement"] = ((*dims, "year"), rates.mean(axis=-2)[..., shown])
+
+    top = int(ages[kept][-1])
+    aggregate, by_age = run_off(rates[..., kept, :][..., shown], age_period[..., kept], top)
+    out_ages = np.arange(ages[kept][0], OLDEST + 1)
+    variables = {
+        "aggregate": ((*dims, *GRID), aggregate),
+        "age_period": ((*dims, "age"), by_age),
+        "cohort": ((*dims, "birth_year"), (aggregate[..., -1] - by_age)[..., ::-1].copy()),
+        **terms,
+    }
+    coords = {**extra_coords(surface), "age": out_ages, "year": years[shown], "birth_year": foundation - out_ages[::-1]}
+    attrs = {
+        **datasets.noted(datasets.provenance(surface.attrs), notes),
+        "model": surface.attrs.get("model", "surface"),
+        "last_data_year": last,
+        "foundation_year": foundation,
+        "timing_date": f"{foundation}-01-01",
+        "run_off_from_age": top,
+        "settings": datasets.to_json(settings),
+    }
+    return xr.Dataset(variables, coords, attrs)

@@ -1,0 +1,154 @@
+"""The Lee-Carter model: log mu = a(x) + b(x) k(t), with k forecast by ARIMA."""
+
+import json
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import xarray as xr
+from scipy.special import ndtri
+
+from ..core import limits, parallel
+from ..core.arrays import Floats
+from ..core.cells import Cells, Weights
+from ..core.datasets import noted, to_json
+from ..core.design import estimable
+from ..core.errors import ConvergenceError, MortlabWarning, one_of, warn
+from ..core.fits import FitSet, fit_each
+from ..core.indexes import Driver, IndexFit
+from ..core.randomness import Seed, fix_seed
+from ..core.simulation import check_run, interval_percentiles
+from ..core.timeseries import CMI_ORDER, Forecast, arima, check_order, filled
+from . import kernel
+from .resampling import METHODS, Bootstrap, Plan
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Bilinear(IndexFit):
+    """What Lee-Carter and its cohort extension share."""
+
+    _a: Floats
+    _b: Floats
+    _k: Floats  # NaN in years without data.
+    _order: tuple[int, int, int]
+    _drift: bool
+
+    def _forecast_k(self, horizon: int) -> Forecast:
+        return arima(self._k[None], horizon, self._order, self._drift)[0]
+
+    def _structure(self, horizon: int) -> tuple[Floats, list[Driver]]:
+        fixed = np.broadcast_to(self._a[:, None], (self._a.size, self._k.size + horizon))
+        return fixed, [Driver(self._b[None, :, None], self._forecast_k(horizon))]
+
+    @property
+    def parameters(self) -> xr.Dataset:
+        """`a` and `b` (age) and `k` (year), with sum(b) = 1 and sum(k) = 0. A year with no weight has no k."""
+        coords = {**self._cells.coords, "age": self._cells.ages, "year": self._cells.years}
+        variables = {"a": ("age", self._a), "b": ("age", self._b), "k": ("year", self._k)}
+        return xr.Dataset(variables, coords, dict(self._attrs)).copy(deep=True)
+
+    @property
+    def arima(self) -> dict[str, float]:
+        """The time series model of k: `ar1`, `drift` and `sigma2` for the default order."""
+        return self._forecast_k(0).parameters
+
+    def forecast_k(self, horizon: int, level: float = 0.95) -> xr.Dataset:
+        """`k` (year), fitted and then forecast on one scale, with `lower` and `upper` bounds from the shocks alone."""
+        forecast = self._forecast_k(check_run(horizon)[0])
+        k, margin = forecast.mean[0], ndtri(interval_percentiles(level)[1] / 100) * forecast.standard_error[0]
+        variables = {"k": ("year", k), "lower": ("year", k - margin), "upper": ("year", k + margin)}
+        return xr.Dataset(variables, {**self._cells.coords, "year": self._cells.years[0] + np.arange(k.size)})
+
+    def _details(self) -> dict[str, str]:
+        estimates = ", ".join(f"{name} {value:.4g}" for name, value in self.arima.items())
+        return {f"k: ARIMA({','.join(map(str, self._order))})": estimates}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LeeCarterFit(Bilinear):
+    """A Lee-Carter fit."""
+
+    def bootstrap(
+        self,
+        horizon: int,
+        replicates: int = 1000,
+        *,
+        method: str = "residual",
+        seed: Seed = None,
+        batch_size: int = 250,
+        executor: parallel.Executor = None,
+        progress: parallel.Progress = None,
+    ) -> Bootstrap:
+        """Refit the model and its ARIMA to synthetic deaths, and draw one path from each refit.
+
+        Parameters
+        ----------
+        method
+            "residual" shuffles deviance residuals across years within each age, as the CMI does. "poisson" draws
+            deaths around the fit, and so ignores overdispersion.
+        seed
+            Fixes the result, whatever the batch size or executor.
+        executor
+            A number of local processes, a Dask scheduler's address, a Dask client or a `concurrent.futures` executor.
+        progress
+            Called with (batches done, batches in all).
+        """
+        horizon, replicates = check_run(horizon, replicates)
+        size = limits.whole("The batch size", batch_size, 1, limits.REPLICATES)
+        method, seed = one_of("method", method, METHODS), fix_seed(seed)
+        plan = Plan(self._cells, self._a, self._b, filled(self._k), method, horizon, self._order, self._drift, seed)
+        tasks = [partial(plan.replicates, start, min(start + size, replicates)) for start in range(0, replicates, size)]
+        a, b, k, redrawn = zip(*parallel.run_all(tasks, executor, progress), strict=True)
+        message = f"{sum(redrawn)} of {replicates} replicates did not converge and were drawn again."
+        attrs = noted(self._attrs, [warn(message, MortlabWarning)] if sum(redrawn) else [])
+        attrs["settings"] = to_json(json.loads(attrs["settings"]) | {"bootstrap": method, "replicates": replicates})
+        return Bootstrap(
+            self._cells, attrs, replicates, horizon, seed, np.vstack(a), np.vstack(b), np.vstack(k), method
+        )
+
+
+def fit(
+    experience: xr.Dataset, *, weights: Weights = None, order: tuple[int, int, int] = CMI_ORDER, drift: bool = True
+) -> LeeCarterFit | FitSet[LeeCarterFit]:
+    """Fit Lee-Carter by Poisson maximum likelihood.
+
+    Parameters
+    ----------
+    weights
+        By `age`, `year`, `birth_year` or cell. A year with weight 0 is a gap in k, which the ARIMA allows for.
+    order, drift
+        The ARIMA for k. The CMI's is (1, 1, 0) with drift; any other goes through statsmodels.
+
+    Examples
+    --------
+    >>> from mortlab import data, leecarter
+    >>> fit = leecarter.fit(data.denmark().sel(sex="female", age=slice(50, 89)))
+    >>> int(fit.forecast(30).year[-1]), round(float(fit.parameters.b.sum()), 9)
+    (2042, 1.0)
+    """
+    order = check_order(order)
+
+    def fit_cells(cells: Cells) -> LeeCarterFit:
+        cells = estimable(cells, "age", "year")
+        a, b, k = estimate(cells)
+        attrs = cells.surface_attrs("LC", {"order": order, "drift": drift})
+        dimension = 2 * a.size + int((~np.isnan(k)).sum()) - 2
+        return LeeCarterFit(cells, a[:, None] + b[:, None] * filled(k), attrs, dimension, a, b, k, order, drift)
+
+    return fit_each(fit_cells, experience, weights)
+
+
+def estimate(cells: Cells) -> tuple[Floats, Floats, Floats]:
+    """a, b and k, or an error that names the likely cause."""
+    deaths, exposure = cells.weights * cells.deaths, cells.weights * cells.exposure
+    a, b, k, converged = kernel.solve(deaths[None], exposure, *kernel.first_guess(deaths, exposure))
+    if not converged[0]:
+        years_with_deaths = (deaths > 0).sum(axis=1)
+        thinnest = int(np.argmin(years_with_deaths))
+        cause = (
+            f"Age {cells.ages[thinnest]} has deaths in only {years_with_deaths[thinnest]} years: narrow the ages."
+            if years_with_deaths[thinnest] < cells.years.size / 2
+            else "The data may have no common trend for k to follow."
+        )
+        raise ConvergenceError(f"Lee-Carter did not converge. {cause}")
+    return a[0], b[0], k[0]

@@ -1,0 +1,114 @@
+"""The bootstrap: each replicate refits the model and its ARIMA to synthetic deaths, then draws one path."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from ..core.arrays import Floats
+from ..core.cells import Cells
+from ..core.errors import ConvergenceError, MortlabWarning, warn
+from ..core.poisson import deviance_residuals
+from ..core.randomness import stream
+from ..core.simulation import Simulation, interval_percentiles
+from ..core.timeseries import Forecast, arima
+from . import kernel
+from .residuals import deaths_for
+
+METHODS = ("residual", "poisson")
+_ATTEMPTS = 4
+# Refits go in groups whose arrays stay in the processor's cache.
+_GROUP_CELLS = 40_000
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """All that a worker needs to make any replicate."""
+
+    cells: Cells
+    a: Floats
+    b: Floats
+    k: Floats
+    method: str
+    horizon: int
+    order: tuple[int, int, int]
+    drift: bool
+    seed: int
+
+    def replicates(self, start: int, stop: int) -> tuple[Floats, Floats, Floats, int]:
+        """a, b and the path of k for these replicates, and how many had to be drawn again."""
+        streams = [stream(self.seed, number) for number in range(start, stop)]
+        a, b = np.empty((2, len(streams), self.a.size))
+        k, paths = np.empty((len(streams), self.k.size)), np.empty((len(streams), self.k.size + self.horizon))
+        pending, redrawn = np.arange(len(streams)), 0
+        size = max(1, _GROUP_CELLS // self.cells.deaths.size)
+        expected = self.cells.exposure * np.exp(self.a[:, None] + self.b[:, None] * self.k)
+        residuals = np.sqrt(self.cells.weights) * deviance_residuals(self.cells.deaths, expected)
+        exposure = self.cells.weights * self.cells.exposure
+        for attempt in range(_ATTEMPTS):
+            good = np.zeros(len(streams), dtype=bool)
+            for first in range(0, pending.size, size):
+                group = pending[first : first + size]
+                deaths = self._deaths([streams[i] for i in group], expected, residuals)
+                a[group], b[group], k[group], good[group] = kernel.solve(deaths, exposure, self.a, self.b, self.k)
+            fitted = np.flatnonzero(good)
+            for i, forecast in zip(fitted, self._forecasts(k[fitted]), strict=True):
+                if forecast is None:
+                    good[i] = False
+                else:
+                    paths[i] = forecast.draw(streams[i])[0]
+            pending = pending[~good[pending]]
+            if not pending.size:
+                return a, b, paths, redrawn
+            redrawn += pending.size * (attempt == 0)
+        raise ConvergenceError(
+            f"Bootstrap replicate {start + pending[0]} did not converge in {_ATTEMPTS} draws. "
+            "Some ages have too few deaths: narrow the ages."
+        )
+
+    def _deaths(self, streams: list[np.random.Generator], expected: Floats, residuals: Floats) -> Floats:
+        """Synthetic deaths, times their weights."""
+        weights, observed = self.cells.weights, self.cells.observed
+        if self.method == "poisson":
+            return np.stack([random.poisson(weights * expected) for random in streams]).astype(float)
+        # Shuffle each age's observed years among themselves: the others sort to the end, and stay there.
+        orders = np.argsort(np.stack([random.random(observed.shape) for random in streams]) + ~observed, axis=-1)
+        rows, slots = np.arange(len(observed))[:, None], np.argsort(~observed, axis=1, kind="stable")
+        shuffled = np.empty(orders.shape)
+        shuffled[:, rows, slots] = residuals[rows, orders]
+        return deaths_for(shuffled, weights * expected)
+
+    def _forecasts(self, indexes: Floats) -> list[Forecast | None]:
+        try:
+            return [*arima(indexes, self.horizon, self.order, self.drift)] if len(indexes) else []
+        except ConvergenceError:
+            return [None] if len(indexes) == 1 else [self._forecasts(index[None])[0] for index in indexes]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Bootstrap(Simulation):
+    """Replicates of a Lee-Carter fit, each with one path: parameter and process uncertainty together."""
+
+    _a: Floats
+    _b: Floats
+    _k: Floats
+    _method: str
+
+    def _build(self, paths: slice, ages: slice) -> Floats:
+        return self._a[paths, ages, None] + self._b[paths, ages, None] * self._k[paths, None, :]
+
+    @property
+    def parameters(self) -> xr.Dataset:
+        """Each replicate's `a` and `b` (path, age), and `k` (path, year), fitted and then simulated."""
+        variables = {"a": (("path", "age"), self._a), "b": (("path", "age"), self._b), "k": (("path", "year"), self._k)}
+        coords = {**self._cells.coords, "path": np.arange(self.paths), "age": self._cells.ages, "year": self._years}
+        return xr.Dataset(variables, coords, dict(self._attrs)).copy(deep=True)
+
+    def intervals(self, level: float = 0.9) -> xr.Dataset:
+        """The bounds of central intervals for `a`, `b` (percentile, age) and `k` (percentile, year)."""
+        if self._method == "residual":
+            cause = "Shuffling residuals within an age barely moves a(x), so its interval is too narrow."
+            warn(f'{cause} For a(x), use method="poisson".', MortlabWarning)
+        levels = interval_percentiles(level)
+        bounds = self.parameters.quantile(levels / 100, "path", skipna=False, keep_attrs=True)
+        return bounds.rename(quantile="percentile").assign_coords(percentile=levels)

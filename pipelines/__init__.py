@@ -1,0 +1,50 @@
+"""Whole jobs: the annual refresh, the CMI library by name, backtests, sensitivities and diagnostics."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .backtesting import Backtest, backtest
+    from .diagnostics import actual_over_expected, compare_improvements, crude_improvements, residuals_by
+    from .models import fit
+    from .names import project
+    from .refreshing import Refresh, refresh
+    from .reproduction import reproduce
+    from .sensitivities import sensitivity
+    from .uncertainty import improvement_intervals, initial_rate_intervals, value_percentiles
+
+__all__ = [
+    "Backtest",
+    "Refresh",
+    "actual_over_expected",
+    "backtest",
+    "compare_improvements",
+    "crude_improvements",
+    "fit",
+    "improvement_intervals",
+    "initial_rate_intervals",
+    "project",
+    "refresh",
+    "reproduce",
+    "residuals_by",
+    "sensitivity",
+    "value_percentiles",
+]
+
+_MODULES = (
+    *("models", "names", "uncertainty", "diagnostics"),
+    *("refreshing", "reproduction", "backtesting", "sensitivities"),
+)
+
+
+def __getattr__(name: str) -> Any:
+    # Imported on first use, so that `mortlab --help` loads no numerical library.
+    if name in __all__:
+        for module in _MODULES:
+            if found := getattr(import_module(f".{module}", __name__), name, None):
+                return found
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,5 @@
+"""The mortlab command. Numerical libraries are imported inside the commands, so that help is instant."""
+
+from .app import main
+
+__all__ = ["main"]

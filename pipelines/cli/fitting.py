@@ -1,0 +1,147 @@
+"""mortlab fit."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from . import parsing, terminal
+from .options import (
+    Ages,
+    BaseTable,
+    Csv,
+    DataArgument,
+    Force,
+    Interest,
+    Modelling,
+    Reading,
+    Report,
+    Running,
+    Seed,
+    Sex,
+    Weighting,
+    flag,
+    text,
+)
+
+_SHOWN_YEARS = 30
+
+
+def fit(
+    model: Annotated[
+        str, typer.Argument(metavar="MODEL", help="psap, psac, lc, rh, apc, cbd, m7, plat, apci, or a formula.")
+    ],
+    data: DataArgument = None,
+    sex: Sex = None,
+    ages: Ages = None,
+    years: Annotated[str | None, text("FROM-TO", "The years to fit.")] = None,
+    horizon: Annotated[
+        int | None, text("YEARS", "Years of forecast. P-splines: 130, inside the fit. Others: 0.")
+    ] = None,
+    out: Annotated[Path | None, text("FILE", "Write log mu, with any forecast, as .nc, .xlsx or .csv.")] = None,
+    report: Report = None,
+    residuals: Annotated[str | None, text("age|year|cohort", "Show the residuals by this.")] = None,
+    correct_exposure: Annotated[bool, flag("--correct-exposure", "Mend anomalous exposures, and report it.")] = False,
+    bootstrap: Annotated[
+        str | None, text("residual|poisson", "lc: bootstrap the paths, instead of simulating k alone.")
+    ] = None,
+    paths: Annotated[int, typer.Option(metavar="N", help="Paths or replicates, for the report and the values.")] = 1000,
+    date: Annotated[str | None, text("DATE", "With --base: give percentiles of values on this date.")] = None,
+    value_ages: Annotated[str, typer.Option(metavar="AGES", help="The ages of those values.")] = "65",
+    interest: Interest = "5%",
+    seed: Seed = 0,
+    force: Force = False,
+    csv: Csv = False,
+    *,
+    modelling: Modelling,
+    weighting: Weighting,
+    base: BaseTable,
+    reading: Reading,
+    running: Running,
+) -> None:
+    """Fit one model, and show its diagnostics.
+
+    With no DATA it uses the bundled Danish data.
+
+    \b
+    Examples:
+      mortlab fit psac ons.xlsx --sex male --ages 21-89 --years 1961-2005 --report psac.html
+      mortlab fit lc --sex male --ages 50-89 --bootstrap residual --base S1PMA --date 2013-07-01
+    """
+    import pandas as pd
+
+    from ...core.dates import parse_date
+    from ...core.errors import one_of
+    from ...core.fits import FitSet
+    from ...core.simulation import Simulation, check_run
+    from ...data import correct_exposure as corrected
+    from ...data import select
+    from ...data.atomic import check_free, write_files
+    from ...data.export import check_suffix, file_content
+    from ...leecarter import LeeCarterFit
+    from .. import diagnostics, models, uncertainty
+
+    name, options, suffix = models.model_name(model), modelling.options(), out and check_suffix(out)
+    check_free([path for path in (out, report) if path], force)
+    check_run(horizon or 0, paths)
+    if residuals:
+        one_of("--residuals", residuals, ("age", "year", "cohort"))
+    if (base.base is None) != (date is None):
+        raise parsing.refuse("Percentiles of values need both --base TABLE and --date DATE.")
+    if bootstrap and (name != "lc" or not (report or date)):
+        raise parsing.refuse("--bootstrap is for lc, with --report or with --base and --date.")
+    if spline := name in ("psap", "psac"):
+        options["horizon"] = horizon = 130 if horizon is None else horizon
+    whole = weighting.apply(reading.one(data, sex))
+    table = base.table(reading, sex, whole)
+    experience = select(
+        corrected(whole) if correct_exposure else whole,
+        ages=parsing.span(ages, "--ages"),
+        years=parsing.span(years, "--years"),
+    )
+    fitted = models.fit(name, experience, **options)
+    members = list(fitted) if isinstance(fitted, FitSet) else [({}, fitted)]
+    if (report or date) and len(members) > 1:
+        raise parsing.refuse("A report, and percentiles of values, are for one sex. Choose it with --sex.")
+    only = members[0][1]
+
+    def simulate(years_ahead: int) -> Simulation:
+        if not bootstrap or not isinstance(only, LeeCarterFit):
+            return only.simulate(min(years_ahead, horizon or 0) if spline else years_ahead, paths, seed=seed)
+        with terminal.progress("Bootstrapping") as progress:
+            return only.bootstrap(
+                years_ahead, paths, method=bootstrap, seed=seed, executor=running.executor, progress=progress
+            )
+
+    summary, tables = fitted.summary(), []
+    files = {out: file_content(fitted.forecast(horizon or 0), suffix)} if out and suffix else {}
+    if report:
+        from ..report.fit_report import fit_report
+
+        files[report] = fit_report(only, experience, simulate(min(horizon or _SHOWN_YEARS, _SHOWN_YEARS)))
+    if residuals:
+        frames = [diagnostics.residuals_by(own, residuals).assign(**labels) for labels, own in members]
+        tables.append(
+            (f"Residuals by {residuals}", pd.concat(frames), {"actual": ",.0f", "expected": ",.0f", "*": ".2f"})
+        )
+    if table is not None and date is not None:
+        valued = parsing.wholes(value_ages, "--value-ages")
+        reach = parse_date(date, "The calculation date").year + 121 - min(valued) - int(experience.year[-1])
+        values = uncertainty.value_percentiles(
+            simulate(max(reach, 1)), table, ages=valued, date=date, interest=interest
+        )
+        frame = values.reset_coords(drop=True).to_dataframe(["age", "percentile"]).reset_index()
+        caption = f"Values on {values.attrs['date']}, {values.attrs['base_table']}, ranked over {paths:,} paths"
+        tables.append((caption, frame, {"percentile": "g", "*": ".3f"}))
+    if files:
+        write_files(files, force)
+
+    terminal.say(summary, csv)
+    if csv and not tables:
+        from ..report.fit_report import diagnostics as measures
+
+        tables.append(("", pd.DataFrame([{**labels, **measures(own)} for labels, own in members]), {}))
+    for caption, frame, formats in tables[-1:] if csv else tables:
+        terminal.show(frame, formats, caption, csv)
+    for path in files:
+        terminal.say(f"Wrote {path}", csv)

@@ -1,0 +1,173 @@
+"""mortlab check, diagnose, list and download."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from . import parsing, terminal
+from .choosing import Choice
+from .options import BaseTable, Csv, DataArgument, Reading, Running, Sex, flag, text
+
+_MOST_SHOWN = 25
+
+
+def check(
+    data: DataArgument = None,
+    sex: Sex = None,
+    findings: Annotated[bool, flag("--findings", "List every finding; with --csv, in place of the cells.")] = False,
+    csv: Csv = False,
+    *,
+    reading: Reading,
+) -> None:
+    """Show what was read, and what looks wrong.
+
+    --csv prints every cell as it was read.
+
+    \b
+    Example:
+      mortlab check Deaths_1x1.txt Exposures_1x1.txt
+    """
+    from ...core.cells import ADVISED_YEARS
+    from ...core.datasets import notes_of
+    from ...core.errors import spans, warn
+    from ...data import anomalies
+
+    experience = reading.one(data, sex)
+    attrs, found = experience.attrs, anomalies.check(experience)
+    cells = experience[["deaths", "exposure"]].to_dataframe().reset_index()
+    cells = cells.assign(sex=cells.get("sex", ""))[["sex", "year", "age", "deaths", "exposure"]]
+
+    def stated(key: str) -> str:
+        return f"{attrs[key]}" + " (assumed)" * (key in attrs.get("assumed", ""))
+
+    unusable = cells["deaths"].isna() | ~(cells["exposure"] > 0)
+    lines = {
+        "Source": attrs["source"],
+        "Population": attrs["population"],
+        "Sexes": ", ".join(cells["sex"].unique()) or "not stated",
+        "Ages": spans(experience.age) + "+" * ("open_age" in attrs) + f", birthday: {stated('age_definition')}",
+        "Years": spans(experience.year),
+        "Deaths": f"{cells['deaths'].sum():,.0f}; {(cells['deaths'] == 0).sum():,} of {len(cells):,} cells have none",
+        "Exposure": f"{cells['exposure'].sum():,.0f}, {stated('exposure_type')}",
+        "Weight 0": f"{unusable.sum():,} cells are missing or have no exposure",
+    }
+    terminal.say("\n".join(f"{name:<11} {value}" for name, value in lines.items()), csv)
+    terminal.notes(notes_of(attrs), csv)
+    if experience.sizes["year"] < ADVISED_YEARS:
+        warn(
+            f"There are only {experience.sizes['year']} years; the CMI advises at least {ADVISED_YEARS} for a "
+            "projection."
+        )
+    if shock := anomalies.shock_years(experience):
+        warn(f"The last years look like a shock ({spans(shock)}).")
+    counts = "; ".join(f"{finding} ({count:,})" for finding, count in found["finding"].value_counts().items())
+    terminal.say(f"{'Findings':<11} {counts or 'none'}", csv)
+    if csv:
+        terminal.show(
+            found if findings else cells.sort_values(["sex", "year", "age"], ascending=[False, True, True]), csv=True
+        )
+        return
+    for finding, rows in found.groupby("finding", sort=False):
+        if finding == "no exposure" and not findings:
+            continue
+        shown = rows.drop(columns="finding").dropna(axis=1, how="all")
+        caption = finding.capitalize() + " (ratio: the death rate over that of neighbouring ages)" * (
+            "out of" in finding
+        )
+        if len(rows) > _MOST_SHOWN and not findings:
+            shown = shown.loc[(rows["ratio"] - 1).abs().fillna(0).nlargest(_MOST_SHOWN).index].sort_index()
+            caption += f"; {_MOST_SHOWN} of {len(rows):,}, and --findings lists all"
+        terminal.show(shown, caption=caption)
+
+
+def diagnose(
+    experience: DataArgument = None,
+    ages: Annotated[str | None, text("FROM-TO", "The ages to use.")] = None,
+    years: Annotated[str | None, text("FROM-TO", "The years to use.")] = None,
+    age_band: Annotated[int, typer.Option(metavar="YEARS", help="The width of the age bands.")] = 10,
+    year_band: Annotated[int, typer.Option(metavar="YEARS", help="The length of the periods.")] = 5,
+    against: Annotated[list[Path] | None, text("DATA", "Test the improvements against this population's.")] = None,
+    projection: Annotated[str | None, text("NAME", "With --base: the projection behind the expected deaths.")] = None,
+    csv: Csv = False,
+    *,
+    base: BaseTable,
+    choice: Choice,
+    reading: Reading,
+    running: Running,
+) -> None:
+    """Show crude improvements in bands; test them against another population; or give actual over expected.
+
+    \b
+    Examples:
+      mortlab diagnose ons.xlsx --sex male --ages 60-89 --against hmd/ISL
+      mortlab diagnose ons.xlsx --ages 60-89 --years 2005-2014 --base S1PxA --projection "CMI_2009 [1.5%]"
+    """
+    from ...data import select
+    from .. import diagnostics
+
+    whole = reading.one(experience, choice.sex)
+    own = select(whole, ages=parsing.span(ages, "--ages"), years=parsing.span(years, "--years"))
+    name, table = own.attrs["population"], base.table(reading, choice.sex, whole)
+    if (table is None and projection) or (table is not None and against):
+        raise parsing.refuse(
+            "Give --base with a projection for actual over expected, or --against for a test, not a mixture."
+        )
+    if table is not None:
+        basis = choice.projection(projection, reading.several(choice.data) or [whole], reading, running)
+        frame = diagnostics.actual_over_expected(own, table, basis, age_band=age_band, year_band=year_band)
+        caption = f"{name}: actual over expected deaths, on {table.attrs['name']} and {basis.attrs['name']}"
+    elif against:
+        other = Reading(decimal=reading.decimal, dash=reading.dash).one(against, choice.sex)
+        frame = diagnostics.compare_improvements(own, other, age_band=age_band, years=year_band)
+        caption = f"Crude yearly improvements: {name} (first) against {other.attrs['population']} (second)"
+    else:
+        frame = diagnostics.crude_improvements(own, age_band=age_band, years=year_band)
+        caption = f"{name}: crude yearly improvements, with rule-of-thumb standard errors"
+    terminal.show(frame, {"actual": ",.0f", "expected": ",.0f", "z": ".1f", "p": ".3f", "*": ".2%"}, caption, csv)
+
+
+def list_names() -> None:
+    """List the projections, base tables and models.
+
+    \b
+    Example:
+      mortlab list
+    """
+    import textwrap
+
+    from ...data import published
+    from ...data.base_tables import CORE_TABLES
+    from ..grammar import known_names
+    from ..models import MODELS
+
+    print("Projections. Any rate, percentage, last year or percentile may stand in place of those shown.")
+    for family, names in known_names().items():
+        print(f"\n  {family}\n" + "\n".join(f"    {name}" for name in names))
+    print(
+        "\nBase tables. An x stands for M or F. Any pymort table id or file will also do.\n\n  "
+        f"{', '.join(CORE_TABLES)}\n"
+    )
+    print(textwrap.fill(", ".join(published.catalogue()), 100, initial_indent="  ", subsequent_indent="  "))
+    print("\nModels\n\n" + "\n".join(f"  {name:<5} {about}" for name, (_, about) in MODELS.items()))
+
+
+def download(
+    url: Annotated[str | None, text("URL", "Fetch from a mirror instead.")] = None,
+    sha256: Annotated[
+        str | None, text("HASH", "The checksum to expect, if the mirror's file is another edition.")
+    ] = None,
+) -> None:
+    """Fetch the ONS deaths and population (England & Wales and UK, 1961-2014) into your cache.
+
+    Commands that need ONS data then find it there. MORTLAB_CACHE moves the cache. The path is printed.
+
+    \b
+    Example:
+      mortlab download
+    """
+    from ...data import cache
+
+    path = cache.download(url or cache.URL, sha256 or cache.SHA256)
+    terminal.say("Source: Office for National Statistics, under the Open Government Licence v3.0.", csv=True)
+    print(path)

@@ -1,0 +1,143 @@
+"""Groups of options that several commands share, and what each group does."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from . import parsing
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def text(metavar: str, help: str, *names: str) -> Any:
+    return Option(*names, metavar=metavar, help=help, show_default=False)
+
+
+def flag(name: str, help: str) -> Any:
+    return Option(name, help=help)
+
+
+_DATA = "A workbook, a long CSV, a deaths file and an exposure file, or a folder that holds such a pair."
+DataArgument = Annotated[list[Path] | None, Argument(metavar="[DATA]...", help=_DATA, show_default=False)]
+DataOption = Annotated[list[Path] | None, text("DATA", f"{_DATA} May repeat.", "--data")]
+Sex = Annotated[str | None, text("SEX", "male or female.")]
+Ages = Annotated[str | None, text("FROM-TO", "The ages to fit.")]
+Csv = Annotated[bool, flag("--csv", "Print the table alone, unrounded.")]
+Force = Annotated[bool, flag("--force", "Replace files that exist.")]
+Seed = Annotated[int, Option(metavar="N", help="Fixes the random draws.")]
+Interest = Annotated[str, Option(metavar="RATE", help="The annuities' rate of interest, as 5% or 0.05.")]
+Report = Annotated[Path | None, text("FILE.html", "Also write a report with the charts.")]
+
+
+@dataclass(frozen=True)
+class Reading:
+    population: Annotated[
+        str | None, text("NAME", "Which population of the file (the ONS workbook also has UK), or its name.")
+    ] = None
+    exposure: Annotated[str | None, text("central|initial", "Overrides what the file says.")] = None
+    age_definition: Annotated[str | None, text("last|nearest", "Overrides what the file says.")] = None
+    open_age: Annotated[int | None, text("AGE", "The top age is an open group, though written as a number.")] = None
+    decimal: Annotated[str | None, text("point|comma", "What marks decimals, if a file is ambiguous.")] = None
+    dash: Annotated[str | None, text("zero|missing", "What a dash in place of a figure means.")] = None
+
+    def one(self, paths: list[Path] | None, sex: str | None = None) -> "xr.Dataset":
+        """The experience in these files; with none, the bundled Danish data."""
+        from ... import data
+        from . import terminal
+
+        if not paths:
+            terminal.say("No data was given, so this uses the bundled Danish data.", csv=True)
+        sources: list[Any] = paths or [data.denmark()]
+        return data.read(*sources, sex=sex, **vars(self))
+
+    def several(self, paths: list[Path] | None) -> list["xr.Dataset"]:
+        """One dataset for each whole source, or pair of deaths and exposure."""
+        from ...data.discovery import grouped
+
+        return [self.one(group) for group in grouped(paths or [])]
+
+
+@dataclass(frozen=True)
+class Weighting:
+    year_weight: Annotated[list[str] | None, text("YEAR=W", "Weight calendar years, as 2020=0 or 2020-2021=0.")] = None
+    cohort_weight: Annotated[list[str] | None, text("BORN=W", "Weight years of birth, as 1919=0.")] = None
+    cell_weight: Annotated[list[str] | None, text("AGE:YEAR=W", "Weight one cell, as 84:1970=0.")] = None
+
+    def apply(self, experience: "xr.Dataset") -> "xr.Dataset":
+        from ... import data
+
+        return data.weighted(
+            experience,
+            years=parsing.weights(self.year_weight, "--year-weight"),
+            cohorts=parsing.weights(self.cohort_weight, "--cohort-weight"),
+            cells=parsing.weights(self.cell_weight, "--cell-weight"),
+        )
+
+
+@dataclass(frozen=True)
+class Modelling:
+    knot_spacing: Annotated[str | None, text("YEARS", "P-splines: years between knots, or AGE,TIME. Default 4.")] = None
+    penalties: Annotated[str | None, text("AGE,TIME", "P-splines: fixed penalties.")] = None
+    criterion: Annotated[str | None, text("bic|aic|reml", "P-splines: what chooses the penalties. Default bic.")] = None
+    search: Annotated[str | None, text("local|global", "P-splines: which minimum, if there are several.")] = None
+    overdispersion: Annotated[bool, flag("--overdispersion", "P-splines: allow for more noise than Poisson.")] = False
+    order: Annotated[str | None, text("ORDER", "P-splines: the penalty's order. lc and rh: the ARIMA's, as 1,1,0.")] = (
+        None
+    )
+    smoothing: Annotated[str | None, text("A,B,K,G", "apci: the four smoothing parameters. Default 7,9,7,7.")] = None
+
+    def options(self) -> dict[str, Any]:
+        given = {
+            "knot_spacing": parsing.numbers(self.knot_spacing, "--knot-spacing", 1, 2),
+            "penalties": parsing.numbers(self.penalties, "--penalties", 2),
+            "criterion": self.criterion and self.criterion.lower(),
+            "search": self.search,
+            "overdispersion": self.overdispersion or None,
+            "order": parsing.numbers(self.order, "--order", 1, 2, 3),
+            "smoothing": parsing.numbers(self.smoothing, "--smoothing", 4),
+        }
+        return {name: value for name, value in given.items() if value is not None}
+
+
+@dataclass(frozen=True)
+class Running:
+    jobs: Annotated[int | None, text("N", "Run in this many local processes.")] = None
+    scheduler: Annotated[str | None, text("ADDRESS", "Run on this Dask cluster (needs mortlab[dask]).")] = None
+
+    @property
+    def executor(self) -> int | str | None:
+        if self.jobs is not None and self.scheduler is not None:
+            raise parsing.refuse("Give --jobs or --scheduler, not both.")
+        return self.scheduler or self.jobs
+
+
+@dataclass(frozen=True)
+class BaseTable:
+    base: Annotated[str | None, text("TABLE", "A base table: a name (S1PMA), a pymort id or a file.")] = None
+    base_date: Annotated[str | None, text("DATE", "The base table's date, if it has none or to override it.")] = None
+    base_period: Annotated[str | None, text("YEARS", "Which life table of a file, as 2005-2007.")] = None
+    base_sheet: Annotated[str | None, text("NAME", "Which sheet of a workbook holds the base table.")] = None
+    extend_base: Annotated[bool, flag("--extend-base", "Close a table that ends below q = 1.")] = False
+
+    def table(
+        self, reading: Reading, sex: str | None = None, experience: "xr.Dataset | None" = None
+    ) -> "xr.Dataset | None":
+        from ... import data
+
+        if self.base is None:
+            if any(vars(self).values()):
+                raise parsing.refuse("The options for a base table need --base TABLE.")
+            return None
+        return data.base_table(
+            self.base,
+            sex=sex,
+            date=self.base_date,
+            period=self.base_period,
+            extend=self.extend_base,
+            experience=experience,
+            sheet=self.base_sheet,
+            decimal=reading.decimal,
+        )

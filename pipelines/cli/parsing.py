@@ -1,0 +1,63 @@
+"""The text of a flag as numbers."""
+
+import re
+from typing import Any
+
+
+def refuse(message: str) -> Exception:
+    from ...core.errors import InputError
+
+    return InputError(message)
+
+
+def span(text: str | None, flag: str) -> tuple[int, int] | None:
+    """20-89."""
+    if text is None:
+        return None
+    if not (found := re.fullmatch(r"\s*(\d{1,9})\s*[-:\u2013]\s*(\d{1,9})\s*", text, re.ASCII)):
+        raise refuse(f"{flag} must be a range such as {'1961-2005' if 'year' in flag else '20-89'}; got {text!r}.")
+    return int(found[1]), int(found[2])
+
+
+def wholes(text: str, flag: str) -> list[int]:
+    """60,65 or 60-70 or 60-90:5, in any mixture."""
+    values: list[int] = []
+    for part in text.split(","):
+        found = re.fullmatch(r"\s*(\d{1,9})(?:-(\d{1,4})(?::([1-9]\d{0,3}))?)?\s*", part, re.ASCII)
+        if not found or int(found[2] or found[1]) < int(found[1]):
+            raise refuse(f"{flag} must be whole numbers such as 60,65 or 60-70, or 60-90:5 for steps; got {text!r}.")
+        values += range(int(found[1]), int(found[2] or found[1]) + 1, int(found[3] or 1))
+    return values
+
+
+def numbers(text: str | None, flag: str, *counts: int) -> Any:
+    """Comma-separated numbers: one as itself, several as a tuple."""
+    if text is None:
+        return None
+    try:
+        values = [float(part) for part in text.split(",")]
+    except ValueError:
+        values = []
+    if not values or (counts and len(values) not in counts):
+        wanted = " or ".join(map(str, counts)) or "some"
+        raise refuse(f"{flag} takes {wanted} numbers, separated by commas; got {text!r}.")
+    return values[0] if len(values) == 1 and counts else tuple(values)
+
+
+def weights(entries: list[str] | None, flag: str) -> dict[Any, float]:
+    """2020=0 or 2020-2021=0 or 2020,2021=0 or 2020=0,2021=0.5; for a cell, 84:1970=0."""
+    found: dict[Any, float] = {}
+    for entry in entries or []:
+        terms = re.findall(r"([^=]+)=([^,]*)(?:,|$)", entry)
+        try:
+            if ",".join(f"{labels}={weight}" for labels, weight in terms) != entry or not terms:
+                raise ValueError
+            for labels, weight in terms:
+                if "cell" in flag:
+                    age, year = map(int, labels.split(":"))
+                    found[age, year] = float(weight)
+                else:
+                    found |= dict.fromkeys(wholes(labels, flag), float(weight))
+        except ValueError:
+            raise refuse(f"{flag} must be like {'84:1970=0' if 'cell' in flag else '2020=0'}; got {entry!r}.") from None
+    return found

@@ -1,0 +1,86 @@
+"""mortlab refresh."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from . import parsing, terminal
+from .options import Ages, BaseTable, Csv, DataArgument, Force, Modelling, Reading, Running, Sex, Weighting, flag, text
+
+
+def refresh(
+    data: DataArgument = None,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write.")] = Path("mortlab-refresh"),
+    last_year: Annotated[int | None, text("YEAR", "The last year of data to use.")] = None,
+    first_year: Annotated[int | None, text("YEAR", "The first. By default 1961, or where the data starts.")] = None,
+    previous: Annotated[Path | None, text("DIR", "An earlier refresh, to explain the movement from.")] = None,
+    sex: Sex = None,
+    ages: Ages = None,
+    method: Annotated[str, typer.Option(metavar="MODEL", help="Any model of `mortlab list`.")] = "psac",
+    step_back: Annotated[int, typer.Option(metavar="YEARS", help="From the last year to the foundation year.")] = 2,
+    cohort_zero_to_age: Annotated[
+        int | None, text("AGE", "Hold cohort terms at zero up to this age. Default 30.")
+    ] = None,
+    cohort_zero_oldest: Annotated[int | None, text("N", "Hold this many of the oldest cohorts at zero too.")] = None,
+    correct_exposure: Annotated[bool, flag("--correct-exposure", "Mend anomalous exposures, and report it.")] = False,
+    paths: Annotated[int, typer.Option(metavar="N", help="Draws behind the intervals; 0 for none.")] = 500,
+    force: Force = False,
+    csv: Csv = False,
+    *,
+    weighting: Weighting,
+    modelling: Modelling,
+    base: BaseTable,
+    reading: Reading,
+    running: Running,
+) -> None:
+    """Rebuild the default initial rates from deaths and exposures, with a report.
+
+    With no DATA it uses the bundled Danish data.
+
+    \b
+    Example:
+      mortlab refresh ons.xlsx --last-year 2008 --previous run2007 --out run2008
+    """
+    from ...core.datasets import notes_of
+    from ...data.export import long_table
+    from .. import refreshing
+    from ..report.refresh_files import NAMES, check_folder
+    from ..report.refresh_tables import SHOCK_FORMATS, members_of, scope
+
+    check_folder(out, force)
+    experience = weighting.apply(reading.one(data, sex))
+    split = {"cohort_zero_to_age": cohort_zero_to_age, "cohort_zero_oldest": cohort_zero_oldest}
+    with terminal.progress("Refreshing") as progress:
+        result = refreshing.refresh(
+            experience,
+            last_year=last_year,
+            first_year=first_year,
+            ages=parsing.span(ages, "--ages"),
+            method=method,
+            step_back=step_back,
+            correct_exposure=correct_exposure,
+            previous=previous,
+            base=base.table(reading, sex, experience),
+            paths=paths,
+            split={name: value for name, value in split.items() if value is not None},
+            executor=running.executor,
+            progress=progress,
+            **modelling.options(),
+        )
+        result.save(out, force=force)
+
+    terminal.say(scope(result), csv)
+    terminal.notes(notes_of(result.initial.attrs), csv)
+    if csv:
+        terminal.show(long_table(result.initial), csv=True)
+    for member in () if csv else members_of(result):
+        terminal.show(member.rates(10, 100), ".2%", f"{member.name}: initial rates")
+        if (moved := member.movement("expectation")) is not None:
+            terminal.show(moved[moved["age"] % 10 == 5], ".3f", f"{member.name}: movement in the expectation of life")
+        if (shock := member.shock_effect()) is not None and result.without_shock is not None:
+            years = result.without_shock.attrs.get("years", "the shock")
+            terminal.show(shock, SHOCK_FORMATS, f"{member.name}: with and without {years}")
+    terminal.say(f"\nWrote {', '.join(name for name in NAMES if (out / name).exists())} in {out}", csv)
+    if result.failures:
+        raise typer.Exit(1)

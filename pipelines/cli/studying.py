@@ -1,0 +1,205 @@
+"""mortlab reproduce, backtest and sensitivity."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from . import parsing, terminal
+from .choosing import Defaults, initial_rates
+from .options import (
+    BaseTable,
+    Csv,
+    DataArgument,
+    DataOption,
+    Force,
+    Interest,
+    Reading,
+    Running,
+    Seed,
+    Sex,
+    Weighting,
+    flag,
+    text,
+)
+
+Chart = Annotated[Path | None, text("FILE.png", "Also draw a chart.")]
+
+
+def reproduce(
+    data: DataOption = None,
+    rows: Annotated[bool, flag("--rows", "Also list each projection.")] = False,
+    csv: Csv = False,
+    *,
+    reading: Reading,
+    running: Running,
+) -> None:
+    """Set every figure that the CMI published beside mortlab's, computed afresh.
+
+    The ONS workbook is taken from the cache if it is there and not given.
+
+    \b
+    Example:
+      mortlab reproduce --data ons.xlsx --data assured_lives/
+    """
+    from ...data import cache
+    from .. import recipes, reproduction
+
+    datasets = reading.several(data)
+    if recipes.matching(datasets, "ONS_EW") is None and cache.cached_path().is_file():
+        datasets.append(Reading().one([cache.cached_path()]))
+    with terminal.progress("Rebuilding") as progress:
+        table = reproduction.reproduce(datasets, executor=running.executor, progress=progress)
+    if csv:
+        terminal.show(table, csv=True)
+    else:
+        if rows:
+            terminal.show(reproduction.by_row(table), {"published a65": ".3f", "our a65": ".3f", "*": ".2%"})
+        terminal.show(reproduction.summarise(table), ".2%", "Largest gaps between mortlab's figures and the CMI's")
+    terminal.say(
+        "\nA reconstruction is built from published figures, so its agreement with them is no validation.", csv
+    )
+    if (table["status"] == reproduction.NO_DATA).any():
+        terminal.say(
+            "Rows with no data need `mortlab download` (ONS), or --data with the Assured Lives to their year.", csv
+        )
+    if (table["status"] == reproduction.FAILED).any():
+        raise typer.Exit(1)
+
+
+def backtest(
+    sources: DataArgument = None,
+    data: DataOption = None,
+    models: Annotated[str, typer.Option(metavar="NAMES", help="Models of `mortlab list`, or cmi.")] = "lc,apc,m7,psap",
+    origins: Annotated[str | None, text("YEARS", "Last data years, as 1990,1995 or 1990-2000:2.")] = None,
+    horizon: Annotated[int, typer.Option(metavar="YEARS", help="How far ahead to score.")] = 10,
+    sex: Sex = None,
+    ages: Annotated[str, typer.Option(metavar="FROM-TO", help="The ages to fit and score.")] = "55-89",
+    first_year: Annotated[int | None, text("YEAR", "Where every fit starts.")] = None,
+    last_year: Annotated[int | None, text("YEAR", "Where the scoring ends.")] = None,
+    age: Annotated[int, typer.Option("--age", metavar="AGE", help="Of the expectation and the annuity.")] = 65,
+    long_term: Annotated[str | None, text("RATE", "cmi: the long-term rate.")] = None,
+    step_back: Annotated[str, typer.Option(metavar="YEARS", help="cmi: the step backs to try, as 0-4.")] = "2",
+    level: Annotated[float, typer.Option(metavar="FRACTION", help="Of the intervals.")] = 0.9,
+    paths: Annotated[int, typer.Option(metavar="N", help="Paths behind the intervals.")] = 200,
+    seed: Seed = 0,
+    chart: Chart = None,
+    force: Force = False,
+    csv: Csv = False,
+    *,
+    weighting: Weighting,
+    reading: Reading,
+    running: Running,
+) -> None:
+    """Rank models by refitting them at past dates and scoring their forecasts.
+
+    Each DATA is one population; with none, it uses the bundled Danish data. The model cmi is the refresh
+    followed by the convergence projector.
+
+    \b
+    Examples:
+      mortlab backtest --models lc,cbd,apci --origins 1996-2002:2 --horizon 10
+      mortlab backtest ons.xlsx --models cmi --long-term 1.5% --step-back 0-4 --ages 18-102
+    """
+    from ...data import select
+    from ...data.atomic import check_free
+    from .. import backtesting
+
+    check_free([chart] if chart else [], force)
+    specs: dict[str, dict[str, Any]] = {}
+    for model in map(str.strip, models.split(",")):
+        if model.lower() != backtesting.CONVERGENCE:
+            specs[model] = {}
+            continue
+        for back in parsing.wholes(step_back, "--step-back"):
+            specs[f"cmi, step back {back}"] = {"model": model, "long_term_rate": long_term, "step_back": back}
+    datasets = reading.several([*(sources or []), *(data or [])]) or [reading.one(None)]
+    datasets = [select(weighting.apply(dataset), sex=sex, years=(None, last_year)) for dataset in datasets]
+    span = parsing.span(ages, "--ages")
+    assert span is not None
+    with terminal.progress("Refitting") as progress:
+        result = backtesting.backtest(
+            datasets,
+            specs,
+            origins=None if origins is None else parsing.wholes(origins, "--origins"),
+            horizon=horizon,
+            ages=span,
+            first_year=first_year,
+            age=age,
+            level=level,
+            paths=paths,
+            seed=seed,
+            executor=running.executor,
+            progress=progress,
+        )
+    summary, formats = result.summary(), {"coverage": ".0%", "e_coverage": ".0%", "revision": ".2%", "*": ".3f"}
+    if csv:
+        terminal.show(summary, csv=True)
+    else:
+        shown = summary[summary["horizon"].isin([1, 5, 10, 20, summary["horizon"].max()])]
+        terminal.show(shown, formats, "Forecast less actual, by years ahead")
+        terminal.show(result.ranking(), formats, "Over all of them, best first")
+        terminal.say(
+            f"\nbias, rmse: in log mu. e: the period expectation from {age} to {span[1] + 1}, in years. coverage: of "
+            f"{level:.0%} intervals.\nrevision: the rms change in the annuity at {age} from one origin to the next."
+        )
+    if chart:
+        from ... import plots
+
+        terminal.write_chart(chart, force, csv, plots.backtest, summary)
+    if result.failures:
+        raise typer.Exit(1)
+
+
+def sensitivity(
+    defaults: Defaults = None,
+    sex: Annotated[str, typer.Option("--sex", metavar="SEX", help="male or female.")] = "male",
+    long_term: Annotated[str, typer.Option(metavar="RATES", help="The long-term rates to test at.")] = "0%,1%,2%,3%",
+    measure: Annotated[str, typer.Option(metavar="NAME", help="The value to show, such as a65 or e70.")] = "a65",
+    date: Annotated[str | None, text("DATE", "The calculation date. By default, as the Guide's appendix B.")] = None,
+    interest: Interest = "5%",
+    chart: Chart = None,
+    force: Force = False,
+    csv: Csv = False,
+    *,
+    base: BaseTable,
+) -> None:
+    """Run the parameter sensitivities of the Guide's appendix B.
+
+    --csv gives all twelve values of every scenario, with their ratio to the Medium Cohort reconstruction.
+
+    \b
+    Example:
+      mortlab sensitivity --sex male --chart sensitivity.png
+    """
+    from ...core.errors import one_of
+    from ...core.rates import percent
+    from ...data.atomic import check_free
+    from ...projector.defaults import are_cmi_2009
+    from .. import sensitivities
+
+    check_free([chart] if chart else [], force)
+    initial = initial_rates(defaults, sex, None, Reading())
+    rates = list(dict.fromkeys(long_term.split(",")))
+    table = sensitivities.sensitivity(
+        initial, base.table(Reading(), sex), date=date, interest=interest, long_term_rates=rates
+    )
+    rows = table[table["measure"] == one_of("--measure", measure, list(table["measure"].unique()))]
+    terminal.say(table.attrs["basis"], csv)
+    if csv:
+        terminal.show(table, csv=True)
+    else:
+        for column, form, caption, chosen in (
+            ("value", ".3f", f"{measure} by long-term rate", rows[rows["scenario"] == sensitivities.CORE]),
+            ("change", "+.2%", f"Change in {measure}, by long-term rate", rows[rows["scenario"] != sensitivities.CORE]),
+        ):
+            wide = chosen.pivot_table(column, ["group", "scenario"], "long_term_rate", sort=False)
+            terminal.show(wide.rename(columns=percent).reset_index(), form, caption)
+        if are_cmi_2009(initial) and initial.sex == "male" and {"e70", "a60"} <= set(table["measure"]):
+            terminal.show(
+                sensitivities.beside_quoted(table), caption="Beside the Guide and the CMI's slides of March 2010"
+            )
+    if chart:
+        from ... import plots
+
+        terminal.write_chart(chart, force, csv, plots.sensitivity, table, measure, size=(7.5, 7))

@@ -1,0 +1,83 @@
+"""Printing. With --csv the table alone goes to standard output, and all else to standard error."""
+
+import sys
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_said: set[str] = set()
+
+
+def show_warnings() -> None:
+    """Show each of mortlab's warnings once, as a sentence. Call inside `warnings.catch_warnings`."""
+    from ...core.errors import MortlabWarning
+
+    def show(message: Warning | str, *_: Any, **__: Any) -> None:
+        if str(message) not in _said:
+            _said.add(str(message))
+            print(f"Warning: {message}", file=sys.stderr)
+
+    _said.clear()
+    warnings.simplefilter("always", MortlabWarning)
+    warnings.showwarning = show
+
+
+def say(text: str = "", csv: bool = False) -> None:
+    print(text, file=sys.stderr if csv else sys.stdout)
+
+
+def notes(lines: Iterable[str], csv: bool = False) -> None:
+    """The disclosures that have not already been shown as warnings."""
+    from ...core.errors import shown_note
+
+    for line in lines:
+        if not any(line.endswith(said) for said in _said):
+            _said.add(line)
+            say(shown_note(line), csv)
+
+
+def show(frame: "pd.DataFrame", formats: Mapping[str, str] | str = ".3f", caption: str = "", csv: bool = False) -> None:
+    """A table: aligned and rounded, or as unrounded CSV. Nothing is cut to fit the terminal."""
+    if csv:
+        from ...data.spreadsheets import csv_text
+
+        sys.stdout.write(csv_text(frame))
+        return
+    from ..report.tables import table
+
+    text = table(caption, frame, formats)
+    widths = [max(map(len, column)) for column in zip(text.headers, *text.rows, strict=True)]
+    print(f"\n{caption}" if caption else "")
+    for row in (text.headers, ["-" * width for width in widths], *text.rows):
+        cells = (c.rjust(w) if right else c.ljust(w) for c, w, right in zip(row, widths, text.numeric, strict=True))
+        print(("  " + "  ".join(cells)).rstrip())
+
+
+@contextmanager
+def progress(what: str) -> Iterator[Callable[[int, int], None]]:
+    """A bar on standard error, where that is a terminal."""
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(
+        console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty(), redirect_stdout=False
+    ) as bar:
+        task = bar.add_task(what, total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)
+
+
+def write_chart(path: Path, force: bool, csv: bool, draw: Callable[..., Any], *args: Any, **options: Any) -> None:
+    """One of `mortlab.plots` as a PNG file."""
+    from ...core.errors import InputError
+    from ...data.atomic import write_files
+    from ..report.page import picture
+
+    if path.suffix.lower() != ".png":
+        raise InputError(f"{path}: a chart's name must end in .png.")
+    write_files({path: picture(draw, *args, **options)[0]}, force)
+    say(f"\nWrote {path}", csv)

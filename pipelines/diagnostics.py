@@ -1,0 +1,133 @@
+"""Tables that show how a model, a basis or a trend fits the data."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.special import ndtr
+
+from .. import valuation
+from ..core import limits
+from ..core.cells import prepare
+from ..core.datasets import GRID, labels_of, require, sex_of
+from ..core.dimensions import members
+from ..core.errors import InputError, one_of
+from ..core.fits import Fit
+from ..data.selection import pick_sex
+
+
+def residuals_by(fit: Fit, by: str) -> pd.DataFrame:
+    """For each "age", "year" or "cohort": actual and expected deaths, and the mean and rms deviance residual."""
+    cells = fit.residuals.to_dataframe().dropna(subset="residual").reset_index()
+    cells = cells.assign(cohort=cells["year"] - cells["age"], square=cells["residual"] ** 2)
+    table = cells.groupby(one_of("by", by, ("age", "year", "cohort"))).agg(
+        cells=("residual", "size"),
+        actual=("deaths", "sum"),
+        expected=("expected", "sum"),
+        mean_residual=("residual", "mean"),
+        rms_residual=("square", "mean"),
+    )
+    return table.assign(rms_residual=np.sqrt(table["rms_residual"])).reset_index()
+
+
+def actual_over_expected(
+    experience: xr.Dataset, base: xr.Dataset, projection: xr.Dataset, *, age_band: int = 10, year_band: int = 5
+) -> pd.DataFrame:
+    """Actual deaths over those that a base table and projection expect, by band of ages and years.
+
+    Ages and years that the basis does not reach are left out. `se` is the ratio's Poisson standard error.
+
+    >>> from mortlab import data, pipelines, projector
+    >>> men = data.denmark().sel(sex="male", age=slice(60, 79), year=slice(2000, 2009))
+    >>> pipelines.actual_over_expected(men, data.base_table("S1PMA"), projector.flat("2%")).ages.tolist()
+    ['60-69', '60-69', '70-79', '70-79']
+    """
+    frames = []
+    for selection, part in members(require(experience, "experience")):
+        basis = [pick_sex(d, sex, d.attrs["name"]) if (sex := sex_of(part)) else d for d in (projection, base)]
+        cells = _cells(part)
+        nearest = part.attrs.get("age_definition") == "nearest"
+        youngest = max(int(d.age[0]) for d in basis) + nearest
+        reached = cells["age"].between(youngest, min(int(base.age[-1]), 120) - 1)
+        cells = cells[reached & cells["year"].between(int(projection.year[0]) + 1, int(projection.year[-1]) - 1)]
+        if cells.empty:
+            raise InputError(f"{projection.attrs['name']} and {base.attrs['name']} reach none of these ages and years.")
+        ages, years = np.arange(cells["age"].min() - nearest, cells["age"].max() + 1), np.unique(cells["year"])
+        q = valuation.mortality(*basis, ages=ages.tolist(), date=f"{years[0]}-01-01", years=years.tolist())
+        force = -np.log1p(-q.transpose(*GRID).values)
+        rows, columns = cells["age"].to_numpy() - ages[0], np.searchsorted(years, cells["year"])
+        cells = cells.assign(expected=cells["exposure"] * (force[rows, columns] + force[rows - nearest, columns]) / 2)
+        bands = [_bands(cells["age"], age_band, "ages"), _bands(cells["year"], year_band, "years")]
+        sums = cells.groupby(bands, sort=False).agg(actual=("deaths", "sum"), expected=("expected", "sum"))
+        sums = sums.assign(ratio=sums["actual"] / sums["expected"], se=np.sqrt(sums["actual"]) / sums["expected"])
+        frames.append(_labelled(sums.reset_index(), selection))
+    return pd.concat(frames, ignore_index=True)
+
+
+def crude_improvements(experience: xr.Dataset, *, age_band: int = 10, years: int = 5) -> pd.DataFrame:
+    """Yearly falls in age-standardised death rates, by band of ages, over periods that end with the data.
+
+    `se` is the CMI's rule of thumb, sqrt(1/d0 + 1/d1) / years, from the band's deaths at the two ends. It takes
+    deaths as Poisson, so real errors are larger.
+    """
+    span = limits.whole("The years in a period", years, 1, 200)
+    frames = []
+    for selection, part in members(require(experience, "experience")):
+        cells, held = _cells(part), labels_of(part, "year")
+        if span >= held.size:
+            raise InputError(f"Too few years: a {span}-year period needs {span + 1}, and the data has {held.size}.")
+        pairs = cells.merge(cells.assign(year=cells["year"] + span), on=["age", "year"], suffixes=("1", "0"))
+        pairs = pairs[(held[-1] - pairs["year"]) % span == 0]
+        standard = pairs["exposure0"] + pairs["exposure1"]
+        pairs = pairs.assign(**{f"rate{k}": standard * pairs[f"deaths{k}"] / pairs[f"exposure{k}"] for k in "01"})
+        period = ((pairs["year"] - span).astype(str) + "-" + pairs["year"].astype(str)).rename("years")
+        sums = pairs.groupby([_bands(pairs["age"], age_band, "ages"), period], sort=False).sum()
+        sums = sums[(sums["deaths0"] > 0) & (sums["deaths1"] > 0)]
+        table = pd.DataFrame(
+            {
+                "improvement": 1 - (sums["rate1"] / sums["rate0"]) ** (1 / span),
+                "se": np.sqrt(1 / sums["deaths0"] + 1 / sums["deaths1"]) / span,
+            }
+        )
+        frames.append(_labelled(table.reset_index(), selection))
+    return pd.concat(frames, ignore_index=True)
+
+
+def compare_improvements(first: xr.Dataset, second: xr.Dataset, *, age_band: int = 10, years: int = 5) -> pd.DataFrame:
+    """Test whether two populations' crude improvements differ, in each band and period that they share.
+
+    `p` is two-sided and takes the populations as independent, which they are not if one contains the other.
+    """
+    first, second = require(first, "experience"), require(second, "experience")
+    ages, held = (np.intersect1d(first[dim], second[dim]) for dim in GRID)
+    ages = ages[ages < min(d.attrs.get("open_age", 999) for d in (first, second))]
+    if not ages.size or not held.size:
+        raise InputError("The two populations have no ages or years in common.")
+    one, other = (
+        crude_improvements(d.sel(age=ages, year=held), age_band=age_band, years=years) for d in (first, second)
+    )
+    keys = [name for name in one if name in other and name not in ("improvement", "se")]
+    both = one.merge(other, on=keys, suffixes=("_first", "_second"))
+    difference, se = (
+        both["improvement_first"] - both["improvement_second"],
+        np.hypot(both["se_first"], both["se_second"]),
+    )
+    table = both.drop(columns=["se_first", "se_second"])
+    return table.assign(difference=difference, se=se, z=difference / se, p=2 * ndtr(-(difference / se).abs()))
+
+
+def _cells(part: xr.Dataset) -> pd.DataFrame:
+    cells = prepare(part, for_model=False)
+    rows, columns = np.nonzero(cells.observed)
+    values = {name: getattr(cells, name)[rows, columns] for name in ("deaths", "exposure")}
+    return pd.DataFrame({"age": cells.ages[rows], "year": cells.years[columns], **values})
+
+
+def _bands(labels: pd.Series, width: int, name: str) -> pd.Series:
+    """Each label's band, such as 60-69, cut to the labels present."""
+    groups = labels.groupby(labels // limits.whole("The width of a band", width, 1, 1000))
+    low, high = groups.transform("min").astype(str), groups.transform("max").astype(str)
+    return low.where(low == high, low + "-" + high).rename(name)
+
+
+def _labelled(table: pd.DataFrame, selection: dict[str, object]) -> pd.DataFrame:
+    return table.assign(**selection)[[*selection, *table.columns]]

@@ -1,0 +1,100 @@
+"""Any projection by its name."""
+
+from collections.abc import Sequence
+from functools import cache
+from typing import Any
+
+import xarray as xr
+
+from .. import projector
+from ..core import parallel
+from ..core.errors import InputError
+from ..core.randomness import Seed
+from ..data.selection import pick_sex
+from ..projector.earlier import COHORT_ENDS
+from ..projector.national import GROUPS
+from . import recipes
+from .grammar import Base, Minimum, Node, parse
+
+_ONS_VARIANTS = {"p": "Principal", "h": "HLE", "l": "LLE"}
+
+
+def project(
+    name: str,
+    experience: xr.Dataset | Sequence[xr.Dataset] = (),
+    *,
+    sex: str | None = None,
+    ages: tuple[int, int] | None = None,
+    knot_spacing: float | None = None,
+    replicates: int = 1000,
+    seed: Seed = 0,
+    executor: parallel.Executor = None,
+    progress: parallel.Progress = None,
+) -> xr.Dataset:
+    """The projection that a CMI name stands for, as mortlab rebuilds it.
+
+    Parameters
+    ----------
+    name
+        Such as "CMI_2009_M [1.5%]", "PSAC_Male_ONS_EW_2005_97.5" or "Average(MC_LC)_1.5% minimum".
+    experience
+        For P-spline and Lee-Carter names: one dataset, or several to choose from by population. ONS names
+        otherwise use the downloaded workbook.
+    ages, knot_spacing
+        Departures from those names' recipes. Every departure is listed in the result's `notes`.
+    replicates, seed, executor, progress
+        For the bootstrap behind a Lee-Carter percentile.
+
+    Examples
+    --------
+    >>> from mortlab import pipelines
+    >>> pipelines.project("Average(MC_LC)_1.5% minimum").attrs["name"]
+    '(50% Medium Cohort_50% Long Cohort)_1.5% minimum (reconstruction)'
+    """
+    datasets = [experience] if isinstance(experience, xr.Dataset) else list(experience)
+    departures: dict[str, Any] = {"ages": ages, "knot_spacing": knot_spacing}
+    run: dict[str, Any] = {"replicates": replicates, "seed": seed, "executor": executor, "progress": progress}
+    tree = parse(name)
+    if not needs_data(tree) and any(value is not None for value in departures.values()):
+        raise InputError(f"{name} is not fitted to data, so has no ages or knots to change.")
+
+    @cache
+    def build(node: Node) -> xr.Dataset:
+        if isinstance(node, Minimum):
+            return projector.minimum(build(node.of), node.rate)
+        if not isinstance(node, Base):
+            parts = [build(part) for part in node.parts]
+            return projector.blend(parts, node.shares) if parts[1:] else projector.percentage(parts[0], *node.shares)
+        if node.kind == "library":
+            stem, year, level = map(str, node.fields)
+            percentile = None if level.lower() == "central" else float(level)
+            return recipes.cook(recipes.find(stem, int(year)), int(year), percentile, datasets, **departures, **run)
+        return _without_data(node, sex)
+
+    projection = build(tree)
+    return projection if sex is None else pick_sex(projection, sex, projection.attrs["name"])
+
+
+def needs_data(node: Node) -> bool:
+    """Whether any part of a name is fitted to experience."""
+    if isinstance(node, Base):
+        return node.kind == "library"
+    return needs_data(node.of) if isinstance(node, Minimum) else any(map(needs_data, node.parts))
+
+
+def _without_data(node: Base, sex: str | None) -> xr.Dataset:
+    fields = [field or "" for field in node.fields]
+    if node.kind == "cmi":
+        letter, rate, sign, constant = fields
+        if not rate:
+            raise InputError('There is no default long-term rate. Put one in the name, as in "CMI_2009_M [1.5%]".')
+        if rate.lower().startswith("advanced"):
+            raise InputError("An Advanced name does not hold its tables. Give them with --parameters FILE.")
+        addition = constant.lstrip("+") if sign != "-" else f"-{constant}".replace("--", "").replace("-+", "-")
+        return projector.converge(projector.cmi_2009_defaults(letter or sex), rate, constant=addition or 0.0)
+    if node.kind == "ons":
+        group = next(group for group in GROUPS if group.lower() == fields[1].lower())
+        return projector.ons_projection(int(fields[0]), group, _ONS_VARIANTS[fields[2][0].lower()])
+    if node.kind == "cohort":
+        return projector.interim_cohort(next(n for n in COHORT_ENDS if n[0] == "".join(fields)[0].lower()))
+    return projector.flat(fields[0]) if node.kind == "flat" else projector.series_92()

@@ -1,0 +1,160 @@
+"""The CMI library's P-spline and Lee-Carter projections, as recipes (its guide's appendices B and C)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import xarray as xr
+
+from .. import data, projector
+from ..core import limits, parallel
+from ..core.datasets import LAST_YEAR, labels_of, noted, require
+from ..core.errors import InputError
+from ..core.fits import Fit, single
+from ..core.randomness import Seed
+from ..core.simulation import check_percentiles
+from ..data.vocabulary import ASSURED_LIVES, ENGLAND_AND_WALES
+from ..leecarter import LeeCarterFit
+from .models import fit
+
+POPULATIONS = {"Ass": ASSURED_LIVES, "ONS_EW": ENGLAND_AND_WALES}
+_FIRST_YEARS = {"Ass": 1947, "ONS_EW": 1961}
+_LIBRARY_YEARS = {"Ass": range(2003, 2007), "ONS_EW": range(2003, 2008)}
+_HORIZON = 130
+
+
+class MissingData(InputError):
+    """The data that a name calls for was not given."""
+
+
+@dataclass(frozen=True)
+class Recipe:
+    model: str
+    sex: str
+    dataset: str
+    ages: tuple[int, int]
+    knot_spacing: int | None = None
+    until: int = limits.YEARS[1]
+
+    @property
+    def stem(self) -> str:
+        return f"{self.model}_{self.sex.capitalize()}_{self.dataset}"
+
+    def name(self, year: int, percentile: float | None = None) -> str:
+        central = "Central" if self.model == "LC" else "50"
+        return f"{self.stem}_{year}_{central if percentile is None else format(percentile, 'g')}"
+
+
+RECIPES = (
+    Recipe("PSAP", "male", "Ass", (22, 90), 4),
+    Recipe("PSAP", "male", "ONS_EW", (23, 89), 6, until=2003),
+    Recipe("PSAP", "male", "ONS_EW", (24, 89), 5),
+    Recipe("PSAP", "female", "ONS_EW", (23, 89), 6),
+    Recipe("PSAC", "male", "Ass", (21, 90), 3),
+    Recipe("PSAC", "male", "ONS_EW", (21, 89), 4),
+    Recipe("PSAC", "female", "ONS_EW", (24, 89), 5),
+    Recipe("LC", "male", "Ass", (20, 90)),
+    Recipe("LC", "male", "ONS_EW", (20, 89)),
+    Recipe("LC", "female", "ONS_EW", (20, 89)),
+)
+
+
+def find(stem: str, year: int) -> Recipe:
+    for recipe in RECIPES:
+        if recipe.stem.lower() == stem.lower() and year <= recipe.until:
+            return recipe
+    raise InputError(f"The library has no recipe for {stem}: its Assured Lives data is for males alone.")
+
+
+def library_names() -> list[str]:
+    """The 42 names in version 1.1 of the library."""
+    return [r.name(year) for r in RECIPES for year in _LIBRARY_YEARS[r.dataset] if find(r.stem, year) is r]
+
+
+def matching(datasets: Sequence[xr.Dataset], dataset: str) -> xr.Dataset | None:
+    """The dataset that is labelled as this population."""
+    return next((d for d in datasets if d.attrs.get("population") == POPULATIONS[dataset]), None)
+
+
+def cook(
+    recipe: Recipe,
+    year: int,
+    percentile: float | None,
+    datasets: Sequence[xr.Dataset],
+    *,
+    ages: tuple[int, int] | None = None,
+    knot_spacing: float | None = None,
+    replicates: int = 1000,
+    seed: Seed = 0,
+    executor: parallel.Executor = None,
+    progress: parallel.Progress = None,
+) -> xr.Dataset:
+    """One library sheet, with every departure from the recipe in its notes."""
+    name = recipe.name(year, percentile)
+    limits.whole(f"The last data year of {name}", year, limits.YEARS[0], LAST_YEAR - 1)
+    if percentile is not None:
+        check_percentiles(percentile)
+    experience, departures = _ingredients(recipe, name, year, datasets, ages)
+    options: dict[str, Any] = {}
+    if recipe.model != "LC":
+        options = {"knot_spacing": recipe.knot_spacing, "horizon": max(_HORIZON, LAST_YEAR - year)}
+        if options["horizon"] != _HORIZON:
+            departures.append(f"the forecast runs {options['horizon']} years, not {_HORIZON}, to reach {LAST_YEAR}")
+    if knot_spacing is not None and knot_spacing != recipe.knot_spacing:
+        options["knot_spacing"] = knot_spacing
+        departures.append(f"knots are {knot_spacing:g} years apart, not {recipe.knot_spacing}")
+
+    fitted: Fit = single(fit(recipe.model, experience, **options))
+    notes = [f"Departure from the library's recipe: {departure}." for departure in departures]
+    if isinstance(fitted, LeeCarterFit) and percentile is not None:
+        paths = fitted.bootstrap(LAST_YEAR - year, replicates, seed=seed, executor=executor, progress=progress)
+        surface, percentile = paths.percentiles([percentile]).squeeze("percentile"), None
+        notes.append(f"Rates are ranked cell by cell over {paths.paths:,} residual bootstrap paths, seed {paths.seed}.")
+    else:
+        surface = fitted.forecast(LAST_YEAR - year)
+    projection = projector.from_surface(surface, percentile=percentile, name=f"{name} (rebuilt)")
+    return projection.assign_attrs(noted(projection.attrs, notes))
+
+
+def _ingredients(
+    recipe: Recipe, name: str, year: int, datasets: Sequence[xr.Dataset], ages: tuple[int, int] | None
+) -> tuple[xr.Dataset, list[str]]:
+    population, departures = POPULATIONS[recipe.dataset], []
+    experience = matching(datasets, recipe.dataset)
+    if experience is None and len(datasets) == 1:
+        experience = datasets[0]
+    elif experience is None and not datasets and recipe.dataset == "ONS_EW":
+        experience = data.read(data.ons_workbook())
+    elif experience is None:
+        raise MissingData(f"{name} needs the {population} deaths and exposure. Give them with --data.")
+    attrs = dict(require(experience, "experience").attrs)
+    source = attrs.get("source", "the data given")
+    if attrs.get("population") != population:
+        departures.append(f"the data is {attrs.get('population', 'unlabelled')} ({source}), not {population}")
+    elif recipe.dataset == "ONS_EW":
+        departures.append(f"the data is from {source}, not the ONS edition that the CMI had")
+
+    expected = {"age_definition": "last", "exposure_type": "central"}
+    if recipe.dataset == "Ass":
+        expected = {"age_definition": "nearest", "exposure_type": "initial"}
+    for key, usual in expected.items():
+        if key not in attrs or key in attrs.get("assumed", ""):
+            attrs[key] = usual
+        elif attrs[key] != usual:
+            departures.append(f"the {key.replace('_', ' ')} is {attrs[key]}, not {usual}")
+    experience = experience.assign_attrs(attrs, assumed="")
+
+    held_ages, held_years = labels_of(experience, "age"), labels_of(experience, "year")
+    if year > held_years[-1]:
+        raise MissingData(f"{name} needs data to {year}, and {source} ends in {held_years[-1]}.")
+    if year < held_years[-1]:
+        departures.append(f"data to {held_years[-1]} is cut back to {year}")
+    if (first := max(_FIRST_YEARS[recipe.dataset], held_years[0])) != _FIRST_YEARS[recipe.dataset]:
+        departures.append(f"the data starts in {first}, not {_FIRST_YEARS[recipe.dataset]}")
+    top = min(held_ages[-1], attrs.get("open_age", 999) - 1)
+    ages = ages or (max(recipe.ages[0], held_ages[0]), min(recipe.ages[1], top))
+    if tuple(ages) != recipe.ages:
+        departures.append(f"ages are {ages[0]}-{ages[1]}, not {recipe.ages[0]}-{recipe.ages[1]}")
+    if "weight" in experience:
+        departures.append("cells are weighted")
+    return data.select(experience, sex=recipe.sex, ages=ages, years=(first, year)), departures

@@ -1,0 +1,230 @@
+"""The annual refresh: deaths and exposure in, default initial rates out."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from functools import partial
+from os import PathLike
+from typing import Any
+
+import xarray as xr
+
+from .. import data
+from ..core import limits, parallel
+from ..core.datasets import noted, notes_of, to_json
+from ..core.dimensions import combine, label, members
+from ..core.errors import InputError, MortlabError, MortlabWarning, spans, warn
+from ..core.fits import Fit, FitSet
+from ..data.anomalies import shock_years
+from ..psplines import PSplineFit
+from .models import fitter, model_name
+from .movement import Previous, changed_settings, load_previous, movement
+from .samples import INTEREST, LONG_TERM_RATE, LONG_TERM_RATES, SampleBasis, default_base
+from .settings import Settings, scope
+from .uncertainty import by_age, initial_rate_intervals
+
+# With fewer deaths a year than this, a five-year band's improvement is uncertain by more than its own size.
+_THIN = 5000
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Refresh:
+    """The result of `refresh`.
+
+    Attributes
+    ----------
+    initial
+        The default rates, for `projector.converge`.
+    experience, fits
+        The data used, and its fit for each sex or population.
+    base, samples
+        The illustrative base table, and `annuity` and `expectation` (long_term_rate, age) on it.
+    intervals
+        95% bounds for the rates and the values; for P-splines only.
+    movement
+        The change from the previous run, by `step`.
+    without_shock
+        Rates and values with the years of a recent shock weighted out, if there is one.
+    failures
+        The error of each sex or population that could not be refreshed.
+    """
+
+    initial: xr.Dataset
+    experience: xr.Dataset
+    fits: FitSet[Fit]
+    base: xr.Dataset | None
+    samples: xr.Dataset | None
+    intervals: xr.Dataset | None
+    movement: xr.Dataset | None
+    without_shock: xr.Dataset | None
+    failures: Mapping[str, str]
+
+    def save(self, folder: str | PathLike[str], *, force: bool = False) -> None:
+        """Write the rates, the report, the workbook and the data used: all of them or none."""
+        from .report.refresh_files import save
+
+        save(self, folder, force)
+
+    def __repr__(self) -> str:
+        attrs = self.initial.attrs
+        years = f"to {attrs['last_data_year']}, foundation {attrs['foundation_year']}"
+        return f"<refresh: {attrs.get('population', 'data')} {years}>"
+
+
+def refresh(
+    experience: xr.Dataset,
+    *,
+    last_year: int | None = None,
+    first_year: int | None = None,
+    ages: tuple[int, int] | None = None,
+    method: str = "psac",
+    step_back: int = 2,
+    correct_exposure: bool = False,
+    previous: str | PathLike[str] | None = None,
+    base: xr.Dataset | None = None,
+    paths: int = 500,
+    split: Mapping[str, Any] | None = None,
+    executor: parallel.Executor = None,
+    progress: parallel.Progress = None,
+    **options: Any,
+) -> Refresh:
+    """Rebuild the default initial rates for each sex or population, by the method of the CMI_2009 guide.
+
+    Parameters
+    ----------
+    last_year, first_year, ages
+        By default all years from 1961 and ages 18-102, as far as the data has them.
+    method, **options
+        Any model of `pipelines.fit`, and its options.
+    correct_exposure
+        Apply `data.correct_exposure` first.
+    previous
+        The folder of an earlier run, to explain the movement from.
+    base
+        For the sample values: by default the previous run's, else S1PxA in the UK, else the data's own life table.
+    paths
+        Draws behind the intervals; 0 leaves them out.
+    split
+        More options of `apc.initial_rates`.
+
+    Examples
+    --------
+    >>> from mortlab import data, pipelines
+    >>> pipelines.refresh(data.denmark(), paths=0)
+    <refresh: Denmark to 2012, foundation 2010>
+    """
+    fitter(method, **options)
+    used = scope(experience, ages, first_year, last_year)
+    last, step_back = int(used.year[-1]), limits.whole("The step back", step_back, 0, 100)
+    span = int(used.age[0]), int(used.age[-1])
+    split = {**(split or {}), "step_back": step_back}
+    settings = Settings(model_name(method), span, int(used.year[0]), correct_exposure, options, split)
+    recorded, notes = to_json(asdict(settings)), []
+    earlier = None if previous is None else load_previous(previous)
+    if earlier is not None:
+        notes += _check_previous(earlier, used, recorded)
+        base = earlier.base if base is None else base
+
+    paths = limits.whole("The number of paths", paths, 0, limits.REPLICATES)
+    parts = list(members(used))
+    # A shock is judged on a population's sexes together, so that they share one list of years.
+    shocks = [shock_years(used.sel({d: v for d, v in selection.items() if d != "sex"})) for selection, _ in parts]
+    tasks = [
+        partial(_one, *part, settings, base, earlier, paths, shock) for part, shock in zip(parts, shocks, strict=True)
+    ]
+    done, failures = [], {}
+    for (selection, _), result in zip(parts, parallel.run(tasks, executor, progress), strict=True):
+        if isinstance(result, MortlabError):
+            failures[label(selection)] = result
+        else:
+            done.append((selection, result))
+    if not done:
+        name, error = next(iter(failures.items()))
+        raise type(error)(f"{name}: {error}" if name else str(error))
+    notes += [warn(f"{name} is left out: {error}", MortlabWarning) for name, error in failures.items()]
+
+    def gathered(name: str) -> xr.Dataset | None:
+        found = [(selection, own[name]) for selection, own in done if name in own]
+        return combine(found) if found else None
+
+    initial = combine([(selection, own["initial"]) for selection, own in done])
+    initial = initial.assign_attrs(noted(initial.attrs, notes), refresh=recorded, last_data_year=last)
+    fits = FitSet(tuple((selection, own["fit"]) for selection, own in done))
+    bases = base if base is not None else gathered("base")
+    extras = {name: gathered(name) for name in ("samples", "intervals", "movement", "without_shock")}
+    return Refresh(initial, used, fits, bases, **extras, failures={name: str(e) for name, e in failures.items()})
+
+
+def _check_previous(earlier: Previous, used: xr.Dataset, recorded: str) -> list[str]:
+    then, now = earlier.experience.attrs.get("population"), used.attrs.get("population")
+    if int(earlier.experience.year[-1]) > int(used.year[-1]):
+        raise InputError(f"The previous run has data to {int(earlier.experience.year[-1])}, later than this one's.")
+    notes = [warn(f"The previous run is for {then}, and this one for {now}.", MortlabWarning)] if then != now else []
+    if changed := changed_settings(earlier, recorded):
+        notes.append(f"These settings differ from the previous run's: {', '.join(changed).replace('_', ' ')}.")
+    return notes
+
+
+def _one(
+    selection: dict[str, Any],
+    experience: xr.Dataset,
+    settings: Settings,
+    base: xr.Dataset | None,
+    earlier: Previous | None,
+    paths: int,
+    shock: list[int],
+) -> dict[str, Any]:
+    """Everything that a refresh computes for one sex of one population."""
+    fit = settings.fit(experience)
+    initial = settings.initial_rates(fit)
+    result: dict[str, Any] = {"fit": fit}
+    notes, basis = [], None
+    valued: dict[str, Any] = {}
+    if float(experience.deaths.sum()) / experience.sizes["year"] < _THIN:
+        message = (
+            f"With under {_THIN:,} deaths a year, so little data supports only a blurred picture: "
+            "features by age and cohort are smoothed away, and the rates are very uncertain."
+        )
+        notes.append(warn(message))
+    try:
+        table = default_base(experience, initial.attrs["foundation_year"]) if base is None else _own(base, selection)
+        basis = SampleBasis(_own(table, selection), f"{int(experience.year[-1]) + 1}-07-01")
+        rates = xr.DataArray(list(LONG_TERM_RATES), {"long_term_rate": list(LONG_TERM_RATES)})
+        samples = basis.values(initial, basis.ages(initial), rates.rename(long_term_rate="rate"))
+        result |= {"base": basis.base, "samples": samples.rename(rate="long_term_rate")}
+        valued = {"long_term_rate": LONG_TERM_RATE, "base": basis.base, "date": basis.date, "interest": INTEREST}
+        valued["ages"] = [age for age in basis.ages(initial) if age in (55, 65, 75, 85)] or basis.ages(initial)[:1]
+    except InputError as error:
+        if base is not None and earlier is None:
+            raise
+        basis = None
+        notes.append(warn(f"There are no sample values: {error}", MortlabWarning))
+    if paths and isinstance(fit, PSplineFit):
+        result["intervals"] = initial_rate_intervals(fit, paths=paths, **valued, **settings.split)
+    if earlier is not None:
+        before, then = _own(earlier.initial, selection, experience), _own(earlier.experience, selection, experience)
+        result["movement"] = movement(before, then, experience, fit, settings, basis)
+    shock = [year for year in shock if fit.residuals.weight.sel(year=year).any()]
+    if shock:
+        calm = settings.initial_rates(settings.fit(data.weighted(experience, years=dict.fromkeys(shock, 0))))
+        effect = by_age(calm)
+        if basis is not None:
+            effect = effect.assign(basis.values(calm, basis.ages(calm)).rename(age="valued_age"))
+        result["without_shock"] = effect.drop_attrs().assign_attrs(years=spans(shock))
+        flags = " ".join(f"--year-weight {year}=0" for year in shock)
+        notes.append(
+            warn(
+                f"The last years look like a shock ({spans(shock)}), which the fit reads as a trend. To weight "
+                f"them out, give {flags}."
+            )
+        )
+    result["initial"] = initial.assign_attrs(noted(initial.attrs, [*notes_of(initial.attrs), *notes]))
+    return result
+
+
+def _own(dataset: xr.Dataset, selection: dict[str, Any], like: xr.Dataset | None = None) -> xr.Dataset:
+    """The part of a dataset that belongs to one member."""
+    labels = {**({"sex": like.sex.item()} if like is not None and "sex" in like.coords else {}), **selection}
+    for dim, value in labels.items():
+        if dim in dataset.coords and value not in dataset[dim].values.reshape(-1):
+            raise InputError(f"{dataset.attrs.get('name', 'The previous run')} has nothing for {value}.")
+    return dataset.sel({dim: value for dim, value in labels.items() if dim in dataset.dims})

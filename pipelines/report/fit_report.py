@@ -1,0 +1,60 @@
+"""The report of one model's fit."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ... import plots
+from ...core.fits import Fit
+from ...core.simulation import Simulation
+from ...leecarter import Bootstrap
+from ...plots.style import basis_of
+from ...psplines import PSplineFit
+from .page import Chart, Notes, Section, chart, render
+from .tables import pairs, table
+
+
+def diagnostics(fit: Fit) -> dict[str, Any]:
+    return {
+        "cells": fit.observations,
+        "deviance": fit.deviance,
+        "effective dimension": fit.effective_dimension,
+        "AIC": fit.aic,
+        "BIC": fit.bic,
+        "dispersion": fit.dispersion,
+    }
+
+
+def fit_report(fit: Fit, experience: xr.Dataset, paths: Simulation) -> bytes:
+    surface, attrs = fit.forecast(paths.horizon), fit.surface.attrs
+    ages = np.unique(np.quantile(surface.age, [0.3, 0.6, 0.9], method="nearest")).tolist()
+    own: list[Chart] = []
+    if isinstance(fit, PSplineFit):
+        own.append(chart(plots.bic_surface, fit.bic_surface()))
+    elif (parameters := getattr(fit, "parameters", None)) is not None:
+        bands = paths.intervals(0.95) if isinstance(paths, Bootstrap) else None
+        names = [name for name in parameters if parameters[name].ndim]
+        own += [chart(plots.parameter, parameters, name, intervals=bands) for name in names[:12]]
+    source = "the coefficients" if isinstance(fit, PSplineFit) else "the indexes' future paths"
+    source += " and of the parameters" * isinstance(paths, Bootstrap)
+    fan = chart(plots.fan, paths.percentiles([2.5, 25, 50, 75, 97.5]), ages, experience=experience)
+    residuals = [chart(plots.residuals_by, fit.residuals, by) for by in ("age", "year", "cohort")]
+    sections = [
+        Section(
+            "Result", [[table("Diagnostics", pd.DataFrame([diagnostics(fit)]), ",.2f", wide=True)], Notes(fit.notes)]
+        ),
+        Section(
+            "Fit and forecast",
+            [
+                f"The fan ranks {paths.paths:,} paths (seed {paths.seed}) and shows the uncertainty of {source}. "
+                "Dots are crude rates.",
+                [chart(plots.fit_heatmap, surface, horizon=paths.horizon), fan],
+            ],
+        ),
+        Section("Penalties" if isinstance(fit, PSplineFit) else "Parameters", [own]),
+        Section("Residuals", [[chart(plots.residual_heatmap, fit.residuals), *residuals]]),
+        Section("Settings and checksums", [[pairs("The fit", {k: v for k, v in attrs.items() if k != "notes"})]]),
+    ]
+    return render(basis_of(surface), f"Source: {attrs.get('source', 'not stated')}.", sections)

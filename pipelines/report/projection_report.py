@@ -1,0 +1,66 @@
+"""The report of one projection: the Guide's input and output charts, heat maps and sample values."""
+
+import datetime as dt
+
+import xarray as xr
+
+from ... import plots, valuation
+from ...core.datasets import notes_of
+from ...core.errors import spans
+from ...core.rates import percent
+from ...plots.style import basis_of
+from ...valuation.samples import POINTS
+from .page import Block, Notes, Section, chart, render
+from .tables import pairs, table
+
+
+def projection_report(projection: xr.Dataset, base: xr.Dataset, date: dt.date, interest: float) -> bytes:
+    youngest = max(int(projection.age[0]), int(base.age[0]))
+    points = [point for point in POINTS if point[0] >= max(youngest, base.attrs.get("extended_below", 0))]
+    sample = valuation.model_points(projection, base, date=date, interest=interest, points=points or [(youngest, 0)])
+    tables = [
+        table(
+            f"{basis.capitalize()} basis",
+            sample.sel(basis=basis).to_dataframe()[["age", "deferment", "annuity", "expectation"]],
+        )
+        for basis in ("cohort", "period")
+    ]
+    described = (
+        f"Values on {date:%d/%m/%Y} from {sample.attrs['base_table']}, with annuities yearly in advance at "
+        f"{percent(interest)}. A deferred expectation is that at the end of the deferment. "
+        f"{sample.attrs.get('missing', '')}"
+    )
+    inputs = [chart(plots.base_rates, base), chart(plots.base_ratio, base)]
+    if "initial_cohort" in projection:
+        rates = [chart(plots.initial_rates, projection, part) for part in ("aggregate", "cohort", "age_period")]
+        rules = [chart(draw, projection) for draw in (plots.convergence_periods, plots.midpoints)]
+        inputs = [*rates, *rules, *inputs, chart(plots.convergence_path)]
+    slices = (
+        plots.improvements_by_year,
+        plots.improvements_by_age,
+        plots.cohort_improvements,
+        plots.improvements_by_cohort,
+    )
+    valued, bases = (projection, base, date), ("cohort", "period")
+    outputs: list[Block] = [
+        [chart(plots.mortality_rates, *valued, logit=logit) for logit in (False, True)],
+        [chart(plots.expectations, *valued, basis=basis, increase=rise) for rise in (False, True) for basis in bases],
+        [chart(plots.survival, *valued, basis=basis) for basis in bases],
+    ]
+    base_year = int(base.attrs["date"][:4])
+    maps = [
+        chart(plots.improvement_heatmap, projection),
+        chart(plots.reduction_heatmap, projection, base_year=base_year),
+    ]
+    sections = [
+        Section("Result", [described, tables, Notes(notes_of(sample.attrs)), maps]),
+        Section("Improvements", [[chart(draw, projection) for draw in slices]]),
+        Section("Mortality and longevity", outputs),
+        Section("Inputs", [inputs]),
+        Section(
+            "Settings and checksums",
+            [[pairs("The projection", {k: v for k, v in projection.attrs.items() if k != "notes"})]],
+        ),
+    ]
+    ages, years = spans(projection.age), spans(projection.year)
+    return render(basis_of(projection), f"Ages {ages}, years {years}.", sections)

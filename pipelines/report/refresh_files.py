@@ -1,0 +1,82 @@
+"""The folder that a refresh writes."""
+
+from collections.abc import Callable
+from functools import partial
+from os import PathLike
+from pathlib import Path
+
+import pandas as pd
+
+from ... import data
+from ...data.atomic import check_free, write_files
+from ...data.export import file_content, worksheets
+from ...data.spreadsheets import Worksheet, about, workbook
+from ..refreshing import Refresh
+from ..samples import LONG_TERM_RATE
+from .refresh_report import refresh_report
+from .refresh_tables import Member, members_of, sample_basis
+
+NAMES = ("defaults.nc", "initial_rates.csv", "report.html", "tables.xlsx", "experience.nc", "base_table.nc")
+
+
+def check_folder(folder: str | PathLike[str], force: bool) -> list[Path]:
+    paths = [Path(folder, name) for name in NAMES]
+    check_free(paths, force)
+    return paths
+
+
+def save(result: Refresh, folder: str | PathLike[str], force: bool) -> None:
+    paths = check_folder(folder, force)
+    contents = [
+        file_content(result.initial, ".nc"),
+        file_content(result.initial, ".csv"),
+        refresh_report(result),
+        _workbook(result),
+        file_content(result.experience, ".nc"),
+        # No table must not leave an earlier run's in place.
+        None if result.base is None else file_content(result.base, ".nc"),
+    ]
+    write_files(dict(zip(paths, contents, strict=True)), force)
+
+
+def _workbook(result: Refresh) -> bytes:
+    population, basis = result.initial.attrs.get("population", ""), sample_basis(result)
+    sheets = worksheets(result.initial)
+
+    def add(name: str, title: str, frame: Callable[[Member], pd.DataFrame | None], formats: dict[str, str]) -> None:
+        found = {m.name: own for m in members_of(result) if (own := frame(m)) is not None}
+        if found:
+            table = pd.concat(found, names=["lives", None]).reset_index(0)
+            sheets.append(Worksheet(name, f"{population}: {title}", table, formats, frozen_columns=2))
+
+    rate, value = {"*": "0.000%"}, {"*": "0.000"}
+    at = f"at a long-term rate of {LONG_TERM_RATE:.1%}"
+    add("Intervals", "95% intervals of the initial rates", _intervals, rate)
+    add("Expectations", f"expectations by long-term rate. {basis}", lambda m: m.samples("expectation"), value)
+    add("Annuities", f"annuities by long-term rate. {basis}", lambda m: m.samples("annuity"), value)
+    for measure in ("aggregate", "age_period", "cohort", "expectation", "annuity"):
+        valued = measure in ("expectation", "annuity")
+        title = f"movement from the previous run in the {measure.replace('_', '/')} {at if valued else 'initial rate'}"
+        add(
+            f"Movement {measure.replace('_', '-')}",
+            title,
+            partial(Member.movement, measure=measure),
+            value if valued else rate,
+        )
+    shock = {"rate as fitted": "0.000%", "rate without": "0.000%", **value}
+    add("Shock", f"with and without the shock, {at}", Member.shock_effect, shock)
+    sheets.append(
+        Worksheet("Data checks", f"{population}: findings in the data fitted", data.check(result.experience), value)
+    )
+    return workbook([*sheets, about(result.initial.attrs)])
+
+
+def _intervals(member: Member) -> pd.DataFrame | None:
+    if (bounds := member.part(member.result.intervals)) is None:
+        return None
+    columns = {
+        f"{name} {side}": bounds[name].isel(percentile=k).values
+        for name in ("aggregate", "age_period", "cohort")
+        for k, side in enumerate(("lower", "upper"))
+    }
+    return pd.DataFrame({"age": bounds.age.values, **columns})

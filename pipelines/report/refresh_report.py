@@ -1,0 +1,207 @@
+"""The report of a refresh."""
+
+from collections.abc import Callable, Mapping
+
+import pandas as pd
+import xarray as xr
+
+from ... import data, plots, projector
+from ...core.datasets import notes_of
+from ...core.errors import WARNING
+from ...core.rates import percent
+from ...data.spreadsheets import INDEPENDENT
+from ...projector.defaults import are_cmi_2009
+from ..refreshing import Refresh
+from ..samples import LONG_TERM_RATE
+from .fit_report import diagnostics
+from .page import Block, Notes, Section, chart, render
+from .refresh_tables import SHOCK_FORMATS, Member, members_of, sample_basis, scope
+from .tables import Table, pairs, table
+
+_RATE = percent(LONG_TERM_RATE)
+# Fixed colour scales, so that the sexes, and one year's report and the next, can be compared by eye.
+_RATE_SCALE, _RESIDUAL_SCALE = 0.05, 6.0
+
+
+def refresh_report(result: Refresh) -> bytes:
+    attrs, members = result.initial.attrs, list(members_of(result))
+    title = f"{attrs.get('population', 'Mortality')}: default improvement rates, data to {attrs['last_data_year']}"
+    sections = [
+        Section("Result", _result(result, members)),
+        Section("What changed", _changes(result, members)),
+        Section("Effect of the shock", _shock(result, members)),
+        Section("Data", _data(result)),
+        Section("Fit", _fit(members)),
+        Section("Improvements", _improvements(members)),
+        Section("Components", _components(result, members)),
+        Section("Sample values", _samples(result, members)),
+        Section("Settings and checksums", _settings(result)),
+    ]
+    return render(title, f"{scope(result)} {INDEPENDENT}", sections)
+
+
+def _each(
+    members: list[Member],
+    caption: str,
+    frame: Callable[[Member], pd.DataFrame | None],
+    formats: Mapping[str, str] | str,
+) -> list[Table]:
+    return [table(f"{m.name}: {caption}", found, formats) for m in members if (found := frame(m)) is not None]
+
+
+def _result(result: Refresh, members: list[Member]) -> list[Block]:
+    year, valued = result.initial.attrs["foundation_year"], result.initial.attrs["last_data_year"] + 1
+    headlines = []
+    for member in members:
+        rates = member.rates().set_index("age")["aggregate"]
+        age = 65 if 65 in rates.index else rates.index[0]
+        text = f"{member.name} aged {age}: mortality was falling by {rates[age]:.2%} a year in {year}."
+        if (values := member.samples("expectation")) is not None and age in values["age"].values:
+            years = values.set_index("age").loc[age, _RATE]
+            text += f" At a long-term rate of {_RATE}, "
+            text += f"the cohort expectation of life in {valued} is {years:.2f} years"
+            if (moved := member.movement("expectation")) is not None and age in moved["age"].values:
+                row = moved.set_index("age").loc[age]
+                text += f", a change of {row['current'] / row['previous'] - 1:+.2%} from the previous run"
+            text += "."
+        headlines.append(text.replace("falling by -", "rising by "))
+    warnings = [note for note in notes_of(result.initial.attrs) if WARNING in note]
+    return [
+        "These are the CMI_2009 defaults, rebuilt." if are_cmi_2009(result.initial) else "",
+        Notes(headlines),
+        Notes(warnings, warning=True),
+        _each(members, f"initial rates in {year}", lambda m: m.rates(10, 100), ".2%"),
+    ]
+
+
+def _changes(result: Refresh, members: list[Member]) -> list[Block]:
+    if result.movement is None:
+        return ["No earlier run was given. With --previous DIR, this section explains the movement from it."]
+    attrs, now = result.movement.attrs, result.initial.attrs
+
+    def rows(measure: str) -> Callable[[Member], pd.DataFrame | None]:
+        def frame(member: Member) -> pd.DataFrame | None:
+            moved = member.movement(measure)
+            return None if moved is None else moved[(moved["age"] % 10 == 5) & (moved["age"] < 100)]
+
+        return frame
+
+    guide = _each(
+        members, "change in expectations in 2009, beside the Guide's", Member.beside_guide, {"CMI": ".1%", "*": ".2%"}
+    )
+    steps = [(m, own) for m in members if (own := m.part(result.movement)) is not None]
+    return [
+        f"The previous run had data to {attrs['previous_last_year']} and the foundation year "
+        f"{attrs['previous_foundation_year']}. The causes are taken in turn, and add up exactly before rounding: "
+        "revisions "
+        f"to the years that it had; the new data to {now['last_data_year']}, at its foundation year; and the "
+        "roll-forward "
+        f"to {now['foundation_year']}. Both runs are valued on one basis, at a long-term rate of {_RATE}.",
+        [chart(plots.movement, own, basis=f"{now.get('population', '')}, {m.name.lower()}") for m, own in steps],
+        _each(members, "aggregate initial rate", rows("aggregate"), ".2%"),
+        _each(members, "expectation of life", rows("expectation"), ".3f"),
+        _each(members, "annuity", rows("annuity"), ".3f"),
+        "The CMI made this same step from its prototype to CMI_2009 (user guide, tables C2 and C4, on S1PxA), with an "
+        "earlier edition of the data." * bool(guide),
+        guide,
+    ]
+
+
+def _shock(result: Refresh, members: list[Member]) -> list[Block]:
+    if result.without_shock is None:
+        return []
+    years = result.without_shock.attrs.get("years", "the shock's years")
+    return [
+        f"The rates above use every year as it stands. Beside them is what they would be with {years} "
+        "weighted out: "
+        f"the aggregate initial rate, and the expectation of life at a long-term rate of {_RATE}.",
+        _each(members, f"with and without {years}", Member.shock_effect, SHOCK_FORMATS),
+    ]
+
+
+def _data(result: Refresh) -> list[Block]:
+    used = result.experience
+    found = data.check(used)
+    cohorts = found[found["finding"] == "cohort out of line"].drop(columns=["finding", "age", "year"])
+    counts = found["finding"].value_counts()
+    facts = {
+        "deaths": f"{float(used.deaths.sum()):,.0f}",
+        "exposure": f"{float(used.exposure.sum()):,.0f} years, {used.attrs.get('exposure_type', 'central')}",
+        "age definition": f"{used.attrs.get('age_definition', 'last')} birthday",
+        "assumed, not stated": used.attrs.get("assumed", "").replace(" ", ", ").replace("_", " "),
+        "cells with no deaths": f"{int((used.deaths == 0).sum()):,} of {used.deaths.size:,}",
+        **{f"findings: {finding}": f"{count:,}" for finding, count in counts.items()},
+    }
+    tables = [pairs("The data fitted", facts, wide=False)]
+    if len(cohorts):
+        worst = cohorts.loc[(cohorts["ratio"] - 1).abs().nlargest(10).index].sort_index()
+        tables.append(table("Cohorts furthest out of line: death rate over that of neighbouring ages", worst))
+    return [
+        "Reading and fitting the data raised no warnings." * (not notes_of(result.initial.attrs)),
+        Notes(notes_of(result.initial.attrs)),
+        "The checks below are of the data as it was read. Every finding is in tables.xlsx." * bool(len(found)),
+        tables,
+    ]
+
+
+def _fit(members: list[Member]) -> list[Block]:
+    return [
+        "Diagonal bands are cohort effects. In the residuals, a column is a year such as a hard winter, and a thin "
+        "diagonal usually marks an error in a cohort's exposure. A dispersion above 1 is more noise than Poisson.",
+        [table("Diagnostics", pd.DataFrame([{"": m.name, **diagnostics(m.fit)} for m in members]), ",.1f", wide=True)],
+        [chart(plots.fit_heatmap, m.fit.surface, limit=_RATE_SCALE) for m in members],
+        [chart(plots.residual_heatmap, m.fit.residuals, limit=_RESIDUAL_SCALE) for m in members],
+    ]
+
+
+def _improvements(members: list[Member]) -> list[Block]:
+    return [
+        "The smoothed history up to the foundation year, then convergence to an illustrative long-term rate of "
+        f"{_RATE}.",
+        [chart(plots.improvement_heatmap, _projected(m.initial), limit=_RATE_SCALE) for m in members],
+    ]
+
+
+def _projected(initial: xr.Dataset) -> xr.Dataset:
+    return projector.converge(initial, LONG_TERM_RATE, to_year=initial.attrs["foundation_year"] + 50)
+
+
+def _components(result: Refresh, members: list[Member]) -> list[Block]:
+    about = "The two components sum to the aggregate at every age. "
+    if result.intervals is None:
+        about += "There are no intervals: they are drawn for P-splines only, unless --paths is 0."
+    else:
+        about += (
+            f"The bands are from {result.intervals.attrs['paths']} draws of the fit's coefficients, widened for "
+            "overdispersion and each put through the split. They leave out the choice of model and of its smoothing."
+        )
+    return [
+        about,
+        [chart(plots.component, m.initial, intervals=m.part(result.intervals)) for m in members],
+        [chart(plots.split_terms, m.initial) for m in members if "age_term" in m.initial],
+    ]
+
+
+def _samples(result: Refresh, members: list[Member]) -> list[Block]:
+    if result.samples is None:
+        return []
+    return [
+        f"{sample_basis(result)} The long-term rates are illustrations: there is no default.",
+        _each(members, "expectation of life, by long-term rate", lambda m: m.samples("expectation"), ".2f"),
+        _each(members, "annuity, by long-term rate", lambda m: m.samples("annuity"), ".3f"),
+        _each(members, f"95% intervals from the initial rates alone, at {_RATE}", Member.value_intervals, ".2f"),
+        Notes(notes_of(result.base.attrs) if result.base is not None else []),
+    ]
+
+
+def _settings(result: Refresh) -> list[Block]:
+    attrs = result.initial.attrs
+    inputs = {
+        "source": attrs.get("source", ""),
+        "SHA-256": attrs.get("checksum", ""),
+        "timing date": attrs["timing_date"],
+    }
+    return [
+        [pairs("Inputs", inputs), pairs("The refresh", {"refresh": attrs["refresh"]})],
+        [pairs(f"{m.name}: the fit", m.fit.settings, wide=False) for m in members_of(result)],
+    ]

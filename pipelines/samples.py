@@ -1,0 +1,45 @@
+"""The basis on which a refresh illustrates its rates."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import xarray as xr
+
+from .. import data, projector, valuation
+from ..core.datasets import OLDEST, SEXES, sex_of
+from ..data.vocabulary import ENGLAND_AND_WALES, UNITED_KINGDOM
+
+# Illustrations, not recommendations: there is no default long-term rate. The middle one is the Guide's example.
+LONG_TERM_RATES = (0.01, 0.015, 0.02)
+LONG_TERM_RATE = 0.015
+INTEREST = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class SampleBasis:
+    base: xr.Dataset
+    date: str
+
+    def ages(self, *initials: xr.Dataset) -> list[int]:
+        """Every fifth age to 100 that the rates and the base table reach."""
+        youngest = max(
+            int(self.base.age[0]), self.base.attrs.get("extended_below", 0), *(int(i.age[0]) for i in initials)
+        )
+        return [age for age in range(20, 101, 5) if youngest <= age <= self.base.age[-1]]
+
+    def values(
+        self, initial: xr.Dataset, ages: Sequence[int], rate: float | xr.DataArray = LONG_TERM_RATE
+    ) -> xr.Dataset:
+        """Cohort `annuity` and `expectation` by age, projected far enough that none is missing."""
+        year = int(self.date[:4])
+        projection = projector.converge(initial, rate, to_year=year + OLDEST)
+        grid = valuation.grid(projection, self.base, date=self.date, interest=INTEREST, ages=ages, years=[year])
+        return grid.sel(basis="cohort", year=year, drop=True)
+
+
+def default_base(experience: xr.Dataset, foundation_year: int) -> xr.Dataset:
+    """S1PxA, as in the Guide's tables, where it suits the population and the dates; else the data's own life table."""
+    british = experience.attrs.get("population") in (ENGLAND_AND_WALES, UNITED_KINGDOM)
+    if british and foundation_year >= 2002 > int(experience.year[0]) and sex_of(experience) in SEXES:
+        return data.base_table("S1PxA")
+    return data.life_table(experience, (foundation_year - 1, min(foundation_year + 1, int(experience.year[-1]))))

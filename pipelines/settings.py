@@ -1,0 +1,61 @@
+"""The settings of a refresh, and applying them to one population."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .. import apc, data
+from ..core.datasets import require
+from ..core.errors import InputError
+from ..core.fits import Fit, single
+from .models import fitter
+
+GUIDE_AGES = (18, 102)
+GUIDE_FIRST_YEAR = 1961
+_GUIDE_YEARS = 48
+
+
+@dataclass(frozen=True)
+class Settings:
+    method: str
+    ages: tuple[int, int]
+    first_year: int
+    correct_exposure: bool
+    options: Mapping[str, Any] = field(default_factory=dict)
+    split: Mapping[str, Any] = field(default_factory=dict)
+
+    def fit(self, experience: xr.Dataset) -> Fit:
+        """Fit one population, on as much of the ages and years as it has."""
+        if self.correct_exposure:
+            experience = data.correct_exposure(experience)
+        cut = experience.sel(age=slice(*self.ages), year=slice(self.first_year, None))
+        return single(fitter(self.method, **self.options)(cut))
+
+    def initial_rates(self, fit: Fit, **changes: Any) -> xr.Dataset:
+        return apc.initial_rates(fit.surface, **{**self.split, **changes})
+
+
+def scope(
+    experience: xr.Dataset, ages: tuple[int, int] | None, first_year: int | None, last_year: int | None
+) -> xr.Dataset:
+    """The Guide's ages and years, as far as the data has them; or the user's, which it must have."""
+    experience = data.select(require(experience, "experience"), ages=ages, years=(first_year, last_year))
+    if ages is None:
+        experience = experience.sel(age=slice(*GUIDE_AGES))
+    experience = experience.sel(age=slice(None, experience.attrs.get("open_age", 999) - 1))
+    usable = experience.deaths.notnull() & (experience.exposure > 0)
+    if not usable.any():
+        raise InputError(
+            f"{experience.attrs.get('source', 'The data')} has no exposure at the ages that a refresh fits."
+        )
+    for dim, chosen in (("age", ages), ("year", last_year)):
+        if chosen is None:
+            held = np.flatnonzero(usable.any([other for other in usable.dims if other != dim]))
+            experience = experience.isel({dim: slice(held[0], held[-1] + 1)})
+    if first_year is None:
+        last = int(experience.year[-1])
+        experience = experience.sel(year=slice(GUIDE_FIRST_YEAR if last >= 1990 else last - _GUIDE_YEARS + 1, None))
+    return experience

@@ -1,0 +1,50 @@
+"""Charts of mortlab's datasets. Each function draws on `ax`, or on a new figure, and returns the axes.
+
+A chart is of one sex or population: select it first.
+"""
+
+from .fitted import bic_surface, fan, parameter, residuals_by
+from .heat_maps import fit_heatmap, improvement_heatmap, reduction_heatmap, residual_heatmap
+from .initial import component, period_term, split_terms
+from .inputs import base_rates, base_ratio, convergence_path, convergence_periods, initial_rates, midpoints
+from .outputs import (
+    cohort_improvements,
+    expectations,
+    improvements_by_age,
+    improvements_by_cohort,
+    improvements_by_year,
+    mortality_rates,
+    survival,
+)
+from .studies import backtest, compare, movement, sensitivity
+
+__all__ = [
+    "backtest",
+    "base_rates",
+    "base_ratio",
+    "bic_surface",
+    "cohort_improvements",
+    "compare",
+    "component",
+    "convergence_path",
+    "convergence_periods",
+    "expectations",
+    "fan",
+    "fit_heatmap",
+    "improvement_heatmap",
+    "improvements_by_age",
+    "improvements_by_cohort",
+    "improvements_by_year",
+    "initial_rates",
+    "midpoints",
+    "mortality_rates",
+    "movement",
+    "parameter",
+    "period_term",
+    "reduction_heatmap",
+    "residual_heatmap",
+    "residuals_by",
+    "sensitivity",
+    "split_terms",
+    "survival",
+]

@@ -1,0 +1,79 @@
+"""Charts of a fitted model: parameters, fans, residuals and the choice of penalties."""
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.colors import BoundaryNorm
+
+from ..core.errors import InputError, one_of
+from .style import COLOURS, SEQUENTIAL, basis_of, finish, lines, mark_projection, one, start, within
+
+_AXES = {"age": "Age", "year": "Year", "birth_year": "Year of birth"}
+
+
+def parameter(
+    parameters: xr.Dataset, name: str, *, intervals: xr.Dataset | None = None, ax: Axes | None = None
+) -> Axes:
+    """One of a fit's `parameters`, such as Lee-Carter's "a", "b" or "k", with a bootstrap's `intervals` as a band."""
+    values = parameters[one_of("name", name, [str(key) for key in parameters if parameters[key].ndim == 1])]
+    ax = start(ax, f"Parameter {name}", basis_of(parameters), _AXES[str(values.dims[0])], name)
+    lines(ax, {"Estimate": values})
+    if intervals is not None:
+        band, label = intervals[name].transpose("percentile", ...), _width(intervals.percentile, 0)
+        ax.fill_between(band[band.dims[1]], band[0], band[-1], color=COLOURS[0], alpha=0.2, linewidth=0, label=label)
+    return finish(ax)
+
+
+def _width(percentiles: xr.DataArray, k: int) -> str:
+    return f"{float(percentiles[-1 - k] - percentiles[k]):g}% interval"
+
+
+def fan(
+    percentiles: xr.Dataset, ages: int | list[int] = 65, *, experience: xr.Dataset | None = None, ax: Axes | None = None
+) -> Axes:
+    """A fan of mu at some ages, from a simulation's `percentiles`, with the crude rates of `experience` as dots."""
+    if "percentile" not in percentiles.dims:
+        raise InputError("A fan needs a surface with percentiles, such as simulate(...).percentiles([5, 50, 95]).")
+    percentiles = one(percentiles).sortby("percentile")
+    ax = start(ax, "Force of mortality: fitted and forecast", basis_of(percentiles), "Year", "mu (log scale)")
+    count = percentiles.sizes["percentile"]
+    for age, colour in zip(within(np.atleast_1d(ages), percentiles.age, "ages"), COLOURS, strict=False):
+        mu = np.exp(percentiles.log_mu.sel(age=age).transpose("percentile", "year").values)
+        for k in range(count // 2):
+            label = _width(percentiles.percentile, k) if len(ax.collections) == k else None
+            ax.fill_between(
+                percentiles.year, mu[k], mu[-1 - k], color=colour, alpha=0.14 + 0.08 * k, linewidth=0, label=label
+            )
+        ax.plot(percentiles.year, np.sqrt(mu[count // 2] * mu[(count - 1) // 2]), color=colour, label=f"Age {age}")
+        if experience is not None:
+            cells = one(experience, "experience").sel(age=age)
+            crude = cells.deaths.where(cells.deaths > 0) / cells.exposure.where(cells.exposure > 0)
+            ax.plot(crude.year, crude, ".", color=colour, markersize=3.5)
+    mark_projection(ax, percentiles)
+    return finish(ax, "log")
+
+
+def residuals_by(residuals: xr.Dataset, by: str, *, ax: Axes | None = None) -> Axes:
+    """A fit's deviance residuals against "age", "year" or "cohort", with their mean."""
+    cells = one(residuals).residual.to_dataframe().dropna().reset_index()
+    x = cells["year"] - cells["age"] if one_of("by", by, ("age", "year", "cohort")) == "cohort" else cells[by]
+    ax = start(ax, f"Deviance residuals by {by}", basis_of(residuals), _AXES.get(by, _AXES["birth_year"]), "Residual")
+    ax.plot(x, cells["residual"], ".", color=COLOURS[0], markersize=2.5, alpha=0.35, rasterized=True, label="Cells")
+    ax.plot(cells["residual"].groupby(x).mean(), color=COLOURS[1], linewidth=1.4, label="Mean")
+    return finish(ax, zero=True)
+
+
+def bic_surface(bic: xr.DataArray, *, ax: Axes | None = None) -> Axes:
+    """A P-spline fit's `bic_surface()`: BIC above its lowest value, with the fit's own penalties marked."""
+    ax = start(ax, "BIC above its minimum", basis_of(bic), "Age penalty", "Time penalty")
+    excess = (bic - bic.min()).transpose("time_penalty", "age_penalty")
+    levels = [0, 3, 10, 30, 100, 300, 1000, 3000]
+    norm = BoundaryNorm(levels, 256, extend="max")
+    filled = ax.contourf(
+        excess.age_penalty, excess.time_penalty, excess, levels, extend="max", cmap=SEQUENTIAL, norm=norm
+    )
+    ax.figure.colorbar(filled, ax=ax, pad=0.02).ax.tick_params(labelsize=8.5)
+    chosen = [np.exp(np.log(bic[dim].values).mean()) for dim in ("age_penalty", "time_penalty")]
+    ax.plot(*chosen, marker="+", color="white", markersize=10, markeredgewidth=2)
+    ax.set(xscale="log", yscale="log")
+    return ax

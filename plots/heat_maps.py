@@ -1,0 +1,90 @@
+"""Heat maps by age and calendar year."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.colors import Normalize
+
+from ..core.datasets import GRID
+from ..core.rates import improvements, q_from_mu
+from .style import DIVERGING, SEQUENTIAL, basis_of, end_of_history, mark_projection, one, percent_format, start
+
+
+def _paint(ax: Axes, values: xr.DataArray, label: str, percent: bool, **colours: Any) -> Axes:
+    mesh = ax.pcolormesh(
+        values.year, values.age, values.transpose(*GRID), shading="nearest", rasterized=True, **colours
+    )
+    low, high = mesh.get_clim()
+    extend = ("neither", "min", "max", "both")[bool(values.min() < low) + 2 * bool(values.max() > high)]
+    bar = ax.figure.colorbar(mesh, ax=ax, extend=extend, format=percent_format() if percent else None, pad=0.02)
+    bar.set_label(label, fontsize=9)
+    bar.ax.tick_params(labelsize=8.5)
+    return ax
+
+
+def _centred(values: xr.DataArray, limit: float | None, unit: float) -> dict[str, Any]:
+    """A diverging scale centred on zero, wide enough for all but the most extreme cells."""
+    limit = limit or unit * max(1, np.ceil(np.nanpercentile(np.abs(values), 99) / unit))
+    return {"cmap": DIVERGING, "norm": Normalize(-limit, limit)}
+
+
+def _window(projection: xr.Dataset, to_year: int | None, to_age: int) -> xr.Dataset:
+    end = to_year or (end_of_history(projection) or int(projection.year[0])) + 50
+    return projection.sel(year=slice(None, end), age=slice(None, to_age))
+
+
+def improvement_heatmap(
+    projection: xr.Dataset,
+    *,
+    to_year: int | None = None,
+    to_age: int = 110,
+    limit: float | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Yearly improvements, with history and projection marked (the Guide's H_01). Blue is falling mortality."""
+    shown = _window(one(projection, "projection"), to_year, to_age)
+    ax = start(ax, "Yearly improvement in mortality", basis_of(shown), "Year", "Age")
+    _paint(ax, shown.improvement, "Improvement a year", True, **_centred(shown.improvement, limit, 0.01))
+    mark_projection(ax, shown, 0.5)
+    return ax
+
+
+def reduction_heatmap(
+    projection: xr.Dataset,
+    *,
+    base_year: int | None = None,
+    to_year: int | None = None,
+    to_age: int = 110,
+    ax: Axes | None = None,
+) -> Axes:
+    """Mortality as a percentage of the base year's (H_02)."""
+    shown = _window(one(projection, "projection"), to_year, to_age).sel(year=slice(base_year, None))
+    factors = shown.reduction_factor / shown.reduction_factor.isel(year=0, drop=True)
+    ax = start(ax, f"Mortality as a percentage of that in {int(shown.year[0])}", basis_of(shown), "Year", "Age")
+    _paint(ax, factors, "Reduction factor", True, cmap=SEQUENTIAL)
+    mark_projection(ax, shown, 0.5)
+    return ax
+
+
+def fit_heatmap(surface: xr.Dataset, *, horizon: int = 0, limit: float | None = None, ax: Axes | None = None) -> Axes:
+    """A fitted surface's yearly improvements, with `horizon` years of its forecast."""
+    surface = one(surface, "surface")
+    shown = surface.sel(year=slice(None, surface.attrs.get("last_data_year", int(surface.year[-1])) + horizon))
+    log_mu = shown.log_mu.transpose(*GRID)
+    rates = improvements(q_from_mu(np.exp(log_mu.values), shown.attrs.get("age_definition", "last")))
+    values = log_mu.copy(data=rates).isel(year=slice(1, None))
+    ax = start(ax, "Fitted yearly improvement", basis_of(shown), "Year", "Age")
+    _paint(ax, values, "Improvement a year", True, **_centred(values, limit, 0.01))
+    mark_projection(ax, shown, 0.5)
+    return ax
+
+
+def residual_heatmap(residuals: xr.Dataset, *, limit: float | None = None, ax: Axes | None = None) -> Axes:
+    """A fit's deviance residuals. Red is more deaths than fitted; cells with no weight are grey."""
+    residuals = one(residuals)
+    ax = start(ax, "Deviance residuals", basis_of(residuals), "Year", "Age")
+    ax.set_facecolor("#BBBBBB")
+    colours = _centred(residuals.residual, limit, 1.0) | {"cmap": f"{DIVERGING}_r"}
+    return _paint(ax, residuals.residual, "Residual", False, **colours)

@@ -1,0 +1,65 @@
+"""The charts of the Guide's appendix A: initial rates and their split."""
+
+import xarray as xr
+from matplotlib.axes import Axes
+
+from ..core.errors import InputError, one_of
+from ..projector.run_off import cohort_by_age
+from .inputs import COMPONENTS
+from .style import COLOURS, PERCENT, basis_of, finish, lines, one, start
+
+_TOP_AGE = 105
+
+
+def component(
+    initial: xr.Dataset, name: str | None = None, *, intervals: xr.Dataset | None = None, ax: Axes | None = None
+) -> Axes:
+    """The foundation year's rates (A.1, A.5, A.6): "aggregate", "age_period", "cohort", or all three.
+
+    `intervals`, from `pipelines.initial_rate_intervals`, are drawn as bands.
+    """
+    initial = one(initial, "initial rates")
+    year, ages = initial.attrs["foundation_year"], slice(None, _TOP_AGE)
+    rates = {
+        "aggregate": initial.aggregate.isel(year=-1),
+        "age_period": initial.age_period,
+        "cohort": cohort_by_age(initial),
+    }
+    title = f"Initial rates in {year}"
+    if intervals is not None:
+        title += f", with {float(intervals.percentile[-1] - intervals.percentile[0]):g}% intervals"
+    ax = start(ax, title, basis_of(initial), f"Age in {year}", "Improvement a year")
+    for key, colour in zip(COMPONENTS, (COLOURS[-1], *COLOURS), strict=False):
+        if name is None or key == one_of("name", name, COMPONENTS):
+            lines(ax, {COMPONENTS[key]: rates[key].sel(age=ages)}, color=colour)
+            if intervals is not None:
+                band = one(intervals)[key].sel(age=ages).transpose("percentile", "age")
+                ax.fill_between(band.age, band[0], band[-1], color=colour, alpha=0.15, linewidth=0)
+    return finish(ax, PERCENT, zero=True)
+
+
+def _split(initial: xr.Dataset) -> xr.Dataset:
+    initial = one(initial, "initial rates")
+    if "period_term" not in initial:
+        raise InputError("These initial rates were not split by splines, so have no age, period and cohort terms.")
+    return initial
+
+
+def split_terms(initial: xr.Dataset, *, ax: Axes | None = None) -> Axes:
+    """The split's age, period and cohort terms in the foundation year, and the residual (A.3, A.4)."""
+    initial = _split(initial).dropna("age", subset=["age_term"])
+    year = initial.attrs["foundation_year"]
+    ax = start(
+        ax, f"Terms of the age-period-cohort split in {year}", basis_of(initial), f"Age in {year}", "Improvement a year"
+    )
+    period = xr.full_like(initial.age_term, float(initial.period_term[-1]))
+    lines(ax, {"Age": initial.age_term, "Cohort": initial.cohort_term, "Period": period, "Residual": initial.residual})
+    return finish(ax, PERCENT, zero=True)
+
+
+def period_term(initial: xr.Dataset, *, ax: Axes | None = None) -> Axes:
+    """The split's period term beside the mean improvement over all ages (A.2)."""
+    initial = _split(initial)
+    ax = start(ax, "Period term and mean improvement", basis_of(initial), "Year", "Improvement a year")
+    lines(ax, {"Period term": initial.period_term, "Mean over ages": initial.mean_improvement})
+    return finish(ax, PERCENT, zero=True)

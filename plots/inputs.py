@@ -1,0 +1,116 @@
+"""The Guide's input charts (section 5.2.9): a convergence projection's parameters, beside the Core ones."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from .. import data, projector
+from ..core.datasets import SEXES, sex_of
+from ..core.errors import InputError, one_of
+from ..core.rates import percent
+from ..projector.convergence import weight
+from ..projector.parameters import core_values
+from ..projector.run_off import cohort_by_age
+from .style import GREY, PERCENT, basis_of, finish, lines, one, start
+
+COMPONENTS = {"aggregate": "Aggregate", "age_period": "Age/period", "cohort": "Cohort"}
+_TOP_AGE = 110
+
+
+def _parameters(projection: xr.Dataset) -> tuple[xr.Dataset, str]:
+    projection = one(projection, "projection")
+    if "initial_cohort" not in projection:
+        raise InputError(f"{projection.attrs['name']} does not come from projector.converge, so has no such inputs.")
+    return projection.sel(age=slice(None, _TOP_AGE)), f"Age in {projection.attrs['foundation_year']}"
+
+
+def initial_rates(projection: xr.Dataset, component: str = "aggregate", *, ax: Axes | None = None) -> Axes:
+    """The "aggregate" initial rates, or their "cohort" or "age_period" component (I_01 to I_03)."""
+    shown, x = _parameters(projection)
+    title = f"Initial rates: {COMPONENTS[one_of('component', component, COMPONENTS)].lower()}"
+    own = shown.initial_age_period + shown.initial_cohort if component == "aggregate" else shown[f"initial_{component}"]
+    ax = start(ax, title, basis_of(shown), x, "Improvement a year")
+    lines(ax, {"This projection": own})
+    if (sex := sex_of(shown)) in SEXES and not shown.attrs["name"].startswith("CMI_2009"):
+        core = projector.cmi_2009_defaults(sex).isel(year=-1)
+        values = cohort_by_age(core) if component == "cohort" else core[component]
+        lines(
+            ax,
+            {"CMI_2009 (rebuilt), by age in 2006": values.sel(age=slice(None, _TOP_AGE))},
+            color=GREY,
+            linestyle="--",
+        )
+    return finish(ax, PERCENT, zero=True)
+
+
+def _beside_core(projection: xr.Dataset, prefix: str, title: str, y: str, ax: Axes | None) -> Axes:
+    shown, x = _parameters(projection)
+    ax = start(ax, title, basis_of(shown), x, y)
+    core, differing = core_values(shown.age.values), {}
+    lines(ax, {COMPONENTS[part]: shown[f"{prefix}_{part}"] for part in ("age_period", "cohort")})
+    ax.lines[-1].set_linestyle("--")
+    for part in ("age_period", "cohort"):
+        if not np.allclose(shown[f"{prefix}_{part}"], core[f"{prefix}_{part}"]):
+            differing[f"Core {COMPONENTS[part].lower()}"] = shown.age.copy(data=core[f"{prefix}_{part}"])
+    lines(ax, differing, linestyle=":", alpha=0.7)
+    low, high = ax.get_ylim()
+    ax.set_ylim(min(low, 0), max(high, 1))
+    return ax
+
+
+def convergence_periods(projection: xr.Dataset, *, ax: Axes | None = None) -> Axes:
+    """Each component's period of convergence (I_04)."""
+    return finish(_beside_core(projection, "period", "Period of convergence", "Years", ax))
+
+
+def midpoints(projection: xr.Dataset, *, ax: Axes | None = None) -> Axes:
+    """The proportion of convergence that remains at the mid-point (I_05)."""
+    return finish(
+        _beside_core(projection, "midpoint", "Convergence remaining at the mid-point", "Proportion", ax), PERCENT
+    )
+
+
+def _base_q(base: xr.Dataset) -> xr.DataArray:
+    return base.q.sel(age=slice(max(20, base.attrs.get("extended_below", 0)), _TOP_AGE))
+
+
+def base_rates(base: xr.Dataset, *, ax: Axes | None = None) -> Axes:
+    """A base table's q, on a log scale (I_06)."""
+    base = one(base, "base table")
+    ax = start(ax, "Base mortality rates", f"{basis_of(base)}, dated {base.attrs['date']}", "Age", "q (log scale)")
+    lines(ax, {"q": _base_q(base).where(lambda q: q > 0)})
+    return finish(ax, "log")
+
+
+def base_ratio(
+    base: xr.Dataset, others: Sequence[str] = ("PCxA00", "S1PxA", "Ax00 Ult"), *, ax: Axes | None = None
+) -> Axes:
+    """A base table's q as a percentage of published tables', each at its own date (I_07)."""
+    base = one(base, "base table")
+    tables = [data.base_table(name, sex="female" if sex_of(base) == "female" else "male") for name in others]
+    ax = start(ax, "Base rates as a percentage of published tables", basis_of(base), "Age", "Ratio of q")
+    lines(ax, {table.attrs["name"]: _base_q(base) / _base_q(table) for table in tables})
+    return finish(ax, PERCENT)
+
+
+def convergence_path(
+    initial: float = 0.02,
+    long_term: float = 0.01,
+    period: int = 40,
+    midpoints: Sequence[float] = (0, 0.25, 0.5, 0.75, 1, 1.25),
+    *,
+    ax: Axes | None = None,
+) -> Axes:
+    """The path of convergence for several mid-point proportions (I_08)."""
+    basis = f"From {percent(initial)} to {percent(long_term)} over {period} years"
+    ax = start(
+        ax, "Paths of convergence, by the proportion remaining at the mid-point", basis, "Years", "Improvement a year"
+    )
+    years = np.linspace(0, 1.2 * period, 121)
+    paths = {
+        percent(p): long_term + (initial - long_term) * weight(years, np.array(period), np.array(p)) for p in midpoints
+    }
+    lines(ax, {name: xr.DataArray(path, {"t": years}) for name, path in paths.items()})
+    return finish(ax, PERCENT)

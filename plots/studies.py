@@ -1,0 +1,92 @@
+"""Charts that compare: projections, models in a backtest, sensitivities, and two refreshes."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from ..core.errors import InputError, one_of
+from ..core.rates import percent
+from .style import COLOURS, GREY, PERCENT, basis_of, finish, lines, one, percent_format, start, within
+
+_SCORES = {
+    "rmse": "Rms error in log mu",
+    "bias": "Mean error in log mu",
+    "e_rmse": "Rms error in the period expectation (years)",
+    "e_bias": "Mean error in the period expectation (years)",
+    "coverage": "Coverage of the intervals for rates",
+    "e_coverage": "Coverage of the intervals for the expectation",
+}
+
+
+def compare(projections: Sequence[xr.Dataset], age: int = 65, *, to_year: int = 2060, ax: Axes | None = None) -> Axes:
+    """Several projections' improvements at one age."""
+    ax = start(ax, f"Improvements at age {age}, by projection", "", "Year", "Improvement a year")
+    chosen = [one(projection, "projection").sel(year=slice(None, to_year)) for projection in projections]
+    lines(ax, {basis_of(p): p.improvement.sel(age=within([age], p.age, "ages")[0]) for p in chosen})
+    return finish(ax, PERCENT, zero=True)
+
+
+def backtest(summary: pd.DataFrame, score: str = "rmse", *, ax: Axes | None = None) -> Axes:
+    """A score from a backtest's `summary()` by horizon, for each model, averaged over its populations."""
+    title = _SCORES[one_of("score", score, _SCORES)]
+    who = "; ".join(
+        f"{name} ({', '.join(filter(None, part['sex'].unique())) or 'all'})"
+        for name, part in summary.groupby("population")
+    )
+    ax = start(
+        ax,
+        f"Backtest: {title[0].lower()}{title[1:]}",
+        who,
+        "Years ahead",
+        title.partition(" in ")[0].partition(" of ")[0],
+    )
+    means = {str(model): part.groupby("horizon")[score].mean() for model, part in summary.groupby("model", sort=False)}
+    lines(
+        ax, {model: mean.to_xarray() for model, mean in means.items() if mean.notna().any()}, marker="o", markersize=3
+    )
+    return finish(ax, PERCENT if "coverage" in score else None, zero="coverage" not in score)
+
+
+def sensitivity(table: pd.DataFrame, measure: str = "a65", *, basis: str = "", ax: Axes | None = None) -> Axes:
+    """Each scenario's change from Core in one measure of `pipelines.sensitivity`, at each long-term rate."""
+    rows = table[table["measure"] == one_of("measure", measure, list(table["measure"].unique()))]
+    scenarios = list(rows["scenario"].unique())[1:]
+    title = f"Change in {measure} from Core, by long-term rate"
+    ax = start(ax, title, basis or table.attrs.get("basis", ""), "Change", "", size=(7.5, 7))
+    for (rate, part), colour, marker in zip(rows.groupby("long_term_rate"), COLOURS, "osD^vPX", strict=False):
+        change = part.set_index("scenario").loc[scenarios, "change"]
+        ax.plot(change, np.arange(len(scenarios)), marker, color=colour, markersize=5, alpha=0.85, label=percent(rate))
+    ax.set_yticks(np.arange(len(scenarios)), scenarios)
+    ax.set_ylim(len(scenarios) - 0.5, -0.5)
+    ax.axvline(0, color=GREY, linewidth=0.8)
+    ax.xaxis.set_major_locator(MaxNLocator(steps=[1, 2, 5, 10]))
+    ax.xaxis.set_major_formatter(percent_format())
+    finish(ax)
+    if legend := ax.get_legend():
+        legend.set_bbox_to_anchor((0.5, -0.07))
+    return ax
+
+
+def movement(steps: xr.Dataset, measure: str = "aggregate", *, basis: str = "", ax: Axes | None = None) -> Axes:
+    """A refresh's `movement` by age and cause: in a rate, or as a share of the previous "expectation" or "annuity"."""
+    steps = one(steps)
+    values = steps[one_of("measure", measure, [str(name) for name in steps])]
+    if values.ndim != 2:
+        raise InputError("A chart is of one sex or population: select it first, with .sel().")
+    causes = values.isel(step=slice(1, -1))
+    if valued := "valued_age" in values.dims:
+        causes = causes / values.isel(step=0, drop=True)
+    else:
+        causes = causes.sel(age=slice(None, 105))
+    title = f"Change in the {measure}" if valued else f"Change in the {measure.replace('_', '/')} initial rate"
+    ax = start(ax, f"{title}, by cause", basis or basis_of(steps), "Age", "Change")
+    shown = {
+        str(step).capitalize(): causes.sel(step=step) for step in causes.step.values if causes.sel(step=step).any()
+    }
+    lines(ax, shown)
+    lines(ax, {"Total": causes.sum("step")}, color="black", linewidth=2.2)
+    return finish(ax, PERCENT, zero=True)

@@ -1,0 +1,133 @@
+"""What every chart shares: colours, titles, axes and legends. No global setting of matplotlib is touched."""
+
+import math
+import textwrap
+from collections.abc import Iterable, Mapping
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from ..core.datasets import require, sex_of
+from ..core.dimensions import extra_dims
+from ..core.errors import InputError
+
+# Okabe and Ito's colours, which stay distinct under the common kinds of colour blindness.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+GREY = "#666666"
+DIVERGING = "RdBu"
+SEQUENTIAL = "cividis"
+PERCENT = "percent"
+_DASHES = ("-", "--", ":")
+SIZE = (6.4, 4.0)
+
+
+def one(dataset: xr.Dataset, kind: str | None = None) -> xr.Dataset:
+    """A dataset of one member."""
+    dataset = require(dataset, kind) if kind else dataset
+    dataset = dataset.squeeze([dim for dim in extra_dims(dataset) if dataset.sizes[dim] == 1])
+    if kind and (dims := extra_dims(dataset)):
+        raise InputError(f"A chart is of one {' and '.join(dims)}: select it first, with .sel().")
+    return dataset
+
+
+def basis_of(*datasets: xr.Dataset | xr.DataArray) -> str:
+    """The names of a chart's inputs, for its subtitle."""
+    names = []
+    for dataset in datasets:
+        attrs, sex = dataset.attrs, sex_of(dataset.coords.to_dataset())
+        if "name" in attrs:
+            unsexed = sex and "convention" in attrs and not any(s in attrs["name"] for s in ("_M", "_F"))
+            names.append(f"{attrs['name']}, {sex}" if unsexed else attrs["name"])
+        else:
+            to = f"data to {attrs['last_data_year']}" if "last_data_year" in attrs else None
+            names.append(", ".join(str(p) for p in (attrs.get("model"), attrs.get("population"), sex, to) if p))
+    return "; ".join(filter(None, names))
+
+
+def start(ax: Axes | None, title: str, basis: str, x: str, y: str, size: tuple[float, float] = SIZE) -> Axes:
+    """Titled axes, new if none are given."""
+    if ax is None:
+        import matplotlib.pyplot as plt
+
+        ax = plt.subplots(figsize=size, layout="constrained")[1]
+    ax.set_title(f"{title}\n{textwrap.fill(basis, 84)}".strip(), loc="left", fontsize=9.5, parse_math=False)
+    ax.set_xlabel(x, fontsize=9, parse_math=False)
+    ax.set_ylabel(y, fontsize=9, parse_math=False)
+    ax.tick_params(labelsize=8.5)
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+    return ax
+
+
+def percent_format() -> FuncFormatter:
+    return FuncFormatter(lambda value, _: f"{round(value * 100, 6) + 0.0:g}%".replace("-", "\u2212"))
+
+
+def finish(ax: Axes, scale: str | None = None, zero: bool = False) -> Axes:
+    """Grid, y scale (PERCENT or "log") and, if there is more than one series, a legend beside the plot."""
+    ax.grid(color="#E4E4E4", linewidth=0.7)
+    ax.set_axisbelow(True)
+    if scale == PERCENT:
+        ax.yaxis.set_major_formatter(percent_format())
+    elif scale == "log":
+        ax.set_yscale("log")
+        ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    if zero:
+        ax.axhline(0, color=GREY, linewidth=0.8, zorder=1)
+    labels = ax.get_legend_handles_labels()[1]
+    if len(labels) > 1:
+        columns = max(1, min(len(labels), 78 // (max(map(len, labels)) + 6)))
+        columns = math.ceil(len(labels) / math.ceil(len(labels) / columns))
+        legend = ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.15), ncols=columns, frameon=False, fontsize=8.5)
+        for text in legend.get_texts():
+            text.set_parse_math(False)
+    return ax
+
+
+def lines(ax: Axes, series: Mapping[str, xr.DataArray], **style: Any) -> None:
+    """Each one-dimensional array against its own coordinate."""
+    looks = cycle([(colour, dash) for dash in _DASHES for colour in COLOURS])
+    for (name, values), (colour, dash) in zip(series.items(), looks, strict=False):
+        ax.plot(
+            values[values.dims[0]],
+            values,
+            **{"color": colour, "linestyle": dash, "linewidth": 1.6, **style},
+            label=name,
+        )
+
+
+def within(wanted: Iterable[int], held: xr.DataArray, what: str) -> list[int]:
+    """Those of the ages or years asked for that a dataset has."""
+    wanted = list(wanted)
+    if not (found := [int(value) for value in wanted if value in held.values]):
+        raise InputError(f"None of the {what} {wanted} is within {int(held.min())}-{int(held.max())}.")
+    return found
+
+
+def end_of_history(dataset: xr.Dataset) -> int | None:
+    """Where history ends, if the dataset runs past it."""
+    year = dataset.attrs.get("foundation_year", dataset.attrs.get("last_data_year"))
+    return int(year) if year is not None and dataset.year[0] <= year < dataset.year[-1] else None
+
+
+def mark_projection(ax: Axes, dataset: xr.Dataset, offset: float = 0.0) -> None:
+    """A line between history and projection."""
+    if (year := end_of_history(dataset)) is None:
+        return
+    ax.axvline(year + offset, color="black", linewidth=0.9, linestyle="--")
+    low, high = ax.get_xlim()
+    box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1.5}
+    for text, side, shift, room in (("history", "right", -4, year - low), ("projection", "left", 4, high - year)):
+        if room > 0.11 * (high - low):
+            place = {"xycoords": ("data", "axes fraction"), "xytext": (shift, -4), "textcoords": "offset points"}
+            ax.annotate(text, (year + offset, 1), ha=side, va="top", fontsize=8, bbox=box, **place)  # type: ignore[arg-type]
+
+
+def spaced_years(projection: xr.Dataset, step: int = 10, count: int = 5) -> list[int]:
+    """Years from the start of the projection proper."""
+    first = end_of_history(projection) or int(projection.year[1])
+    return [year for year in (first + step * np.arange(count)).tolist() if year < projection.year[-1]] or [first]

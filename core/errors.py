@@ -51,7 +51,8 @@ def shown_note(note: str) -> str:
 def did_you_mean(word: str, known: Iterable[str]) -> str:
     """A sentence to append to an error, or nothing if no known name is close."""
     by_lower = {name.lower(): name for name in known}
-    close = difflib.get_close_matches(word.lower()[:200], by_lower, n=3, cutoff=0.6)
+    begun = [name for name in by_lower if len(word) > 3 and name.startswith(word.lower())]
+    close = begun[:3] or difflib.get_close_matches(word.lower()[:200], by_lower, n=3, cutoff=0.6)
     return f" Did you mean {' or '.join(repr(by_lower[c]) for c in close)}?" if close else ""
 
 

@@ -94,7 +94,7 @@ def correct_exposure(experience: xr.Dataset) -> xr.Dataset:
         born = labels_of(part, "year")[None, :] - labels_of(part, "age")[:, None]
         along = cohorts.reindex(born.ravel()).fillna(0).to_numpy().reshape(born.shape)
         cells = _outlying(gap, variance, _CELL_GAP)
-        change = np.where(cells, gap, np.where(np.isnan(gap), 0, along))
+        change = np.where(cells, gap, along * (labels_of(part, "age")[:, None] >= _YOUNGEST))
         most = np.abs(np.expm1(change)).max()
         note = (
             f"Exposure is corrected in {np.count_nonzero(change)} cells, by up to {most:.0%}: "

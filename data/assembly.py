@@ -96,7 +96,9 @@ def _definitions(tables: list[Table], records: pd.DataFrame) -> dict[str, Any]:
         found["exposure_type"] = "central"
     if (records["measure"] == "in_force").any():
         found["in_force"] = 1
-    return found
+    return found | {
+        key: t.recorded[key] for t in tables for key in ("age_definition", "exposure_type") if key in t.recorded
+    }
 
 
 def _one_kind_of_sex(records: pd.DataFrame, sex: str | None) -> pd.DataFrame:

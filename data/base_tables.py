@@ -194,7 +194,7 @@ def _from_table(source: Any, period: str | None, sheet: str | None, notation: No
     if held and (national or "year" in records):
         years = say.span_label(held[0])
         attrs |= {"name": f"{name} {held[0]}"} | ({"date": _centred(*years)} if years else {})
-    attrs |= {key: recorded[key] for key in ("name", "date", "notes") if key in recorded}
+    attrs |= {key: recorded[key] for key in ("name", "date", "extended_below", "notes") if key in recorded}
     table = xr.Dataset({"q": require_complete(by_sex(records, None, "age"), first.file)}, attrs=attrs)
     return _closed(table) if national else table
 

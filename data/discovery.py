@@ -2,12 +2,14 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 from ..core.errors import InputError
 from . import vocabulary as say
 from .layouts import Column, Layout, find_layouts
+from .recorded import recorded_in
 from .sheets import Sheet, Source, is_netcdf, open_sheets
 
 EXPOSURES = ("exposure", "in_force", "population")
@@ -25,6 +27,7 @@ class Table:
     layout: Layout
     columns: list[Column]
     population: str | None
+    recorded: dict[str, Any] = field(default_factory=dict)
 
     @property
     def measures(self) -> set[str]:
@@ -75,7 +78,8 @@ def _holds_both(path: Path) -> bool:
 
 def find_tables(sources: Sequence[Source]) -> list[Table]:
     """The tables that hold experience. Two files that do not say which is which are deaths, then exposure."""
-    by_source = [_candidates(open_sheets(source)) for source in sources]
+    opened = [open_sheets(source) for source in sources]
+    by_source = [_candidates(sheets) for sheets in opened]
     stated = [{m for layout in layouts if (m := _measure(layout))} for layouts in by_source]
     tables = []
     for k, layouts in enumerate(by_source):
@@ -86,7 +90,8 @@ def find_tables(sources: Sequence[Source]) -> list[Table]:
         found = [table for layout in layouts if (table := _table(layout, _measure(layout) or assumed))]
         if not found:
             raise _nothing_in(layouts[0])
-        tables += found
+        recorded = recorded_in(opened[k])
+        tables += [replace(t, population=recorded.get("population", t.population), recorded=recorded) for t in found]
     return _named_by_sheet(tables)
 
 

@@ -83,12 +83,14 @@ def read(
 
     attrs = dataset.attrs
     if exposure is not None:
-        attrs["exposure_type"] = one_of("exposure", exposure, ("central", "initial"))
+        attrs["exposure_type"] = exposure
     if age_definition is not None:
-        attrs["age_definition"] = one_of("age_definition", age_definition, ("last", "nearest"))
+        attrs["age_definition"] = age_definition
     usual = {"age_definition": "last", "exposure_type": "central"}
     given = {"age_definition": age_definition, "exposure_type": exposure}
     assumed = [k for k in usual if k not in attrs or (k in attrs.get("assumed", "") and given[k] is None)]
+    for key, choices in (("age_definition", ("last", "nearest")), ("exposure_type", ("central", "initial"))):
+        one_of(key.replace("_", " "), attrs.get(key, usual[key]), choices)
     attrs = {**usual, **attrs, "assumed": " ".join(assumed)}
     if open_age is not None:
         if open_age != dataset.age[-1]:

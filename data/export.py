@@ -9,9 +9,10 @@ import xarray as xr
 
 from ..core.datasets import CONTRACTS, GRID, kind_of, notes_of
 from ..core.dimensions import extra_dims, label, members
-from ..core.errors import InputError
+from ..core.errors import InputError, OutputError
 from . import netcdf
 from .atomic import write_files
+from .recorded import CARRIED
 from .spreadsheets import Worksheet, about, csv_text, workbook
 
 SUFFIXES = (".nc", ".csv", ".xlsx")
@@ -25,8 +26,6 @@ _GRIDS = {
     "deaths": ("Deaths", "#,##0.00"),
     "exposure": ("Exposure", "#,##0.00"),
 }
-# What a CSV file must carry to be valued correctly when it is read back.
-CARRIED = ("name", "population", "timing_date", "convention", "top_fitted_age", "date", "foundation_year")
 
 
 def save(dataset: xr.Dataset, path: str | PathLike[str], *, force: bool = False) -> None:
@@ -50,6 +49,8 @@ def file_content(dataset: xr.Dataset, suffix: str) -> bytes:
         raise InputError(f"Only an xarray Dataset can be saved; got {type(dataset).__name__}.")
     if suffix == ".nc":
         return netcdf.to_bytes(dataset)
+    if kind_of(dataset) == "experience" and "weight" in dataset:
+        raise OutputError("Experience with weights can be saved only as .nc, since a table would lose them.")
     if suffix == ".xlsx":
         return workbook([*worksheets(dataset), about(dataset.attrs)])
     carried = {key: dataset.attrs[key] for key in CARRIED if key in dataset.attrs}

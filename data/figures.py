@@ -72,7 +72,9 @@ def _cell(row: list[str | float], column: int) -> str | float:
 
 
 def _number(cell: str | float, mark: str, notation: Notation) -> float:
-    if isinstance(cell, str):
+    if isinstance(cell, str) and cell.isascii() and cell.replace(mark, "", 1).isdigit():
+        cell = float(cell.replace(mark, "."))
+    elif isinstance(cell, str):
         if cell.lower() in _MISSING:
             return math.nan
         if cell in _DASHES:
@@ -98,7 +100,7 @@ def _mark(sheet: Sheet, cells: list[list[str | float]], rows: Sequence[int], col
         texts = [cell for cell in column if isinstance(cell, str)]
         short_whole = any(re.fullmatch(r"[1-9]\d{0,2}", text) for text in texts)
         grouped = set()
-        for text in texts:
+        for text in dict.fromkeys(texts):
             if either := _EITHER.fullmatch(text):
                 doubtful = doubtful or (rows[column.index(text)], columns[j], text)
                 # Three fixed decimals would leave no bare whole numbers, and free ones no trailing zero.

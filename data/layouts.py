@@ -47,6 +47,11 @@ class Layout:
         """Whatever may say what the table is, nearest first."""
         return [*self.titles, self.sheet.name, self.sheet.file.rpartition(".")[0] or self.sheet.file]
 
+    def is_data(self, cells: list[Any]) -> bool:
+        """Whether a row has an age or a year where this table keeps them."""
+        labels = [(LABELS[key], cells[c]) for key, c in self.keys.items() if key in LABELS and c < len(cells)]
+        return any(read(cell) or say.span_label(cell) for read, cell in labels)
+
     def stated(self, read: Callable[[str], str | None]) -> str | None:
         return next((found for text in self.context if (found := read(text))), None)
 
@@ -70,7 +75,7 @@ def find_layouts(sheet: Sheet) -> list[Layout]:
     starts: list[list[Layout]] = []
     for row, cells in enumerate(sheet.rows):
         # Inside a table, a row that opens with a figure is data: small counts can pass for a header of ages.
-        if starts and _is_data(cells, starts[-1][0]):
+        if starts and starts[-1][0].is_data(cells):
             continue
         if found := _matrix(sheet, row) or _long(sheet, row):
             starts.append(found)
@@ -87,16 +92,12 @@ def find_layouts(sheet: Sheet) -> list[Layout]:
     return layouts
 
 
-def _is_data(cells: list[Any], layout: Layout) -> bool:
-    return any(c < len(cells) and LABELS[key](cells[c]) for key, c in layout.keys.items() if key in LABELS)
-
-
 def _titles(layout: Layout, above: Layout | None) -> list[str]:
     rows, (left, right) = layout.sheet.rows, layout.span
     titles = [str(c) for c in rows[layout.header_row][: layout.columns[0].index - layout.shift] if layout.across]
     titles = [title for title in titles if title and say.header(title).role not in say.KEYS]
     for row in reversed(range(above.header_row + 1 if above else 0, layout.header_row)):
-        if above and _is_data(rows[row], above):
+        if above and above.is_data(rows[row]):
             break
         cells = [cell for cell in rows[row][left:right] if cell != ""] or [c for c in rows[row][:left] if c != ""]
         if cells and not all(is_figure(cell) for cell in cells[1:] or ["text"]):
@@ -119,22 +120,33 @@ def _matrix(sheet: Sheet, row: int) -> list[Layout]:
         at = sorted([*labels, *grouped])
         if len(at) < 2:
             continue
-        filled = [c for c in range(at[0], len(cells)) if cells[c] != "" and not say.is_total(cells[c])]
+        roles = {c: role for c, cell in enumerate(cells) if (role := say.header(cell).role) in ("sex", "region", down)}
+        filled = [
+            c for c in range(at[0], len(cells)) if cells[c] != "" and c not in roles and not say.is_total(cells[c])
+        ]
         if len(at) < 0.6 * len(filled) or len(set(labels.values())) < 0.4 * len(labels):
             continue
-        below = _below(sheet, row)
-        shift = int(at[0] == 0)
-        keys = {role: c for c in range(at[0]) if (role := say.header(cells[c]).role) in ("sex", "region")}
-        for column in reversed(range(at[0] + shift)):
-            read = [r[column] for r in below if column < len(r)]
-            hits = sum(bool(LABELS[down](cell) or say.span_label(cell)) for cell in read)
-            named = not shift and say.header(cells[column]).role == down
-            # The header's corner is never itself a row label: that would be a row of data.
-            if (named or hits > len(below) / 2) and (shift or not LABELS[down](cells[column])):
-                first = min([at[0], *(c for c in range(column + 1, at[0]) if mostly_digits(cells[c]))])
-                columns = [Column(c + shift) for c in range(first, len(cells)) if not say.is_total(cells[c])]
-                return [Layout(sheet, row, {**keys, down: column}, columns, across, shift)]
+        keys = {role: c for c, role in roles.items()}
+        shift = int(at[0] == 0 and down not in keys)
+        column = keys.get(down) if down in keys else _label_column(sheet, row, at[0] + shift, down)
+        # The header's corner is never itself a row label: that would be a row of data.
+        if column is None or not (shift or down in keys or LABELS[down](cells[column]) is None):
+            continue
+        keys = {role: c + shift for role, c in keys.items()} | {down: column}
+        first = min([at[0], *(c for c in range(column + 1, at[0]) if mostly_digits(cells[c]))])
+        columns = [Column(c + shift) for c in range(first, len(cells)) if c not in roles and not say.is_total(cells[c])]
+        return [Layout(sheet, row, keys, columns, across, shift)]
     return []
+
+
+def _label_column(sheet: Sheet, row: int, before: int, key: str) -> int | None:
+    """The nearest column to the left of the figures that holds ages, or years, though it has no header."""
+    below = _below(sheet, row)
+    for column in reversed(range(before)):
+        read = [cells[column] for cells in below if column < len(cells)]
+        if sum(bool(LABELS[key](cell) or say.span_label(cell)) for cell in read) > len(below) / 2:
+            return column
+    return None
 
 
 def mostly_digits(cell: object) -> bool:
@@ -164,6 +176,8 @@ def _long(sheet: Sheet, row: int) -> list[Layout]:
             sample = [r[c + shift] for r in below if c + shift < len(r)]
             if role == "population" and sample and all(str(cell)[:1].isalpha() and len(cell) > 1 for cell in sample):
                 role = "region" if not all(str(cell).lower() in ("na", "nan") for cell in sample) else role
+            if role == "year" and sample and all(say.age_label(cell) for cell in sample):
+                role = None  # A length of time, such as a period of convergence.
             if role in keys:
                 raise InputError(f"{sheet.place(row, c)}: a second column of {role}. Remove or rename one.")
             if role in say.KEYS:

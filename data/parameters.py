@@ -13,22 +13,21 @@ from ..core.errors import InputError, did_you_mean, one_of
 from ..core.rates import improvements
 from . import netcdf
 from . import vocabulary as say
-from .export import CARRIED
-from .figures import Notation
+from .figures import Notation, is_figure
 from .layouts import Column, Layout, find_layouts
+from .recorded import CARRIED, recorded_in
 from .records import axis, read_records, refuse, refuse_duplicates, to_array
 from .selection import pick_sex
-from .sheets import Sheet, Source, is_netcdf, open_sheets, shown
+from .sheets import Source, is_netcdf, open_sheets, shown
 
 _KINDS = ("reduction_factor", "improvement")
 
 
-def layouts_in(source: Source, sheet: str | None = None) -> tuple[list[Layout], dict[str, str]]:
+def layouts_in(source: Source, sheet: str | None = None) -> tuple[list[Layout], dict[str, Any]]:
     """The tables of a file or of one of its sheets, and whatever mortlab recorded beside them."""
     sheets = open_sheets(source)
-    recorded = _recorded(sheets)
+    recorded = recorded_in(sheets)
     file = sheets[0].file if sheets else "The workbook"
-    netcdf.check_version(recorded.get("format_version", 0), file)
     if sheet is not None:
         names = [s.name for s in sheets]
         sheets = [s for s in sheets if say.words(s.name) == say.words(sheet)]
@@ -40,25 +39,17 @@ def layouts_in(source: Source, sheet: str | None = None) -> tuple[list[Layout], 
     return layouts, recorded
 
 
-def _recorded(sheets: Sequence[Sheet]) -> dict[str, str]:
-    """Attributes from the About sheet of mortlab's workbooks, or the last columns of its CSV files."""
-    pairs: list[Sequence[Any]] = []
-    for sheet in sheets:
-        if sheet.name == "About":
-            pairs += [row[:2] for row in sheet.rows if len(row) > 1]
-        elif len(sheet.rows) > 1 and "format_version" in sheet.rows[0]:
-            pairs += list(zip(sheet.rows[0], sheet.rows[1], strict=False))
-    text = [(key, f"{value:g}" if isinstance(value, float) else value) for key, value in pairs if value != ""]
-    recorded = {key: value for key, value in text if key in (*CARRIED, "format_version")}
-    notes = "\n".join(value for key, value in text if key in ("note", "notes"))
-    return recorded | {"notes": notes} if "format_version" in recorded else {}
-
-
 def value_columns(layout: Layout, measure: str | None) -> list[Column]:
     """The columns headed `measure`, or else the table's only figures, for one sex or both."""
     named = [column for column in layout.columns if column.measure == measure and measure]
     by_sex = [column for column in layout.columns if column.measure == "value"]
-    others = [c for c in layout.columns if say.words(c.title) not in ("notes", "note", "comment", "format version")]
+    body = layout.sheet.rows[layout.header_row + 1 : layout.stop]
+    others = [
+        column
+        for column in layout.columns
+        if column.title not in (*CARRIED, "format_version")
+        and sum(is_figure(cell) for row in body for cell in row[column.index : column.index + 1]) > len(body) / 4
+    ]
     if layout.across or named or by_sex or len(others) == 1:
         return layout.columns if layout.across else named or by_sex or others
     titles = ", ".join(repr(column.title[:30]) for column in layout.columns[:8])
@@ -198,7 +189,7 @@ def read_projection(
     records = pd.concat([read_records(t, value_columns(t, stated), Notation(decimal)) for t in layouts])
     table = by_sex(records, None, "age", "year")
     opening = table.isel(year=0)
-    starts_whole = any(np.allclose(opening, whole) for whole in (1, 100))
+    starts_whole = float(opening.median()) in (1, 100) if opening.notnull().any() else False
     if (starts_whole and not kind) or stated == "reduction_factor":
         refuse(records, records["value"] <= 0, "a reduction factor must be above 0; got {value}")
         rates = improvements(require_complete(table, first.sheet).values)
@@ -222,13 +213,10 @@ def read_projection(
         "name": f"{first.sheet.name or first.sheet.file} (imported)",
         "timing_date": f"{int(table.year[0])}-07-01",
         "convention": "library",
-        **{key: value for key, value in recorded.items() if key != "format_version"},
+        **recorded,
         "source": str(first.sheet),
         "checksum": first.sheet.checksum,
     }
-    for key in ("top_fitted_age", "foundation_year"):
-        if key in attrs:
-            attrs[key] = int(attrs[key]) if attrs[key].isdecimal() else attrs.pop(key)
     if date is not None:
         attrs |= {"timing_date": parse_date(date, "The timing date").isoformat(), "convention": "guide"}
     return datasets.projection(rates, table.coords, attrs, ("sex",) if "sex" in table.dims else ())

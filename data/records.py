@@ -141,7 +141,7 @@ def _labelled_rows(
     if periods:
         readers["year"] = lambda cell: (f"{cell:g}" if isinstance(cell, float) else cell) or None
     width = len(sheet.rows[layout.header_row]) + layout.shift if layout.header_row >= 0 else 2
-    last = max((r for r in range(layout.header_row + 1, layout.stop) if _has_labels(layout, r)), default=0)
+    last = next((r for r in reversed(range(layout.header_row + 1, layout.stop)) if layout.is_data(sheet.rows[r])), 0)
     totalled = False
     for row in range(layout.header_row + 1, layout.stop):
         cells = sheet.rows[row]
@@ -155,9 +155,11 @@ def _labelled_rows(
         figures = sum(is_figure(_at(cells, column.index)) for column in columns)
         unread = {key: _at(cells, layout.keys[key]) for key, label in found.items() if label is None}
         prose = sheet.delimiter == " " and len(cells) != width
-        if not figures or str(cells[0]).startswith("#") or (prose and len(unread) == len(found)):
+        if not figures or re.match(r"#(?![A-Z/0]+[!?]|N/A)", str(cells[0])) or (prose and len(unread) == len(found)):
             continue
-        if any(say.is_total(_at(cells, column)) for column in range(columns[0].index)) or _repeats_header(layout, row):
+        if any(
+            say.is_total(_at(cells, column)) for column in [*range(columns[0].index), *layout.keys.values()]
+        ) or _repeats_header(layout, row):
             totalled = True
         elif say.is_unknown_age(unread.get("age", "")):
             warn(f"{sheet.place(row)}: the figures of unknown age are left out.")
@@ -177,11 +179,6 @@ def _repeats_header(layout: Layout, row: int) -> bool:
     """The same years again, over rows that are not ages, open a side calculation."""
     cells, header = layout.sheet.rows[row], layout.sheet.rows[layout.header_row]
     return all(_at(cells, column.index) == _at(header, column.index - layout.shift) for column in layout.columns)
-
-
-def _has_labels(layout: Layout, row: int) -> bool:
-    cells = layout.sheet.rows[row]
-    return any(LABELS[key](_at(cells, column)) for key, column in layout.keys.items() if key in LABELS)
 
 
 def _check_width(layout: Layout, row: int, width: int) -> None:

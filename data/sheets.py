@@ -29,6 +29,9 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]{1,3})(\d+)"[^>]*(?<!/)>')
+_LIKE_A_FIGURE = re.compile(
+    r"[-+]?\d([\d.,]|[ '\u2019\xa0\u202f]\d{3})*(?<![.,])([eE][-+]?\d+)? ?[-%+]?|\d+ ?[a-z ]+|\d+-\d+"
+)
 _SHEET_CELLS = 4 * limits.GRID_CELLS
 
 
@@ -166,16 +169,18 @@ def _delimiter(lines: list[str]) -> str:
     sample = lines[:: max(1, len(lines) // 200)]
     sample = [line[:2000] for line in sample if sum(map(str.isdigit, line[:2000])) > len(line[:2000].strip()) / 8]
     sample = [re.sub(r'"[^"]*"', "0", line) for line in sample or lines[:200]]
-    for delimiter in ";\t|":
-        if sum(delimiter in line.strip() for line in sample) > len(sample) / 2:
-            return delimiter
 
-    def clean(separator: str | None) -> float:
-        cells = [cell.strip() for line in sample for cell in line.split(separator) if re.search(r"\d", cell)]
-        return sum(bool(re.fullmatch(r"[-+]?\d([\d.,]*\d)?([eE][-+]?\d+)?[%+]?", c)) for c in cells) / (len(cells) or 1)
+    def cleanness(delimiter: str) -> float:
+        """The share of cells with digits that are whole figures, when split at this."""
+        rows = [line.split(delimiter.strip(" ") or None) for line in sample]
+        cells = [cell.strip() for row in rows for cell in row if re.search(r"\d", cell)]
+        if sum(len(row) > 1 for row in rows) <= len(rows) / 2:
+            return -1
+        return sum(bool(_LIKE_A_FIGURE.fullmatch(cell)) for cell in cells) / (len(cells) or 1)
 
-    spaced = sum(len(line.split()) > 1 for line in sample) > len(sample) / 2
-    return " " if spaced and clean(None) > clean(",") else ","
+    # Commas and spaces also stand inside figures, so must do clearly better to win.
+    best = max(";\t|, ", key=lambda delimiter: cleanness(delimiter) - {",": 0.1, " ": 0.3}.get(delimiter, 0))
+    return best if cleanness(best) >= 0 else ","
 
 
 def _workbook(content: bytes, file: str, checksum: str) -> list[Sheet]:

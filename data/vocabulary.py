@@ -160,6 +160,8 @@ def parse_sex(value: str) -> str:
 
 
 def _text(cell: object) -> str:
+    if isinstance(cell, str) and re.fullmatch(r"\d(\.\d{1,17})?[eE]\+?\d\d?", cell):
+        cell = float(cell)
     return f"{cell:.12g}" if isinstance(cell, float) else " ".join(str(cell)[:60].lower().strip("'=\"").split())
 
 

@@ -1,5 +1,6 @@
 """The CMI library's P-spline and Lee-Carter projections, as recipes (its guide's appendices B and C)."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -34,7 +35,7 @@ class Recipe:
     dataset: str
     ages: tuple[int, int]
     knot_spacing: int | None = None
-    until: int = limits.YEARS[1]
+    until: float = math.inf
 
     @property
     def stem(self) -> str:

@@ -105,12 +105,16 @@ def _scenarios(initial: xr.Dataset, rate: float, age: xr.DataArray) -> Iterator[
     yield "Split", "All age/period", components(age_period + cohort, 0 * cohort)
     yield "Split", "All cohort", components(0 * cohort, age_period + cohort)
     yield "Split", "Cohort held for ever", {"long_term_cohort": cohort}
-    for name, end in (("Zero from age 91", 91), ("Zero at age 150", 150), ("No taper", np.inf)):
-        yield "Long-term rate at high ages", name, {"long_term_rate": rate * (1 - (age - 90) / (end - 90)).clip(0, 1)}
+    for name, end in (
+        ("Long-term rate zero from 91", 91),
+        ("Long-term rate zero at 150", 150),
+        ("Long-term rate at all ages", np.inf),
+    ):
+        yield "High ages", name, {"long_term_rate": rate * (1 - (age - 90) / (end - 90)).clip(0, 1)}
     for change in (10, -10):
         for name, key in (("Age/period", "period_age_period"), ("Cohort", "period_cohort")):
             period = age.copy(data=np.maximum(core_values(age.values)[key] + change, 5))
-            yield "Period of convergence", f"{name} {change:+d} years", {key: period}
+            yield "Period of convergence", f"{name} converges in {change:+d} years", {key: period}
     for share in (0.0, 0.75, 1.0, 1.25):
         changes = {"midpoint_age_period": share, "midpoint_cohort": share}
         yield "Pattern of convergence", f"{share:.0%} left at mid-point", changes
@@ -146,7 +150,7 @@ def beside_quoted(table: pd.DataFrame) -> pd.DataFrame:
         ("Initial rates by 1%", "e70", "0.6 to 0.9 years", years(*initial)),
         ("1% from age/period to cohort", "a65", "under 0.5%", share("a65", "1% from age/period to cohort")),
         ("1% from age/period to cohort", "e70", "about 0.3 years", years("1% from age/period to cohort")),
-        ("Long-term rate zero at 150", "e70", "0.1% to 0.2%", share("e70", "Zero at age 150")),
+        ("Long-term rate zero at 150", "e70", "0.1% to 0.2%", share("e70", "Long-term rate zero at 150")),
         ("Period by 10 years", "e70", "about 0.1 years", years(*periods)),
         ("Mid-point by 25%", "e70", "0.2 to 0.4 years", years("75% left at mid-point")),
     ]

@@ -1,14 +1,13 @@
 """Intervals by simulation: for improvements, for initial rates, and for the values that rest on them."""
 
-import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from .. import apc, projector, valuation
-from ..core.datasets import GRID, noted
+from ..core.datasets import GRID
 from ..core.dates import DateLike, parse_date
 from ..core.errors import InputError
 from ..core.fits import Fit
@@ -61,8 +60,9 @@ def improvement_intervals(
 ) -> xr.Dataset:
     """Bounds for a P-spline's `improvement` (percentile, age, year), from the covariance of its coefficients.
 
-    With `overdispersion`, the covariance is scaled by the fit's dispersion where that is above 1. The penalties
-    are taken as known.
+    BIC smooths too hard for its own covariance to cover the truth, so unless the penalties were fixed the draws come
+    from a refit at REML's. The bounds are then stretched, where needed, to hold the fit's own estimate. With
+    `overdispersion`, the covariance is scaled by the fit's dispersion where that is above 1.
     """
 
     def rates(surface: xr.Dataset) -> xr.Dataset:
@@ -89,7 +89,8 @@ def initial_rate_intervals(
     """Bounds for a P-spline's initial rates: each draw of its coefficients goes through the split.
 
     Given `long_term_rate`, `base` and `date`, each draw goes on through the projector and is valued at `ages`. The
-    long-term rate and the base table are held fixed. `split` takes the options of `apc.initial_rates`.
+    long-term rate and the base table are held fixed. `split` takes the options of `apc.initial_rates`. The
+    draws are those of `improvement_intervals`.
 
     Returns
     -------
@@ -145,16 +146,13 @@ def _interval(
     if not isinstance(fit, PSplineFit):
         raise InputError(f"Intervals from the coefficients' covariance need one P-spline fit; got {fit!r}.")
     levels = interval_percentiles(level)
-    scale = max(fit.dispersion, 1) if overdispersion and not fit.settings["overdispersion"] else 1.0
-    centre = fit.forecast(horizon).log_mu.values
-
-    def draws() -> Iterator[xr.Dataset]:
-        for chunk in fit.simulate(horizon, paths, seed=seed).chunks():
-            yield chunk.copy(data={"log_mu": centre + math.sqrt(scale) * (chunk.log_mu.values - centre)})
-
-    bounds = _ranked(xr.concat([measure(draw) for draw in draws()], "path"), levels)
-    note = f"The intervals allow for a dispersion of {scale:.2f}."
-    return bounds.assign_attrs(noted(bounds.attrs, [note] if scale != 1 else []), paths=paths)
+    draws = fit._for_intervals(overdispersion).simulate(horizon, paths, seed=seed)
+    bounds = _ranked(xr.concat([measure(chunk) for chunk in draws.chunks()], "path"), levels)
+    estimate = measure(fit.forecast(horizon)[["log_mu"]].expand_dims(path=1)).isel(path=0, drop=True)
+    for name, values in bounds.items():
+        own = estimate[name].transpose(*values.dims[1:]).values
+        values[0], values[1] = np.minimum(values.values[0], own), np.maximum(values.values[1], own)
+    return bounds.assign_attrs(paths=paths)
 
 
 def _ranked(values: xr.Dataset, levels: np.ndarray) -> xr.Dataset:

@@ -37,7 +37,7 @@ def load_parameters(path: str | PathLike[str], *, sex: str | None = None) -> dic
     """
     file, folder = shown(path), Path(path).parent
     try:
-        document = tomllib.loads(decode(read_bytes(path), file))
+        document = tomllib.loads(decode(read_bytes(path), file).replace("\xa0", " "))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f'{file}: {error}. Rates and file names need quotation marks, as in "1.5%".') from None
     netcdf.check_version(document.get("format_version", 1), file)

@@ -38,8 +38,9 @@ class Layout:
         check_size(self.knots[0], self.knots[1], degree)
         self.age, self.time = marginal(ages, self.knots[0], degree), marginal(times, self.knots[1], degree)
 
-        past = self.time[: times.size - horizon]
-        fitted = int(np.flatnonzero(past.any(axis=0))[-1]) + 1
+        fitted = int(np.flatnonzero(self.time[: times.size - horizon].any(axis=0))[-1]) + 1
+        # The system's grid runs on, with no weight, until it meets a coefficient that the data does not.
+        past = self.time[~self.time[:, fitted:].any(axis=1)]
         if self.age.shape[1] <= orders[0] or fitted <= orders[1]:
             raise InputError(f"Penalties of order {orders} need more knots: narrow the knot spacing.")
         self._reach = max(degree, orders[1])

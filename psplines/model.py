@@ -133,7 +133,7 @@ def _choose(problem: Problem, name: str, search: str, overdispersion: bool) -> t
         raise ConvergenceError("The dispersion and the penalties did not settle together. Fix the penalties.")
 
     notes = []
-    strengths = np.exp(chosen.at)
+    strengths = np.clip(np.exp(chosen.at), FLOOR, CEILING)
     for axis, strength in zip(("age", "time"), strengths, strict=True):
         if strength < FLOOR * 1.001 or strength > CEILING * 0.999:
             notes.append(f"The {axis} penalty is at its bound of {strength:.0e}.")

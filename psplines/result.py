@@ -1,7 +1,7 @@
 """A fitted P-spline surface, and draws from the covariance of its coefficients."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -15,6 +15,7 @@ from ..core.simulation import Simulation, check_run
 from ..core.threads import one_thread
 from .criteria import Criterion
 from .layout import Layout
+from .search import first_minimum
 from .solver import Solution
 
 
@@ -73,6 +74,18 @@ class PSplineFit(Fit):
                 values[row, column] = criterion.value(solution)
         coords = {**self._cells.coords, "age_penalty": ages, "time_penalty": times}
         return xr.DataArray(values, coords, ("age_penalty", "time_penalty"), "bic", dict(self._attrs))
+
+    def _for_intervals(self, overdispersion: bool) -> "PSplineFit":
+        """The fit whose covariance gives intervals that cover.
+
+        BIC smooths harder than the penalty's own reading as a prior allows, so its covariance leaves out most of
+        the smoothing bias. At REML's penalties it does not.
+        """
+        scale, solution = max(self.dispersion, 1) if overdispersion else self._scale, self._solution
+        if self.settings["criterion"] in ("bic", "aic"):
+            with one_thread():
+                solution = first_minimum(Criterion(self._layout.problem, "reml", scale)).solution
+        return replace(self, _solution=solution, _scale=scale)
 
     def _within_fit(self, horizon: int) -> int:
         horizon, fitted = check_run(horizon)[0], self.settings["horizon"]

@@ -172,8 +172,9 @@ def _components(result: Refresh, members: list[Member]) -> list[Block]:
         about += "There are no intervals: they are drawn for P-splines only, unless --paths is 0."
     else:
         about += (
-            f"The bands are from {result.intervals.attrs['paths']} draws of the fit's coefficients, widened for "
-            "overdispersion and each put through the split. They leave out the choice of model and of its smoothing."
+            f"The bands are from {result.intervals.attrs['paths']} draws of the coefficients, each put through the "
+            "split. They allow for overdispersion, and for the bias of smoothing by being drawn from a refit at "
+            "REML's penalties, so need not be centred on the lines. They leave out the choice of model."
         )
     return [
         about,

@@ -11,8 +11,10 @@ from scipy.linalg import block_diag
 from ..core.arrays import Floats
 from ..core.cells import Cells, Weights
 from ..core.design import Design, Term, level_grid
-from ..core.errors import InputError
+from ..core.errors import InputError, MortlabWarning, warn
 from ..core.fits import FitSet, fit_each
+from ..core.randomness import Seed
+from ..core.simulation import Simulation
 from .linear import LinearFit, evaluate
 from .regression import regress
 
@@ -41,6 +43,11 @@ class APCIFit(LinearFit):
         return self._cells.surface(
             self._attrs, log_mu=self._log_mu.copy(), age_period_improvement=age_period, cohort_improvement=cohort
         )
+
+    def simulate(self, horizon: int, paths: int = 1000, *, seed: Seed = None) -> Simulation:
+        """Random paths of the smoothed indexes, which leave out the variation that smoothing removed."""
+        warn("APCI's indexes are smoothed, so its simulated intervals are much too narrow.", MortlabWarning)
+        return super().simulate(horizon, paths, seed=seed)
 
     def _details(self) -> dict[str, str]:
         return {"smoothing (a, b, k, g)": ", ".join(f"{s:g}" for s in self.settings["smoothing"])}

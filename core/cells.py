@@ -39,7 +39,7 @@ class Cells:
 
     def surface_attrs(self, model: str, settings: Mapping[str, Any], notes: Iterable[str] = ()) -> dict[str, Any]:
         """The attributes of a surface fitted to these cells."""
-        fitted = {"ages": self.ages[[0, -1]], "years": self.years[[0, -1]]}
+        fitted = {"ages": [int(self.ages[0]), int(self.ages[-1])], "years": [int(self.years[0]), int(self.years[-1])]}
         return {
             **noted(provenance(self.attrs), notes),
             "model": model,
@@ -65,8 +65,8 @@ def prepare(experience: xr.Dataset, weights: Weights = None, *, for_model: bool 
         raise InputError(f"Select one {' and '.join(dims)} of the experience first, with .sel().")
     ages, years = labels_of(experience, "age"), labels_of(experience, "year")
     for what, labels, bounds in (("Age", ages, limits.AGES), ("Year", years, limits.YEARS)):
-        limits.whole(what, labels[0], *bounds)
-        limits.whole(what, labels[-1], *bounds)
+        limits.whole(what, int(labels[0]), *bounds)
+        limits.whole(what, int(labels[-1]), *bounds)
     attrs = {"age_definition": "last", "exposure_type": "central", **experience.attrs}
     one_of("age_definition", attrs["age_definition"], ("last", "nearest"))
     one_of("exposure_type", attrs["exposure_type"], ("central", "initial"))
@@ -86,11 +86,14 @@ def prepare(experience: xr.Dataset, weights: Weights = None, *, for_model: bool 
             row, column = np.argwhere(bad)[0]
             raise InputError(f"Age {ages[row]} in {years[column]}: {cause} ({bad.sum()} such cells).")
 
-    refuse((deaths < 0) | np.isinf(deaths), "deaths are negative or infinite")
-    refuse((exposure < 0) | np.isinf(exposure), "exposure is negative or infinite")
-    if (lost := (deaths > 0) & ~(exposure > 0) & (weight > 0)).any() and WITHOUT_EXPOSURE not in attrs.get("notes", ""):
-        row, column = np.argwhere(lost)[0]
-        notes.append(warn(f"Age {ages[row]} in {years[column]}: {WITHOUT_EXPOSURE} ({lost.sum()} such cells)."))
+    # Most data is complete and positive, which four reductions show.
+    if not (deaths.min(initial=0) >= 0 < exposure.min(initial=1) and deaths.sum() + exposure.sum() < np.inf):
+        refuse((deaths < 0) | np.isinf(deaths), "deaths are negative or infinite")
+        refuse((exposure < 0) | np.isinf(exposure), "exposure is negative or infinite")
+        lost = (deaths > 0) & ~(exposure > 0) & (weight > 0)
+        if lost.any() and WITHOUT_EXPOSURE not in attrs.get("notes", ""):
+            row, column = np.argwhere(lost)[0]
+            notes.append(warn(f"Age {ages[row]} in {years[column]}: {WITHOUT_EXPOSURE} ({lost.sum()} such cells)."))
     if attrs.get("in_force") and "exposure_type" in attrs.get("assumed", ""):
         notes.append(warn("In-force counts are taken as central exposure. If they are not, give --exposure initial."))
     if attrs["exposure_type"] == "initial":
@@ -101,12 +104,12 @@ def prepare(experience: xr.Dataset, weights: Weights = None, *, for_model: bool 
     usable = (exposure > 0) & ~np.isnan(deaths)
     if not usable.all():
         notes.append(f"Cells that are missing or have no exposure get weight 0: {(~usable).sum()} of {usable.size}.")
-    if reweighted := int((usable & (weight != 1)).sum()):
+    if reweighted := np.count_nonzero(usable & (weight != 1)):
         notes.append(f"Cells with a weight other than 1: {reweighted}.")
-    weight = np.where(usable, weight, 0.0)
+    weight[~usable] = 0
     observed = weight > 0
     notes += _check_size(observed) if for_model else []
-    deaths, exposure = np.where(observed, deaths, 0.0), np.where(observed, exposure, 0.0)
+    deaths[~observed] = exposure[~observed] = 0
     if for_model and not deaths.any():
         raise InputError("The ages and years selected hold no deaths.")
     attrs = noted({**attrs, "exposure_type": "central"}, notes)
@@ -118,11 +121,11 @@ def _grid(experience: xr.Dataset, name: str) -> Floats:
     if variable.dtype.kind not in "iuf":
         raise InputError(f"In experience, {name} must be numbers; got {variable.dtype}.")
     values = np.asarray(variable.values, dtype=float)
-    return values if variable.dims == GRID else values.T
+    return np.array(values if variable.dims == GRID else values.T, order="C")
 
 
 def _check_size(observed: Bools) -> list[str]:
-    ages, years = int(observed.any(axis=1).sum()), int(observed.any(axis=0).sum())
+    ages, years = np.count_nonzero(observed.any(axis=1)), np.count_nonzero(observed.any(axis=0))
     if ages < FEWEST_AGES:
         raise InputError(f"Too few ages: {ages} have data, and a model needs at least {FEWEST_AGES}.")
     if years < FEWEST_YEARS:

@@ -77,10 +77,10 @@ def _require_consecutive(labels: Ints, dim: str, kind: str) -> None:
         raise InputError(f"In {kind}, no {dim} is left: the range selected lies outside the data.")
     if labels.dtype.kind not in "iu":
         raise InputError(f"In {kind}, {dim} must be whole numbers; got {labels.dtype}.")
-    steps = np.diff(labels.astype(int))
-    if (steps < 1).any():
+    steps = np.subtract(labels[1:], labels[:-1], dtype=int, casting="unsafe")
+    if steps.min(initial=1) < 1:
         raise InputError(f"In {kind}, {dim} must ascend without repeats. Use .sortby({dim!r}).")
-    if (steps > 1).any():
+    if steps.max(initial=1) > 1:
         gaps = set(range(labels[0], labels[-1])) - set(labels.tolist())
         raise InputError(f"In {kind}, there is a gap in {dim}: {spans(gaps)} missing.")
 

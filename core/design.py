@@ -104,11 +104,11 @@ def estimable(cells: Cells, *axes: str | None) -> Cells:
             note = warn(f"The cohorts born in {named} have no deaths, so get weight 0.")
             arrays = {name: np.where(empty, 0.0, getattr(cells, name)) for name in ("weights", "exposure")}
             cells = replace(cells, **arrays, attrs=noted(cells.attrs, [note]))  # type: ignore[arg-type]
-    if "age" in axes and (empty := ~cells.deaths.any(axis=1)).any():
+    if "age" in axes and (empty := cells.deaths.sum(axis=1) == 0).any():
         raise InputError(
             f"There are no deaths at age {spans(cells.ages[empty])}, so this model's rate there would run to zero "
             "and its log to minus infinity. Narrow the ages, or use a P-spline."
         )
-    if "year" in axes and (empty := ~cells.deaths.any(axis=0) & cells.observed.any(axis=0)).any():
+    if "year" in axes and (empty := (cells.deaths.sum(axis=0) == 0) & (cells.weights.sum(axis=0) > 0)).any():
         raise InputError(f"There are no deaths in {spans(cells.years[empty])}. Weight the year out, or use a P-spline.")
     return cells

@@ -19,8 +19,8 @@ def extra_dims(dataset: xr.Dataset) -> tuple[str, ...]:
 
 def extra_coords(dataset: xr.Dataset) -> dict[str, xr.Variable]:
     """The labels of the extra dimensions, with those already selected down to one."""
-    variables = {str(name): dataset.variables[name] for name in dataset.coords if name not in AXES}
-    return {name: v for name, v in variables.items() if not set(v.dims) & set(AXES)}
+    coords, variables = dataset.coords, dataset.variables.items()
+    return {str(name): v for name, v in variables if all(dim not in AXES for dim in v.dims) and name in coords}
 
 
 def members(dataset: xr.Dataset) -> Iterator[tuple[dict[str, Any], xr.Dataset]]:

@@ -17,6 +17,8 @@ JOBS = 256
 
 def whole(what: str, value: object, low: int, high: int) -> int:
     """Return `value` as an int, which must lie from `low` to `high`."""
+    if type(value) is int and low <= value <= high:
+        return value
     if isinstance(value, bool) or not isinstance(value, Real) or value != value:
         raise InputError(f"{what} must be a whole number; got {value!r}.")
     if value < low or not value <= high:

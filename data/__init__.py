@@ -6,7 +6,8 @@ from .cache import download, ons_workbook
 from .experience import denmark, read
 from .export import save
 from .netcdf import load
-from .parameters import read_initial_rates, read_parameter, read_projection
+from .parameters import read_initial_rates, read_parameter
+from .projections import read_projection
 from .selection import select, weighted
 
 __all__ = [

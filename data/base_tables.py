@@ -21,13 +21,13 @@ from .cache import ons_workbook
 from .experience import read
 from .figures import Notation
 from .layouts import Layout
-from .parameters import by_sex, layouts_in, require_complete, value_columns
 from .records import read_records, refuse
 from .selection import pick_sex, select
 from .sheets import Source, is_file, is_netcdf
+from .tables import by_sex, layouts_in, require_complete, value_columns
 
 CORE_TABLES = ("PCxA00", "S1PxA", "Ax00 Ult", "ILT05-07x[E&W]")
-_CORE_NAMES = re.compile(r"PC[MFx]A00|S1P[MFx]A|A[MFx]C?00 Ult|ILT05-07[MFx]\[E&W\]")
+_CORE_NAMES = re.compile(r"PC[MFx]A00|S1P[MFx]A|A[MFx]C?00 Ult")
 _INTERIM = re.compile(r"ILT ?05-07 ?([MFX]?) ?(\[E ?&? ?W\])?", re.IGNORECASE)
 _LAST_AGE = 120
 
@@ -71,7 +71,7 @@ def base_table(
     if isinstance(source, xr.Dataset):
         table = source
     elif is_netcdf(source):
-        table = netcdf.load(str(source))
+        table = netcdf.load_as(source, "base table")
     elif isinstance(source, str) and (interim := _INTERIM.fullmatch(source.strip())):
         table = _interim(experience, interim[1].upper())
     elif isinstance(source, Integral) or (isinstance(source, str) and _is_name(source)):

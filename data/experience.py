@@ -134,7 +134,7 @@ def _default_name(sources: Sequence[Any]) -> str:
 
 
 def _from_dataset(source: xr.Dataset | str | PathLike[str], population: str | None) -> xr.Dataset:
-    dataset = source if isinstance(source, xr.Dataset) else netcdf.load(source)
+    dataset = source if isinstance(source, xr.Dataset) else netcdf.load_as(source, "experience")
     roles = {name: say.header(str(name)).role for name in [*dataset.data_vars, *dataset.coords]}
     names = {name: "exposure" if role in ("population", "in_force") else role for name, role in roles.items()}
     names = {

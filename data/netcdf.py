@@ -4,11 +4,13 @@ import io
 from importlib.metadata import version
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from ..core import limits
+from ..core.datasets import require
 from ..core.errors import InputError, LimitError, OutputError
 from .sheets import NETCDF_MARKS, read_bytes, shown
 
@@ -64,3 +66,12 @@ def load(path: str | PathLike[str]) -> xr.Dataset:
         raise
     except Exception as error:  # HDF5 reports damage through many exception types.
         raise InputError(f"{file} is damaged or cut short: {error}") from None
+
+
+def load_as(path: Any, kind: str) -> xr.Dataset:
+    """`load`, for a file that must hold this kind of dataset."""
+    dataset = load(path)
+    try:
+        return require(dataset, kind)
+    except InputError as error:
+        raise InputError(f"{shown(path)}: {error}") from None

@@ -35,9 +35,9 @@ def solve(deaths: Floats, exposure: Floats, a: Floats, b: Floats, k: Floats) -> 
             change = _improve(by_age, by_year, deaths, exposure, unseen)
             if left and change.min() > _TOLERANCE:
                 continue
+            # Those still going are written too, and overwritten when their turn comes.
+            lines[active], index[active], converged[active] = by_age[:, :2], by_year[:, 1], change <= _TOLERANCE
             done = ~(change > _TOLERANCE) | (not left)
-            at = active[done]
-            lines[at], index[at], converged[at] = by_age[done, :2], by_year[done, 1], change[done] <= _TOLERANCE
             if done.all():
                 break
             active, by_age, by_year, deaths = active[~done], by_age[~done], by_year[~done], deaths[~done]
@@ -54,11 +54,11 @@ def _improve(by_age: Floats, by_year: Floats, deaths: Floats, exposure: Floats, 
     np.exp(expected, out=expected)
     expected *= exposure
 
-    sums = by_year @ expected.mT
-    gaps = by_year[:, :2] @ deaths.mT - sums[:, :2]
-    centre = sums[:, 1] / sums[:, 0]
-    slope = (gaps[:, 1] - centre * gaps[:, 0]) / (sums[:, 2] - centre * sums[:, 1])
-    level = gaps[:, 0] / sums[:, 0] - centre * slope
+    s0, s1, s2 = (by_year @ expected.mT).swapaxes(0, 1)
+    d0, d1 = (by_year[:, :2] @ deaths.mT).swapaxes(0, 1)
+    centre = s1 / s0
+    slope = (d1 - centre * d0) / (s2 - centre * s1)
+    level = d0 / s0 - 1 - centre * slope
     reach = np.abs(level) + np.abs(slope) * np.sqrt(by_year[:, 2].max(axis=1, keepdims=True))
     change = reach.max(axis=1)
     if not change.max() <= 1:
@@ -69,8 +69,8 @@ def _improve(by_age: Floats, by_year: Floats, deaths: Floats, exposure: Floats, 
 
     # k's step allows, to first order, for the step just taken, which saves a second exponential.
     by_age[:, 2], by_age[:, 3], by_age[:, 4] = b * (1 + level), b * slope, b * b
-    sums = by_age[:, 2:5] @ expected
-    step = ((by_age[:, 1:2] @ deaths)[:, 0] - sums[:, 0] - k * sums[:, 1]) / (sums[:, 2] + unseen)
+    s0, s1, s2 = (by_age[:, 2:] @ expected).swapaxes(0, 1)
+    step = ((by_age[:, 1:2] @ deaths)[:, 0] - s0 - k * s1) / (s2 + unseen)
     reach = np.abs(step) * np.sqrt(by_age[:, 4].max(axis=1, keepdims=True))
     k += step / np.maximum(reach, 1)
     np.square(k, out=by_year[:, 2])

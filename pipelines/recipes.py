@@ -9,7 +9,7 @@ import xarray as xr
 
 from .. import data, projector
 from ..core import limits, parallel
-from ..core.datasets import LAST_YEAR, labels_of, noted, require
+from ..core.datasets import LAST_YEAR, labels_of, noted, require, sex_of
 from ..core.errors import InputError
 from ..core.fits import Fit, single
 from ..core.randomness import Seed
@@ -72,9 +72,10 @@ def library_names() -> list[str]:
     return [r.name(year) for r in RECIPES for year in _LIBRARY_YEARS[r.dataset] if find(r.stem, year) is r]
 
 
-def matching(datasets: Sequence[xr.Dataset], dataset: str) -> xr.Dataset | None:
-    """The dataset that is labelled as this population."""
-    return next((d for d in datasets if d.attrs.get("population") == POPULATIONS[dataset]), None)
+def matching(datasets: Sequence[xr.Dataset], dataset: str, sex: str | None = None) -> xr.Dataset | None:
+    """The dataset that is labelled as this population, and is not for another sex."""
+    found = [d for d in datasets if d.attrs.get("population") == POPULATIONS[dataset]]
+    return next((d for d in found if sex is None or sex_of(d) in (None, sex)), None)
 
 
 def cook(
@@ -121,7 +122,7 @@ def _ingredients(
     recipe: Recipe, name: str, year: int, datasets: Sequence[xr.Dataset], ages: tuple[int, int] | None
 ) -> tuple[xr.Dataset, list[str]]:
     population, departures = POPULATIONS[recipe.dataset], []
-    experience = matching(datasets, recipe.dataset)
+    experience = matching(datasets, recipe.dataset, recipe.sex)
     if experience is None and len(datasets) == 1:
         experience = datasets[0]
     elif experience is None and not datasets and recipe.dataset == "ONS_EW":

@@ -12,6 +12,7 @@ import xarray as xr
 from .. import apc, data, projector, psplines, valuation
 from ..core import parallel
 from ..core.errors import MortlabError, MortlabWarning, warn
+from ..data.vocabulary import ENGLAND_AND_WALES
 from . import published, recipes
 from .names import project
 from .published import ILLUSTRATED, MEASURES
@@ -48,6 +49,8 @@ def reproduce(
         if (population := dataset.attrs.get("population")) not in recipes.POPULATIONS.values():
             wanted = " or ".join(recipes.POPULATIONS.values())
             warn(f"The data for {population} is not used. If it is {wanted}, say so with --population.")
+        elif population == ENGLAND_AND_WALES and {"initial", "nearest"} & {*map(str, dataset.attrs.values())}:
+            warn(f"The data for {population} is taken as initial exposure or age nearest, which the ONS's is not.")
     rows: list[tuple[str, str, str, int | None, list[float]]] = [
         (r.sex, r.projection, r.projection, None, [getattr(r, m) for m in MEASURES])
         for r in published.library().itertuples()
@@ -58,7 +61,7 @@ def reproduce(
     middle = f"{ILLUSTRATED}_50"
     rows += [("male", f"{middle}, scenario {k}", middle, k, list(v)) for k, v in published.SCENARIOS.items()]
     tasks = [
-        partial(_library_row, name, sex, scenario, _data_for(name, datasets)) for sex, _, name, scenario, _ in rows
+        partial(_library_row, name, sex, scenario, _data_for(name, sex, datasets)) for sex, _, name, scenario, _ in rows
     ]
 
     frames = []
@@ -108,10 +111,10 @@ def by_row(table: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def _data_for(name: str, datasets: Sequence[xr.Dataset]) -> xr.Dataset | str | None:
+def _data_for(name: str, sex: str, datasets: Sequence[xr.Dataset]) -> xr.Dataset | str | None:
     """A row's dataset; the name of one that is lacking; or None if the row needs none."""
     key = next((key for key in recipes.POPULATIONS if re.match(rf"(PSA[PC]|LC)_\w+?_{key}_", name)), None)
-    found = key and recipes.matching(datasets, key)
+    found = key and recipes.matching(datasets, key, sex)
     return key if found is None else found
 
 

@@ -100,7 +100,7 @@ def diagnose(
 
     \b
     Examples:
-      mortlab diagnose ons.xlsx --sex male --ages 60-89 --against hmd/ISL
+      mortlab diagnose ons.xlsx --sex male --ages 60-89 --against iceland/
       mortlab diagnose ons.xlsx --ages 60-89 --years 2005-2014 --base S1PxA --projection "CMI_2009 [1.5%]"
     """
     from ...data import select

@@ -208,7 +208,7 @@ def compare(
 
     \b
     Example:
-      mortlab compare official.xlsx PSAC_Male_ONS_EW_2005_50 --sheet PSAC_Male_ONS_EW_2005_50 --sex male
+      mortlab compare official.xlsx PSAC_Male_ONS_EW_2005_50 --data ons.xlsx
     """
     import numpy as np
     import pandas as pd

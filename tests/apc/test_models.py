@@ -80,7 +80,7 @@ def test_cbd_forecast_continues_each_index_at_its_mean_change(men):
     np.testing.assert_allclose(fit.forecast(10).log_mu.sel(year=2022), expected)
 
 
-@pytest.mark.filterwarnings("ignore:Renshaw")
+@pytest.mark.filterwarnings("ignore:Renshaw", "ignore:APCI")
 @pytest.mark.parametrize("model", ["psap", "psac", "lc", "rh", "apc", "cbd", "m7", "plat", "apci"])
 def test_every_model_takes_weights_forecasts_simulates_and_feeds_the_projector(denmark, model):
     men = denmark.sel(sex="male", age=slice(50, 89))

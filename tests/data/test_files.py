@@ -34,7 +34,7 @@ def test_a_saved_projection_values_the_same(tmp_path, projection, suffix):
     again, basis = data.read_projection(tmp_path / f"p.{suffix}"), {"ages": [60, 80], "date": "2009-07-01"}
     one, other = (valuation.annuity(p, data.base_table("S1PxA"), **basis) for p in (projection, again))
     xr.testing.assert_allclose(one, other, rtol=1e-12)
-    assert again.attrs["name"] == projection.attrs["name"]
+    assert again.attrs["name"] == projection.attrs["name"] + " (imported)" * (suffix != "nc")
 
 
 @pytest.mark.parametrize("suffix", ["csv", "xlsx"])
@@ -134,6 +134,13 @@ def test_a_sheet_in_the_librarys_layout_imports(tmp_path, form):
     imported = data.read_projection(tmp_path / "volume.xlsx", sheet="original 92")
     np.testing.assert_allclose(imported.reduction_factor, original.reduction_factor)
     assert (imported.attrs["name"], imported.attrs["convention"]) == ("Original 92 (imported)", "library")
+
+
+def test_a_file_edited_in_one_column_alone_is_noticed():
+    table = pd.read_csv(ROOT / "tests/fixtures/projection_v1.csv").assign(improvement=0.01)
+    with pytest.raises(InputError, match="disagree"):
+        data.read_projection(table)
+    assert data.read_projection(table, kind="improvement").improvement.max() == 0.01
 
 
 def test_an_unclear_table_asks_for_its_kind():

@@ -18,7 +18,7 @@ HEAD = "age,year,deaths,exposure\n"
 GOOD = HEAD + "60,2000,5,100\n61,2000,6,100\n60,2001,5,100\n61,2001,6,100\n"
 MATRIX = "age,2000,2001,2002\n60,5,6,7\n61,6,7,8\n62,7,8,9\n"
 EXPOSURE = "age,2000,2001,2002\n60,500,600,700\n61,600,700,800\n62,700,800,900\n"
-HMD = "Ruritania, {} \tLast modified: 1 May 2020\n\nYear Age Female Male Total\n2000 60 {v} {v} {v}\n2000 61 {v} {v} {v}\n"
+HMD = "Ruritania, {} \tLast modified: 2020\n\nYear Age Female Male Total\n2000 60 {v} {v} {v}\n2000 61 {v} {v} {v}\n"
 
 
 def read(folder, *texts, **options):

@@ -16,7 +16,8 @@ def calls(denmark):
     steps = initial.age_period.expand_dims(step=["previous", "new data", "current"]).to_dataset(name="aggregate")
     groups = [
         (
-            "improvement_heatmap reduction_heatmap initial_rates convergence_periods midpoints improvements_by_year improvements_by_age cohort_improvements improvements_by_cohort",
+            "improvement_heatmap reduction_heatmap initial_rates convergence_periods midpoints "
+            "improvements_by_year improvements_by_age cohort_improvements improvements_by_cohort",
             (projection,),
             "CMI_2009_M",
         ),

@@ -30,7 +30,8 @@ def test_tables_come_from_a_workbook(tmp_path):
         pd.DataFrame({"Year of birth": range(1856, 1987), "Years": 12}).to_excel(
             book, sheet_name="periods", index=False
         )
-    text = 'long_term_rate = { file = "tables.xlsx", sheet = "rates" }\nperiod_cohort = { file = "tables.xlsx", sheet = "periods" }'
+    sheets = {"long_term_rate": "rates", "period_cohort": "periods"}
+    text = "\n".join(f'{key} = {{ file = "tables.xlsx", sheet = "{sheet}" }}' for key, sheet in sheets.items())
     (tmp_path / "basis.toml").write_text(text)
     projection = projector.converge(**projector.load_parameters(tmp_path / "basis.toml", sex="female"))
     assert (projection.long_term_rate == 0.02).all()

@@ -1,0 +1,75 @@
+"""mortlab's time for each piece of work, as a ratio to a peer's."""
+
+from functools import partial
+
+import xarray as xr
+
+import peers
+from mortlab import apc, data, leecarter, pipelines, projector, psplines, valuation
+from mortlab.pipelines.recipes import library_names
+from timing import medians, shown, table
+
+
+def against_mgcv(men: xr.Dataset, ons: xr.Dataset) -> None:
+    cells = data.select(men, ages=(24, 89), years=(1961, 2005))
+    names = [name for name in library_names() if "ONS" in name]
+    male, base = projector.cmi_2009_defaults("male"), data.base_table("S1PMA")
+    work = {
+        "PSAP with BIC search, no forecast": (lambda: psplines.fit(cells, knot_spacing=5, horizon=0).surface, 1 / 4),
+        "the same with the 130-year forecast and standard errors": (
+            lambda: psplines.fit(cells, knot_spacing=5).surface,
+            1 / 1.5,
+        ),
+        "a refresh, both sexes: fits, splits and sample values": (
+            lambda: pipelines.refresh(ons, last_year=2008, paths=0),
+            4,
+        ),
+        "the same with 500 draws a sex for the intervals": (lambda: pipelines.refresh(ons, last_year=2008), None),
+        f"all {len(names)} ONS library projections, valued": (
+            lambda: [valuation.library_points(pipelines.project(name, ons)) for name in names],
+            25,
+        ),
+        "a Core projection with the 17 x 7 grid, period and cohort": (
+            lambda: valuation.grid(projector.converge(male, 0.015), base, date="2009-07-01"),
+            1 / 15,
+        ),
+    }
+    b = peers.mgcv_seconds(cells)
+    print(f"B, mgcv's discrete bam fit: {shown(b) if b else 'not measured (install R and mgcv)'}\n")
+
+    def in_b(ratio: float) -> str:
+        return f"{ratio:.2g} B" if ratio >= 1 else f"B/{1 / ratio:.2g}"
+
+    rows = []
+    for name, (task, target) in work.items():
+        [seconds] = medians(task)
+        met = "" if not b or not target else "yes" if seconds <= target * b else "NO"
+        rows.append([name, shown(seconds), in_b(seconds / b) if b else "", in_b(target) if target else "none", met])
+    table(["work", "time", "ratio", "target", "met"], rows)
+
+
+def against_python_peers(men: xr.Dataset) -> None:
+    def row(name: str, ours: float, theirs: float | None, target: int) -> list[str]:
+        if theirs is None:
+            return [name, shown(ours), "not installed", "", f"{target}", ""]
+        met = "yes" if theirs >= target * ours else "NO"
+        return [name, shown(ours), shown(theirs), f"{theirs / ours:.0f}", f"{target}", met]
+
+    cells = data.select(men, ages=(20, 89), years=(1961, 2005))
+    peer, fit = peers.pystmomo_tasks(cells, 20), leecarter.fit(cells)
+    fits = medians(partial(leecarter.fit, cells), *(peer or ())[:1], each=10)
+    runs = medians(partial(fit.bootstrap, 50, 1000, seed=1), *(peer or ())[1:])
+    rows = [
+        row("Lee-Carter fit, against pystmomo", fits[0], fits[1] if peer else None, 20),
+        row(
+            "a bootstrap replicate in a run of 1,000, against pystmomo",
+            runs[0] / 1000,
+            runs[1] / 20 if peer else None,
+            50,
+        ),
+    ]
+    cells = data.select(men, ages=(55, 89))
+    for model, formula in apc.FORMULAS.items():
+        ours, theirs = medians(partial(apc.fit, cells, model), peers.dense_glm(cells, formula), rounds=5, each=2)
+        rows.append(row(f"{model}, against a dense statsmodels GLM", ours, theirs, 5))
+    table(["work", "mortlab", "peer", "times faster", "target", "met"], rows)

@@ -1,0 +1,110 @@
+"""Importing a projection from a table of reduction factors or improvements."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..core import datasets
+from ..core.dates import DateLike, parse_date
+from ..core.errors import InputError, one_of
+from ..core.rates import improvements
+from . import netcdf
+from . import vocabulary as say
+from .figures import Notation
+from .layouts import Layout
+from .records import read_records, refuse
+from .sheets import Source, is_netcdf
+from .tables import by_sex, layouts_in, refuse_percentages, require_complete, require_one_sheet, value_columns
+
+_KINDS = ("reduction_factor", "improvement")
+_ASK = "Say which with --kind reduction_factor or --kind improvement."
+
+
+def read_projection(
+    source: Source,
+    *,
+    sheet: str | None = None,
+    kind: str | None = None,
+    date: DateLike | None = None,
+    decimal: str | None = None,
+) -> xr.Dataset:
+    """Import a projection: a sheet in the CMI library's layout, a long table, or a file that mortlab saved.
+
+    Parameters
+    ----------
+    sheet
+        Which sheet, in a workbook with several projections.
+    kind
+        "reduction_factor" or "improvement", where neither the titles nor the figures tell.
+    date
+        The timing date of the rates. Without one, a table from elsewhere follows the library's convention.
+    """
+    if is_netcdf(source):
+        projection = netcdf.load_as(source, "projection")
+    else:
+        projection = _imported(*layouts_in(source, sheet), kind and one_of("kind", kind, _KINDS), Notation(decimal))
+    if date is None:
+        return projection
+    return projection.assign_attrs(timing_date=parse_date(date, "The timing date").isoformat(), convention="guide")
+
+
+def _imported(layouts: list[Layout], recorded: dict[str, Any], kind: str | None, notation: Notation) -> xr.Dataset:
+    layouts = [layout for layout in layouts if not _kinds(layout) & {"log_mu", "se"}] or layouts
+    by_kind = {name: [layout for layout in layouts if name in _kinds(layout)] for name in _KINDS}
+    if not all(by_kind.values()):
+        stated = next((name for name in _KINDS if by_kind[name]), None)
+        rates = _rates(layouts, kind or stated, notation, insist=bool(kind))
+    elif kind:
+        rates = _rates(layouts := by_kind[kind], kind, notation, insist=True)
+    else:
+        # A file with both may have been edited in one alone.
+        rates, other = (_rates(by_kind[name], name, notation, insist=True) for name in _KINDS)
+        layouts = by_kind[_KINDS[0]]
+        if abs(rates - other).max() > 1e-4:
+            raise InputError(f"{layouts[0].sheet.file}: its reduction factors and improvements disagree. {_ASK}")
+    first = layouts[0].sheet
+    attrs = {
+        "timing_date": f"{int(rates.year[0])}-07-01",
+        "convention": "library",
+        **recorded,
+        "name": f"{recorded.get('name', first.name or first.file).removesuffix(' (imported)')} (imported)",
+        "source": str(first),
+        "checksum": first.checksum,
+    }
+    return datasets.projection(rates.values, rates.coords, attrs, ("sex",) if "sex" in rates.dims else ())
+
+
+def _rates(layouts: Sequence[Layout], kind: str | None, notation: Notation, insist: bool) -> xr.DataArray:
+    """Yearly improvements. Unless `insist`, a first column of 100% outranks a title that speaks of improvements."""
+    require_one_sheet(layouts)
+    sheet = layouts[0].sheet
+    records = pd.concat([read_records(layout, value_columns(layout, kind), notation) for layout in layouts])
+    table = by_sex(records, None, "age", "year")
+    if table.sizes["year"] < 2:
+        raise InputError(f"{sheet}: a projection needs two years or more.")
+    opening = table.isel(year=0)
+    starts_whole = opening.notnull().any() and float(opening.median()) in (1, 100)
+    if kind == "reduction_factor" or (starts_whole and not insist):
+        refuse(records, records["value"] <= 0, "a reduction factor must be above 0; got {value}")
+        rates = improvements(require_complete(table, sheet).values)
+        if np.nanmedian(np.abs(rates)) > 0.15:
+            raise InputError(f"{sheet}: these figures change too fast to be cumulative reduction factors.")
+        return table.copy(data=rates)
+    if kind is None and not (abs(table) < 0.1).mean() > 0.5:
+        raise InputError(f"{sheet}: nothing says whether these are reduction factors or improvements. {_ASK}")
+    refuse_percentages(records)
+    if opening.notnull().any():
+        # The first column is itself a step, from a start year that the table leaves out.
+        table = table.reindex(year=np.arange(table.year[0] - 1, table.year[-1] + 1))
+    require_complete(table.isel(year=slice(1, None)), sheet)
+    return table
+
+
+def _kinds(layout: Layout) -> set[str]:
+    """What a table's headers or titles say that it holds."""
+    if not layout.across:
+        return {str(column.measure) for column in layout.columns}
+    return {str(layout.stated(lambda text: say.measure_in(text.partition(",")[0]) or say.measure_in(text)))}

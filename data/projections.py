@@ -96,7 +96,7 @@ def _rates(layouts: Sequence[Layout], kind: str | None, notation: Notation, insi
     if kind is None and not (abs(table) < 0.1).mean() > 0.5:
         raise InputError(f"{sheet}: nothing says whether these are reduction factors or improvements. {_ASK}")
     refuse_percentages(records)
-    if opening.notnull().any():
+    if opening.notnull().mean() > 0.5:
         # The first column is itself a step, from a start year that the table leaves out.
         table = table.reindex(year=np.arange(table.year[0] - 1, table.year[-1] + 1))
     require_complete(table.isel(year=slice(1, None)), sheet)

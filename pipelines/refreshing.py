@@ -10,7 +10,7 @@ import xarray as xr
 
 from .. import data
 from ..core import limits, parallel
-from ..core.datasets import noted, notes_of, to_json
+from ..core.datasets import noted, to_json
 from ..core.dimensions import combine, label, members
 from ..core.errors import InputError, MortlabError, MortlabWarning, spans, warn
 from ..core.fits import Fit, FitSet
@@ -217,7 +217,7 @@ def _one(
                 f"them out, give {flags}."
             )
         )
-    result["initial"] = initial.assign_attrs(noted(initial.attrs, [*notes_of(initial.attrs), *notes]))
+    result["initial"] = initial.assign_attrs(noted(initial.attrs, notes))
     return result
 
 

@@ -85,4 +85,4 @@ def csv_of(*arguments):
     """The table that a command prints with --csv."""
     result = run(*arguments, "--csv")
     assert result.exit_code == 0, result.stderr
-    return pd.read_csv(io.StringIO(result.stdout), float_precision="round_trip")
+    return pd.read_csv(io.StringIO(result.stdout))

@@ -56,7 +56,7 @@ def test_public_names_are_pinned_and_in_the_manual(package):
     assert sorted(module.__all__) == PUBLIC[package].split()
     manual = (ROOT / "docs" / "python.md").read_text(encoding="utf-8")
     for name in module.__all__:
-        assert getattr(module, name).__doc__
+        assert name.isupper() or getattr(module, name).__doc__
         assert f"`{name}" in manual
 
 

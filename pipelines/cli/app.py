@@ -11,7 +11,7 @@ from typing import Annotated, Any
 
 import typer
 
-from . import fitting, inspecting, projecting, refreshing, studying, terminal
+from . import fitting, inspecting, projecting, refreshing, studying, terminal, valuing
 
 app = typer.Typer(
     add_completion=False,
@@ -80,8 +80,8 @@ def _register(name: str, command: Callable[..., None]) -> None:
 COMMANDS: dict[str, Callable[..., None]] = {
     "refresh": refreshing.refresh,
     "project": projecting.project,
-    "value": projecting.value,
-    "compare": projecting.compare,
+    "value": valuing.value,
+    "compare": valuing.compare,
     "fit": fitting.fit,
     "check": inspecting.check,
     "diagnose": inspecting.diagnose,

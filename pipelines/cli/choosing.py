@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Option
+from typer import Argument, Option
 
 from . import parsing, terminal
 from .options import DataOption, Reading, Running, Seed, Sex, text
@@ -13,6 +13,8 @@ from .options import DataOption, Reading, Running, Seed, Sex, text
 if TYPE_CHECKING:
     import xarray as xr
 
+NAME_HELP = "A projection's name (see `mortlab list`), or a file to import."
+Name = Annotated[str | None, Argument(metavar="[NAME]", help=NAME_HELP, show_default=False)]
 Defaults = Annotated[
     Path | None, text("FILE", "Initial rates: a refresh's defaults.nc. By default, CMI_2009's, rebuilt.")
 ]

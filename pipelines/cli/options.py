@@ -25,6 +25,7 @@ DataArgument = Annotated[list[Path] | None, Argument(metavar="[DATA]...", help=_
 DataOption = Annotated[list[Path] | None, text("DATA", f"{_DATA} May repeat.", "--data")]
 Sex = Annotated[str | None, text("SEX", "male or female.")]
 Ages = Annotated[str | None, text("FROM-TO", "The ages to fit.")]
+Date = Annotated[str | None, text("DATE", "The calculation date, as 2009-07-01 or 01/07/2009.")]
 Csv = Annotated[bool, flag("--csv", "Print the table alone, unrounded.")]
 Force = Annotated[bool, flag("--force", "Replace files that exist.")]
 Seed = Annotated[int, Option(metavar="N", help="Fixes the random draws.")]

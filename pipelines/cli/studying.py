@@ -103,12 +103,12 @@ def backtest(
     """
     from ...data import select
     from ...data.atomic import check_free
-    from .. import backtesting
+    from .. import backtesting, trials
 
     check_free([chart] if chart else [], force)
     specs: dict[str, dict[str, Any]] = {}
     for model in map(str.strip, models.split(",")):
-        if model.lower() != backtesting.CONVERGENCE:
+        if model.lower() != trials.CONVERGENCE:
             specs[model] = {}
             continue
         for back in parsing.wholes(step_back, "--step-back"):

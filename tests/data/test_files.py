@@ -38,6 +38,15 @@ def test_a_saved_projection_values_the_same(tmp_path, projection, suffix):
 
 
 @pytest.mark.parametrize("suffix", ["csv", "xlsx"])
+def test_a_sheet_with_no_first_improvement_reads_back(tmp_path, suffix):
+    sheet = projector.interim_cohort("long", to_year=2000)
+    data.save(sheet, tmp_path / f"p.{suffix}")
+    again = data.read_projection(tmp_path / f"p.{suffix}")
+    np.testing.assert_allclose(again.reduction_factor, sheet.reduction_factor)
+    assert "reconstruction" in again.attrs["notes"]
+
+
+@pytest.mark.parametrize("suffix", ["csv", "xlsx"])
 def test_saved_experience_and_base_tables_read_back(tmp_path, denmark, suffix):
     old, table = denmark.sel(age=slice(95, None)), data.base_table("S1PxA")
     data.save(old, tmp_path / f"e.{suffix}")

@@ -47,7 +47,7 @@ def savers(draw):
         rows = [[""] * pad + row if row else row for row in [*title, *rows, *footer]]
         if encoding == "xlsx":
             content = io.BytesIO()
-            pd.DataFrame(rows).to_excel(content, header=False, index=False)
+            pd.DataFrame([dict(enumerate(row)) for row in rows]).to_excel(content, header=False, index=False)
             return path.write_bytes(content.getvalue())
         if encoding == "xls":
             book = xlwt.Workbook()

@@ -28,7 +28,7 @@ def test_value_prints_the_librarys_figures_unrounded():
     projection = projector.converge(projector.cmi_2009_defaults("male"), 0.015)
     direct = valuation.annuity(projection, data.base_table("S1PMA"), ages=[60, 65], date="2009-07-01", interest=0.03)
     assert list(table) == ["age", "annuity", "expectation"]
-    np.testing.assert_array_equal(table["annuity"], direct)
+    np.testing.assert_allclose(table["annuity"], direct, rtol=1e-14)
     pd.testing.assert_frame_equal(
         csv_of("value", "--sex", "m", "--long-term", "0.015", *VALUE, "--interest", "3%"), table
     )

@@ -137,6 +137,7 @@ def test_a_lower_minimum_is_reported_and_can_be_chosen(ons):
         assert psplines.fit(experience, knot_spacing=5, search="global").bic < local.bic - 100
 
 
+@pytest.mark.filterwarnings("ignore:BIC has another")
 def test_overdispersion_is_recovered_and_widens_the_errors():
     ages, years = np.arange(50, 90), np.arange(1970, 2010)
     poisson = simulated(-9 + 0.08 * ages[:, None] + 0.1 * np.sin(years / 6), ages, years, seed=2)

@@ -84,7 +84,9 @@ def worksheets(dataset: xr.Dataset) -> list[Worksheet]:
     kind, sheets = kind_of(dataset), []
     if kind in ("initial rates", "base table", None):
         form = "0.000%" if kind == "initial rates" else "0.000000"
-        sheets.append(Worksheet((kind or "table").capitalize(), title, long_table(dataset), {"*": form}))
+        name = (kind or "table").capitalize()
+        year = f" in {dataset.attrs['foundation_year']}" if kind == "initial rates" else ""
+        sheets.append(Worksheet(name, f"{name}{year}, {title}", long_table(dataset), {"*": form}))
     parts = list(members(dataset))
     for k, (selection, part) in enumerate(parts, 1):
         who = label(selection) or (str(part.sex.item()) if "sex" in part.coords else "")

@@ -55,11 +55,11 @@ def workbook(sheets: Sequence[Worksheet]) -> bytes:
     book.remove(book.active)
     for sheet in sheets:
         page = book.create_sheet(sheet.name)
-        _put(page, 1, 1, sheet.title).font = Font(bold=True, size=12)
+        _put(page, 1, 1, sheet.title).font = Font("Calibri", bold=True, size=12)
         for column, (name, values) in enumerate(sheet.table.items(), 1):
             numeric = values.dtype.kind in "iuf"
             head = _put(page, 3, column, name)
-            head.font, head.fill = Font(bold=True), PatternFill("solid", fgColor="DCE6F0")
+            head.font, head.fill = Font("Calibri", bold=True, size=11), PatternFill("solid", fgColor="DCE6F0")
             head.alignment = Alignment(horizontal="right" if numeric else "left")
             form = sheet.formats.get(name, sheet.formats.get("*") if values.dtype.kind == "f" else None)
             for row, value in enumerate(values.tolist(), 4):

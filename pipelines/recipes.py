@@ -114,6 +114,8 @@ def cook(
         notes.append(f"Rates are ranked cell by cell over {paths.paths:,} residual bootstrap paths, seed {paths.seed}.")
     else:
         surface = fitted.forecast(LAST_YEAR - year)
+    if (population := experience.attrs.get("population", "other data")) != POPULATIONS[recipe.dataset]:
+        name = f"{name} on {population}"
     projection = projector.from_surface(surface, percentile=percentile, name=f"{name} (rebuilt)")
     return projection.assign_attrs(noted(projection.attrs, notes))
 

@@ -8,22 +8,16 @@ from typing import Any
 
 import xarray as xr
 
-from .. import data
 from ..core import limits, parallel
 from ..core.datasets import noted, to_json
 from ..core.dimensions import combine, label, members
-from ..core.errors import InputError, MortlabError, MortlabWarning, spans, warn
+from ..core.errors import InputError, MortlabError, MortlabWarning, warn
 from ..core.fits import Fit, FitSet
 from ..data.anomalies import shock_years
-from ..psplines import PSplineFit
 from .models import fitter, model_name
-from .movement import Previous, changed_settings, load_previous, movement
-from .samples import INTEREST, LONG_TERM_RATE, LONG_TERM_RATES, SampleBasis, default_base
+from .movement import Previous, changed_settings, load_previous
+from .one_population import refresh_member
 from .settings import Settings, scope
-from .uncertainty import by_age, initial_rate_intervals
-
-# With fewer deaths a year than this, a five-year band's improvement is uncertain by more than its own size.
-_THIN = 5000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -122,15 +116,13 @@ def refresh(
     earlier = None if previous is None else load_previous(previous)
     if earlier is not None:
         notes += _check_previous(earlier, used, recorded)
-        base = earlier.base if base is None else base
 
     paths = limits.whole("The number of paths", paths, 0, limits.REPLICATES)
     parts = list(members(used))
     # A shock is judged on a population's sexes together, so that they share one list of years.
     shocks = [shock_years(used.sel({d: v for d, v in selection.items() if d != "sex"})) for selection, _ in parts]
-    tasks = [
-        partial(_one, *part, settings, base, earlier, paths, shock) for part, shock in zip(parts, shocks, strict=True)
-    ]
+    one = partial(refresh_member, settings=settings, base=base, earlier=earlier, paths=paths)
+    tasks = [partial(one, part, shock) for (_, part), shock in zip(parts, shocks, strict=True)]
     done, failures = [], {}
     for (selection, _), result in zip(parts, parallel.run(tasks, executor, progress), strict=True):
         if isinstance(result, MortlabError):
@@ -149,9 +141,8 @@ def refresh(
     initial = combine([(selection, own["initial"]) for selection, own in done])
     initial = initial.assign_attrs(noted(initial.attrs, notes), refresh=recorded, last_data_year=last)
     fits = FitSet(tuple((selection, own["fit"]) for selection, own in done))
-    bases = base if base is not None else gathered("base")
-    extras = {name: gathered(name) for name in ("samples", "intervals", "movement", "without_shock")}
-    return Refresh(initial, used, fits, bases, **extras, failures={name: str(e) for name, e in failures.items()})
+    extras = {name: gathered(name) for name in ("base", "samples", "intervals", "movement", "without_shock")}
+    return Refresh(initial, used, fits, **extras, failures={name: str(e) for name, e in failures.items()})
 
 
 def _check_previous(earlier: Previous, used: xr.Dataset, recorded: str) -> list[str]:
@@ -162,69 +153,3 @@ def _check_previous(earlier: Previous, used: xr.Dataset, recorded: str) -> list[
     if changed := changed_settings(earlier, recorded):
         notes.append(f"These settings differ from the previous run's: {', '.join(changed).replace('_', ' ')}.")
     return notes
-
-
-def _one(
-    selection: dict[str, Any],
-    experience: xr.Dataset,
-    settings: Settings,
-    base: xr.Dataset | None,
-    earlier: Previous | None,
-    paths: int,
-    shock: list[int],
-) -> dict[str, Any]:
-    """Everything that a refresh computes for one sex of one population."""
-    fit = settings.fit(experience)
-    initial = settings.initial_rates(fit)
-    result: dict[str, Any] = {"fit": fit}
-    notes, basis = [], None
-    valued: dict[str, Any] = {}
-    if float(experience.deaths.sum()) / experience.sizes["year"] < _THIN:
-        message = (
-            f"With under {_THIN:,} deaths a year, so little data supports only a blurred picture: "
-            "features by age and cohort are smoothed away, and the rates are very uncertain."
-        )
-        notes.append(warn(message))
-    try:
-        table = default_base(experience, initial.attrs["foundation_year"]) if base is None else _own(base, selection)
-        basis = SampleBasis(_own(table, selection), f"{int(experience.year[-1]) + 1}-07-01")
-        rates = xr.DataArray(list(LONG_TERM_RATES), {"long_term_rate": list(LONG_TERM_RATES)})
-        samples = basis.values(initial, basis.ages(initial), rates.rename(long_term_rate="rate"))
-        result |= {"base": basis.base, "samples": samples.rename(rate="long_term_rate")}
-        valued = {"long_term_rate": LONG_TERM_RATE, "base": basis.base, "date": basis.date, "interest": INTEREST}
-        valued["ages"] = [age for age in basis.ages(initial) if age in (55, 65, 75, 85)] or basis.ages(initial)[:1]
-    except InputError as error:
-        if base is not None and earlier is None:
-            raise
-        basis = None
-        notes.append(warn(f"There are no sample values: {error}", MortlabWarning))
-    if paths and isinstance(fit, PSplineFit):
-        result["intervals"] = initial_rate_intervals(fit, paths=paths, **valued, **settings.split)
-    if earlier is not None:
-        before, then = _own(earlier.initial, selection, experience), _own(earlier.experience, selection, experience)
-        result["movement"] = movement(before, then, experience, fit, settings, basis)
-    shock = [year for year in shock if fit.residuals.weight.sel(year=year).any()]
-    if shock:
-        calm = settings.initial_rates(settings.fit(data.weighted(experience, years=dict.fromkeys(shock, 0))))
-        effect = by_age(calm)
-        if basis is not None:
-            effect = effect.assign(basis.values(calm, basis.ages(calm)).rename(age="valued_age"))
-        result["without_shock"] = effect.drop_attrs().assign_attrs(years=spans(shock))
-        flags = " ".join(f"--year-weight {year}=0" for year in shock)
-        notes.append(
-            warn(
-                f"The last years look like a shock ({spans(shock)}), which the fit reads as a trend. To weight "
-                f"them out, give {flags}."
-            )
-        )
-    result["initial"] = initial.assign_attrs(noted(initial.attrs, notes))
-    return result
-
-
-def _own(dataset: xr.Dataset, selection: dict[str, Any], like: xr.Dataset | None = None) -> xr.Dataset:
-    """The part of a dataset that belongs to one member."""
-    labels = {**({"sex": like.sex.item()} if like is not None and "sex" in like.coords else {}), **selection}
-    for dim, value in labels.items():
-        if dim in dataset.coords and value not in dataset[dim].values.reshape(-1):
-            raise InputError(f"{dataset.attrs.get('name', 'The previous run')} has nothing for {value}.")
-    return dataset.sel({dim: value for dim, value in labels.items() if dim in dataset.dims})

@@ -30,7 +30,7 @@ def value_percentiles(
     vesting_age: int = 0,
     timing: str | None = None,
 ) -> xr.Dataset:
-    """Value every path, then rank the values. This is much narrower than valuing ranked rates.
+    """Value every path, then rank the values at each age.
 
     Returns
     -------

@@ -54,7 +54,8 @@ def _beside_core(projection: xr.Dataset, prefix: str, title: str, y: str, ax: Ax
     for part in ("age_period", "cohort"):
         if not np.allclose(shown[f"{prefix}_{part}"], core[f"{prefix}_{part}"]):
             differing[f"Core {COMPONENTS[part].lower()}"] = shown.age.copy(data=core[f"{prefix}_{part}"])
-    lines(ax, differing, linestyle=":", alpha=0.7)
+    for (name, values), dash in zip(differing.items(), (":", "-."), strict=False):
+        lines(ax, {name: values}, color=GREY, linestyle=dash, linewidth=3, alpha=0.5, zorder=1)
     low, high = ax.get_ylim()
     ax.set_ylim(min(low, 0), max(high, 1))
     return ax

@@ -47,7 +47,7 @@ def resolve(given: Mapping[str, Table | None], ages: Ints, initial: xr.Dataset) 
     for name, core in core_values(ages).items():
         value = given[name]
         if value is None:
-            variable = xr.Variable("age", core)
+            variable: xr.Variable = xr.Variable("age", core)
         else:
             variable = _variable(name, value, ages, initial, resolved)
             _check(name, variable.values)

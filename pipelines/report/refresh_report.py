@@ -187,10 +187,11 @@ def _samples(result: Refresh, members: list[Member]) -> list[Block]:
     if result.samples is None:
         return []
     return [
-        f"{sample_basis(result)} The long-term rates are illustrations: there is no default.",
+        f"{sample_basis(result)} The long-term rates are illustrations: there is no default. The intervals come "
+        "from the fitted rates alone, and in simulations are somewhat too narrow.",
         _each(members, "expectation of life, by long-term rate", lambda m: m.samples("expectation"), ".2f"),
         _each(members, "annuity, by long-term rate", lambda m: m.samples("annuity"), ".3f"),
-        _each(members, f"95% intervals from the initial rates alone, at {_RATE}", Member.value_intervals, ".2f"),
+        _each(members, f"95% intervals at {_RATE}", Member.value_intervals, ".2f"),
         Notes(notes_of(result.base.attrs) if result.base is not None else []),
     ]
 

@@ -129,7 +129,7 @@ def sample_basis(result: Refresh) -> str:
         return ""
     return (
         f"Cohort values on 1 July {result.initial.attrs['last_data_year'] + 1}, from "
-        f"{result.base.attrs.get('name', 'the life tables')} "
+        f"{result.base.attrs['name']} "
         f"dated {result.base.attrs['date']}, with annuities yearly in advance at {percent(INTEREST)}."
     )
 

@@ -73,6 +73,7 @@ def test_departures_from_a_recipe_are_disclosed(denmark):
     ):
         assert departure in sheet.attrs["notes"]
     assert dict(sheet.sizes) == {"age": 101, "year": 139}
+    assert sheet.attrs["name"] == "PSAC_Female_ONS_EW_2011_97.5 on Denmark (rebuilt)"
     assert {"log_mu", "se"} <= set(sheet)
 
 

@@ -88,6 +88,19 @@ def test_a_previous_run_must_be_one_and_be_earlier(denmark, earlier, tmp_path):
         pipelines.refresh(denmark, last_year=2005, previous=earlier)
 
 
+def test_a_sex_that_the_previous_run_lacks_is_still_refreshed(denmark, tmp_path):
+    pipelines.refresh(denmark.sel(sex="male"), ages=(50, 90), last_year=2011, paths=0).save(tmp_path)
+    with pytest.warns(MortlabWarning, match="nothing for female"):
+        result = pipelines.refresh(denmark, ages=(50, 90), previous=tmp_path, paths=0)
+    assert (result.initial.sizes["sex"], result.movement.sex.values.tolist()) == (2, ["male"])
+    result.save(tmp_path, force=True)
+
+
+def test_a_base_table_of_both_sexes_needs_the_datas_sex(denmark):
+    with pytest.raises(InputError, match="--sex"):
+        pipelines.refresh(denmark.sel(sex="male", drop=True), base=data.base_table("S1PxA"), paths=0)
+
+
 def test_one_failing_population_does_not_lose_the_rest(denmark, tmp_path):
     men = denmark.sel(sex="male")
     both = xr.concat([men, men.assign(deaths=0 * men.deaths)], pd.Index(["Denmark", "Nowhere"], name="population"))

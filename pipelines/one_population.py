@@ -1,0 +1,103 @@
+"""Everything that a refresh computes for one sex of one population."""
+
+from typing import Any
+
+import xarray as xr
+
+from .. import data
+from ..core.datasets import noted
+from ..core.dimensions import extra_coords, extra_dims
+from ..core.errors import InputError, MortlabError, MortlabWarning, spans, warn
+from ..psplines import PSplineFit
+from .movement import Previous, movement
+from .samples import INTEREST, LONG_TERM_RATE, LONG_TERM_RATES, SampleBasis, default_base
+from .settings import Settings
+from .uncertainty import by_age, initial_rate_intervals
+
+# With fewer deaths a year than this, a five-year band's improvement is uncertain by more than its own size.
+_THIN = 5000
+
+
+def refresh_member(
+    experience: xr.Dataset,
+    shock: list[int],
+    *,
+    settings: Settings,
+    base: xr.Dataset | None,
+    earlier: Previous | None,
+    paths: int,
+) -> dict[str, Any]:
+    """The fit, and each dataset of a `Refresh` that can be made, by name."""
+    fit = settings.fit(experience)
+    initial = settings.initial_rates(fit)
+    result: dict[str, Any] = {"fit": fit}
+    notes, basis = [], None
+    if float(experience.deaths.sum()) / experience.sizes["year"] < _THIN:
+        message = (
+            f"With under {_THIN:,} deaths a year, so little data supports only a blurred picture: "
+            "features by age and cohort are smoothed away, and the rates are very uncertain."
+        )
+        notes.append(warn(message))
+
+    # The rates are the result. A table or an earlier run that mortlab chose must not cost the user them.
+    try:
+        table = earlier.base if base is None and earlier is not None else base
+        if table is None:
+            table = default_base(experience, initial.attrs["foundation_year"])
+        chosen = SampleBasis(_own(table, experience), f"{int(experience.year[-1]) + 1}-07-01")
+        rates = xr.DataArray(list(LONG_TERM_RATES), {"rate": list(LONG_TERM_RATES)})
+        result["samples"] = chosen.values(initial, chosen.ages(initial), rates).rename(rate="long_term_rate")
+        result["base"], basis = chosen.base, chosen
+    except InputError as error:
+        if base is not None:
+            raise
+        notes.append(warn(f"There are no sample values: {error}", MortlabWarning))
+    if earlier is not None:
+        try:
+            before, then = _own(earlier.initial, experience), _own(earlier.experience, experience)
+            result["movement"] = movement(before, then, experience, fit, settings, basis)
+        except MortlabError as error:
+            notes.append(warn(f"The movement cannot be shown: {error}", MortlabWarning))
+
+    if paths and isinstance(fit, PSplineFit):
+        result["intervals"] = initial_rate_intervals(fit, paths=paths, **_valued(basis, initial), **settings.split)
+    if shock := [year for year in shock if fit.residuals.weight.sel(year=year).any()]:
+        result["without_shock"] = _without(shock, experience, settings, basis)
+        message = f"The last years look like a shock ({spans(shock)}), which the fit reads as a trend."
+        notes.append(warn(f"{message} To weight them out, give --year-weight {spans(shock).replace(' ', '')}=0."))
+    return result | {"initial": initial.assign_attrs(noted(initial.attrs, notes))}
+
+
+def _valued(basis: SampleBasis | None, initial: xr.Dataset) -> dict[str, Any]:
+    """The options that carry intervals through to a few of the sample values."""
+    if basis is None:
+        return {}
+    ages = [age for age in basis.ages(initial) if age in (55, 65, 75, 85)] or basis.ages(initial)[:1]
+    return {
+        "long_term_rate": LONG_TERM_RATE,
+        "base": basis.base,
+        "date": basis.date,
+        "interest": INTEREST,
+        "ages": ages,
+    }
+
+
+def _without(shock: list[int], experience: xr.Dataset, settings: Settings, basis: SampleBasis | None) -> xr.Dataset:
+    calm = settings.initial_rates(settings.fit(data.weighted(experience, years=dict.fromkeys(shock, 0))))
+    effect = by_age(calm)
+    if basis is not None:
+        effect = effect.assign(basis.values(calm, basis.ages(calm)).rename(age="valued_age"))
+    return effect.drop_attrs().assign_attrs(years=spans(shock))
+
+
+def _own(dataset: xr.Dataset, member: xr.Dataset) -> xr.Dataset:
+    """The part of a dataset that has this member's labels."""
+    name = dataset.attrs.get("name", "The previous run")
+    for dim, coord in extra_coords(member).items():
+        label = coord.values.item()
+        if dim in dataset.coords and label not in dataset[dim].values.reshape(-1):
+            raise InputError(f"{name} has nothing for {label}.")
+        dataset = dataset.sel({dim: label}) if dim in dataset.dims else dataset
+    if dims := extra_dims(dataset):
+        raise InputError(f"{name} is by {' and '.join(dims)}, and the data does not say which. Give --sex.")
+    return dataset

@@ -29,6 +29,10 @@ def assemble(
         chosen = _choose(stated, population, source)
         tables = [table for table in tables if table.population == chosen]
     for table in tables:
+        if table.says("in thousands|000s|(population|exposure|deaths) thousands"):
+            raise InputError(
+                f"{table.layout.sheet}: the figures are in thousands. Multiply them out, and retitle them."
+            )
         if exposure is None and table.says(_ONE_JANUARY, exposure_only=True):
             raise InputError(
                 f"{table.layout.sheet}: this is the population on 1 January, not exposure. From HMD, use "

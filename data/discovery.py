@@ -38,7 +38,7 @@ class Table:
         if exposure_only and "exposure" not in self.measures:
             return False
         row = self.layout.sheet.rows[self.layout.header_row]
-        headers = [cell for cell in row if say.header(cell).role in ("age", *EXPOSURES)]
+        headers = [cell for cell in row if say.header(cell).role in ("age", "deaths", *EXPOSURES)]
         return any(re.search(rf"\b({pattern})\b", say.words(text)) for text in [*self.layout.titles, *headers])
 
 

@@ -166,6 +166,13 @@ def _long(sheet: Sheet, row: int) -> list[Layout]:
     if not below or (sheet.delimiter == " " and len(cells) not in (len(below[0]), len(below[0]) - 1)):
         return []
     shift = int(sheet.delimiter == " " and len(cells) < len(below[0]))
+    # Males and Females may each stand, as a merged cell, over a group of columns.
+    above = {c: sex for c, cell in enumerate(sheet.rows[row - 1] if row else []) if (sex := say.sex_in(cell))}
+    if len(set(above.values())) == 2 and sheet.delimiter != " ":
+        roles = [
+            say.Header(role, sex or above.get(max((k for k in above if k <= c), default=-1)))
+            for c, (role, sex) in enumerate(roles)
+        ]
     edges = [0, *(c - anchors[0] for c in anchors[1:]), len(cells)]
     layouts = []
     for left, right in pairwise(edges):

@@ -18,6 +18,7 @@ _LONGEST_STEP = math.log(10)
 _RUNG = math.log(100)
 _FLAT = 1e-4
 _NOISE = 1e-6
+_PATIENCE = 4
 # A dip on the ladder that is this far above the best minimum is not followed down.
 _WORTH_A_LOOK = 100.0
 
@@ -54,37 +55,50 @@ def lowest_minimum(criterion: Criterion, first: Point) -> Point:
 
 def _descend(criterion: Criterion, point: Point) -> Point:
     """BFGS within the bounds. It stops on the gradient, so a long gentle slope is followed to its end."""
-    gradient = criterion.gradient(point.solution)
-    curvature = np.eye(2) * max(np.abs(gradient).max(), _FLAT)
+    gradient, idle = criterion.gradient(point.solution), 0
+    curvature: Floats | None = None
     for _ in range(200):
         free = ~(((point.at <= _LOW) & (gradient > 0)) | ((point.at >= _HIGH) & (gradient < 0)))
         steepest = np.abs(gradient * free).max()
         if steepest < _FLAT:
             return point
+        if curvature is None:
+            curvature = np.eye(2) * steepest
         step = np.zeros(2)
         step[free] = -np.linalg.solve(curvature[np.ix_(free, free)], gradient[free])
         step *= min(1, _LONGEST_STEP / np.abs(step).max())
         reached = _backtrack(criterion, point, step, gradient)
-        if reached is None:
-            if curvature[0, 1] != 0:
-                curvature = np.diag(np.diag(curvature))
-                continue
-            if steepest < 1e-2:  # What slope is left is rounding.
+        idle = idle + 1 if reached is None or reached.value > point.value - _NOISE else 0
+        if idle > _PATIENCE:
+            # Under a huge penalty the gradient is mostly rounding, so let the values themselves decide.
+            reached, curvature, idle = _lower_neighbour(criterion, point), None, 0
+            if reached is None:
                 return point
-            break
-        moved, new_gradient = reached.at - point.at, criterion.gradient(reached.solution)
-        change, foreseen = new_gradient - gradient, curvature @ moved
-        # Powell's damping: on a concave stretch, lengthen the next step instead of losing definiteness.
-        if moved @ change < 0.2 * (moved @ foreseen):
-            share = 0.8 * (moved @ foreseen) / (moved @ (foreseen - change))
-            change = share * change + (1 - share) * foreseen
-        curvature += np.outer(change, change) / (moved @ change) - np.outer(foreseen, foreseen) / (moved @ foreseen)
-        point, gradient = reached, new_gradient
+        if reached is None:
+            curvature = None
+            continue
+        before, gradient = gradient, criterion.gradient(reached.solution)
+        curvature = None if curvature is None else _updated(curvature, reached.at - point.at, gradient - before)
+        point = reached
     age, time = np.exp(point.at)
     raise ConvergenceError(
         f"The {criterion.name.upper()} search stalled near penalties {age:.4g} (age) and {time:.4g} (time). "
         "Fix the penalties, narrow the ages or widen the knot spacing."
     )
+
+
+def _updated(curvature: Floats, moved: Floats, change: Floats) -> Floats | None:
+    """The BFGS update, or None once it is too ill-conditioned to trust."""
+    foreseen = curvature @ moved
+    # Powell's damping: on a concave stretch, lengthen the next step instead of losing definiteness.
+    if moved @ change < 0.2 * (moved @ foreseen):
+        share = 0.8 * (moved @ foreseen) / (moved @ (foreseen - change))
+        change = share * change + (1 - share) * foreseen
+    updated = (
+        curvature + np.outer(change, change) / (moved @ change) - np.outer(foreseen, foreseen) / (moved @ foreseen)
+    )
+    least, most = np.linalg.eigvalsh(updated)
+    return updated if least > 1e-10 * most else None
 
 
 def _backtrack(criterion: Criterion, point: Point, step: Floats, gradient: Floats) -> Point | None:
@@ -100,6 +114,16 @@ def _backtrack(criterion: Criterion, point: Point, step: Floats, gradient: Float
             except ConvergenceError:
                 pass
         step = step / 3
+    return None
+
+
+def _lower_neighbour(criterion: Criterion, point: Point) -> Point | None:
+    """A clearly lower point a short way along an axis, if there is one. A fit that fails there raises."""
+    for length in (1, 0.1):
+        for step in np.vstack([np.eye(2), -np.eye(2)]) * length:
+            near = _visit(criterion, np.clip(point.at + step, _LOW, _HIGH), point.solution.coefficients)
+            if near.value < point.value - 1e-3:
+                return near
     return None
 
 

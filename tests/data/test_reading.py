@@ -133,6 +133,13 @@ def test_tables_stacked_on_one_sheet(tmp_path):
     assert_clean(data.read(tmp_path / "both.csv"))
 
 
+def test_sexes_named_above_groups_of_columns(tmp_path):
+    (tmp_path / "a.csv").write_text(
+        ",,Males,,Females,\nYear,Age,Deaths,Exposure,Deaths,Exposure\n2000,60,5,100,4,110\n"
+    )
+    assert data.read(tmp_path / "a.csv").deaths.to_series().tolist() == [5, 4]
+
+
 def test_several_populations_are_chosen_between(tmp_path):
     two = pd.concat([LONG.assign(country="Wales"), LONG.assign(country="Scotland", deaths=1)])
     assert_clean(data.read(two, population="wales"))

@@ -120,6 +120,15 @@ def test_search_follows_a_flat_shelf():
     assert fit.bic <= psplines.fit(experience, horizon=0, penalties=(1e10, 1e10)).bic + 1e-3
 
 
+@pytest.mark.filterwarnings("ignore:BIC has another")
+@pytest.mark.parametrize("seed", range(12))
+def test_search_ends_where_rounding_swamps_the_gradient(seed):
+    ages, years = np.arange(50, 95), np.arange(1970, 2000)
+    thin = simulated(-9 + 0.08 * ages[:, None] + 0 * years, ages, years, exposure=200, seed=seed)
+    fit = psplines.fit(thin, order=3, knot_spacing=5, search="global")
+    assert fit.bic <= psplines.fit(thin, order=3, knot_spacing=5, penalties=(1e8, 1e8)).bic + 0.01
+
+
 def test_search_reaches_the_floor():
     ages, years = np.arange(50, 90), np.arange(1970, 2010)
     rough = -4 + 0.5 * np.sin(ages[:, None] / 2) * np.cos(years / 2)

@@ -126,7 +126,7 @@ def _choose(problem: Problem, name: str, search: str, overdispersion: bool) -> t
         lowest = lowest_minimum(criterion, first)
         chosen = lowest if search == "global" or first.value - lowest.value <= _SAME_SHELF else first
         dispersion = _dispersion(problem, chosen.solution) if overdispersion else 1.0
-        if abs(dispersion / criterion.dispersion - 1) < 1e-5:
+        if abs(dispersion / criterion.dispersion - 1) < 1e-3:
             break
         criterion = Criterion(problem, name, dispersion)
     else:

@@ -96,6 +96,11 @@ def sex_of(dataset: xr.Dataset) -> str | None:
     return str(labels.item()) if labels.size == 1 else None
 
 
+def open_age_of(experience: xr.Dataset) -> int:
+    """The age that stands for itself and all older ones; with no such group, an age beyond any data."""
+    return int(experience.attrs.get("open_age", 999))
+
+
 def notes_of(attrs: Mapping[Any, Any]) -> list[str]:
     """The disclosures that a dataset carries."""
     return [line for line in str(attrs.get("notes", "")).splitlines() if line]
@@ -172,6 +177,17 @@ def check_initial_rates(initial: object) -> xr.Dataset:
             f"{spans(ages[bad])} ({worst})."
         )
     return rates
+
+
+def cohort_by_age(initial: xr.Dataset) -> xr.DataArray:
+    """The cohort component at each cohort's age in the foundation year."""
+    return initial.cohort.sel(birth_year=initial.attrs["foundation_year"] - initial.age).drop_vars("birth_year")
+
+
+def rates_by_age(initial: xr.Dataset) -> xr.Dataset:
+    """The aggregate rate and its two components in the foundation year, all by age."""
+    rates = initial[["aggregate", "age_period"]].isel(year=-1, drop=True)
+    return rates.assign(cohort=cohort_by_age(initial))
 
 
 def check_base_table(base: object) -> xr.Dataset:

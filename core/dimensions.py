@@ -5,6 +5,7 @@ import json
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from .datasets import noted, notes_of, to_json
@@ -21,6 +22,12 @@ def extra_coords(dataset: xr.Dataset) -> dict[str, xr.Variable]:
     """The labels of the extra dimensions, with those already selected down to one."""
     coords, variables = dataset.coords, dataset.variables.items()
     return {str(name): v for name, v in variables if all(dim not in AXES for dim in v.dims) and name in coords}
+
+
+def first_place(flagged: xr.DataArray) -> str:
+    """The labels of the first true cell, for a message."""
+    position = np.argwhere(flagged.values)[0]
+    return ", ".join(f"{dim} {flagged[dim].values[k]}" for dim, k in zip(flagged.dims, position, strict=True))
 
 
 def members(dataset: xr.Dataset) -> Iterator[tuple[dict[str, Any], xr.Dataset]]:

@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from ..core.arrays import Bools, Floats
-from ..core.datasets import GRID, labels_of, noted, require
+from ..core.datasets import GRID, labels_of, noted, open_age_of, require
 from ..core.dimensions import combine, extra_dims, members
 
 # Below this age the curve bends too sharply for neighbouring ages to be a guide.
@@ -31,7 +31,7 @@ def _departures(part: xr.Dataset) -> tuple[Floats, Floats]:
     """
     deaths, exposure = _grids(part)
     ages = labels_of(part, "age")[:, None]
-    usable = (deaths >= _FEWEST_DEATHS) & (exposure > 0) & (ages < part.attrs.get("open_age", 999))
+    usable = (deaths >= _FEWEST_DEATHS) & (exposure > 0) & (ages < open_age_of(part))
     log_rate = np.log(np.divide(deaths, exposure, out=np.full(deaths.shape, np.nan), where=usable))
     padded, n = np.pad(log_rate, ((3, 3), (0, 0)), constant_values=np.nan), len(log_rate)
     around = np.median([(padded[3 - k : 3 - k + n] + padded[3 + k : 3 + k + n]) / 2 for k in (1, 2, 3)], axis=0)

@@ -11,7 +11,17 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..core.datasets import SEXES, check_base_table, labels_of, noted, provenance, require, sex_of
+from ..core.datasets import (
+    LIBRARY_OLDEST,
+    SEXES,
+    check_base_table,
+    labels_of,
+    noted,
+    open_age_of,
+    provenance,
+    require,
+    sex_of,
+)
 from ..core.dates import DateLike, parse_date
 from ..core.dimensions import combine, members
 from ..core.errors import InputError, did_you_mean, spans
@@ -29,7 +39,6 @@ from .tables import by_sex, layouts_in, require_complete, value_columns
 CORE_TABLES = ("PCxA00", "S1PxA", "Ax00 Ult", "ILT05-07x[E&W]")
 _CORE_NAMES = re.compile(r"PC[MFx]A00|S1P[MFx]A|A[MFx]C?00 Ult")
 _INTERIM = re.compile(r"ILT ?05-07 ?([MFX]?) ?(\[E ?&? ?W\])?", re.IGNORECASE)
-_LAST_AGE = 120
 
 
 def base_table(
@@ -110,7 +119,7 @@ def life_table(experience: xr.Dataset, years: tuple[int, int]) -> xr.Dataset:
         exposure = exposure - deaths / 2
     others = [dim for dim in deaths.dims if dim != "age"]
     ages = labels_of(pooled, "age")
-    good = (exposure > deaths).all(others).values & (ages <= min(100, pooled.attrs.get("open_age", 999) - 1))
+    good = (exposure > deaths).all(others).values & (ages <= min(100, open_age_of(pooled) - 1))
     good &= (ages < 85) | (deaths >= 10).all(others).values
     # The longest run of usable ages.
     runs = np.split(ages, np.flatnonzero(np.diff(good)) + 1)
@@ -195,7 +204,7 @@ def _from_table(source: Any, period: str | None, sheet: str | None, notation: No
         years = say.span_label(held[0])
         attrs |= {"name": f"{name} {held[0]}"} | ({"date": _centred(*years)} if years else {})
     attrs |= {key: recorded[key] for key in ("name", "date", "extended_below", "notes") if key in recorded}
-    table = xr.Dataset({"q": require_complete(by_sex(records, None, "age"), first.file)}, attrs=attrs)
+    table = xr.Dataset({"q": require_complete(by_sex(records, "age"), first.file)}, attrs=attrs)
     return _closed(table) if national else table
 
 
@@ -222,11 +231,12 @@ def _closed(table: xr.Dataset) -> xr.Dataset:
         raise InputError(f"{table.attrs['name']} has usable ages {spans(ages)} alone: too young to extend to 120.")
     parts = []
     for selection, part in members(table):
-        shape = _published("PCFA00" if sex_of(part) == "female" else "PCMA00").q.sel(age=slice(None, _LAST_AGE - 1))
+        standard = _published("PCFA00" if sex_of(part) == "female" else "PCMA00")
+        shape = standard.q.sel(age=slice(None, LIBRARY_OLDEST - 1))
         force, own = -np.log1p(-shape.drop_vars("sex")), -np.log1p(-part.q.sel(age=ages[-5:]).clip(max=0.99))
-        above = np.arange(top + 1, _LAST_AGE)
+        above = np.arange(top + 1, LIBRARY_OLDEST)
         ratio = float(own.mean() / force.sel(age=slice(top - 4, top)).mean()) if above.size else 1.0
-        extension = -np.expm1(-force.sel(age=above).values * np.interp(above, [top, _LAST_AGE], [ratio, 1]))
+        extension = -np.expm1(-force.sel(age=above).values * np.interp(above, [top, LIBRARY_OLDEST], [ratio, 1]))
         q = np.concatenate([part.q.values, extension, [1.0]])
         coords = {**part.drop_vars("age").coords, "age": ages[0] + np.arange(q.size)}
         parts.append((selection, xr.Dataset({"q": ("age", q)}, coords, table.attrs)))

@@ -13,6 +13,7 @@ import xarray as xr
 
 from ..core.cells import WITHOUT_EXPOSURE
 from ..core.datasets import GRID, SEXES, noted, require
+from ..core.dimensions import first_place
 from ..core.errors import InputError, one_of, warn
 from . import netcdf
 from . import vocabulary as say
@@ -157,16 +158,11 @@ def _from_dataset(source: xr.Dataset | str | PathLike[str], population: str | No
         if values.dtype.kind not in "iuf":
             raise InputError(f"In the dataset, {name} must be numbers; got {values.dtype}.")
         if (bad := (values < 0) | np.isinf(values)).any():
-            raise InputError(f"In the dataset, {name} is negative or infinite at {_first(bad)}.")
+            raise InputError(f"In the dataset, {name} is negative or infinite at {first_place(bad)}.")
         dataset[name] = values.astype(float)
     digest = hashlib.sha256(dataset.deaths.values.tobytes() + dataset.exposure.values.tobytes()).hexdigest()
     attrs = {"source": "xarray Dataset", "checksum": digest, "population": "Unnamed population", **dataset.attrs}
     return dataset.assign_attrs(attrs | ({"population": say.population_name(population)} if population else {}))
-
-
-def _first(bad: Any) -> str:
-    position = np.argwhere(bad.values)[0]
-    return ", ".join(f"{dim} {bad[dim].values[k]}" for dim, k in zip(bad.dims, position, strict=True))
 
 
 def _plausibility(dataset: xr.Dataset) -> list[str]:
@@ -183,7 +179,9 @@ def _plausibility(dataset: xr.Dataset) -> list[str]:
         raise InputError(f"{source}: most deaths are fractions below 1. They look like death rates, not counts.")
     notes = []
     if (lost := (deaths > 0) & ~(exposure > 0)).any():
-        notes.append(warn(f"{source}: {WITHOUT_EXPOSURE}, in {int(lost.sum())} cells, first at {_first(lost)}."))
+        notes.append(warn(f"{source}: {WITHOUT_EXPOSURE}, in {int(lost.sum())} cells, first at {first_place(lost)}."))
     if (missing := (deaths.isnull() | exposure.isnull()) & ~lost).any():
-        notes.append(warn(f"{source}: {int(missing.sum())} missing cells get weight 0, first at {_first(missing)}."))
+        notes.append(
+            warn(f"{source}: {int(missing.sum())} missing cells get weight 0, first at {first_place(missing)}.")
+        )
     return notes

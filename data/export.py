@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..core.datasets import CONTRACTS, GRID, kind_of, notes_of
+from ..core.datasets import CONTRACTS, GRID, cohort_by_age, kind_of, notes_of
 from ..core.dimensions import extra_dims, label, members
 from ..core.errors import InputError, OutputError
 from . import netcdf
@@ -65,8 +65,7 @@ def long_table(dataset: xr.Dataset) -> pd.DataFrame:
     kind = kind_of(dataset)
     if kind == "initial rates":
         year = dataset.attrs["foundation_year"]
-        cohort = dataset.cohort.sel(birth_year=year - dataset.age).drop_vars("birth_year")
-        dataset = dataset[["aggregate", "age_period"]].sel(year=year, drop=True).assign(cohort=cohort)
+        dataset = dataset[["aggregate", "age_period"]].sel(year=year, drop=True).assign(cohort=cohort_by_age(dataset))
     elif kind in ("projection", "base table"):
         dataset = dataset[list(CONTRACTS[kind])]
     order = [*extra_dims(dataset), *(dim for dim in (*GRID, "birth_year") if dim in dataset.dims)]

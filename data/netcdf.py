@@ -58,9 +58,8 @@ def load(path: str | PathLike[str]) -> xr.Dataset:
                 raise LimitError(f"{file} unpacks to more than the limit of {limits.UNPACKED_BYTES >> 20} MiB.")
             variables = {name: variable.load() for name, variable in stored.variables.items()}
             coords = {name: variables.pop(name) for name in stored.coords}
-            attrs = {
-                k: v.item() if isinstance(v, np.generic) else v for k, v in stored.attrs.items() if k not in stamp()
-            }
+            own = stamp()
+            attrs = {k: v.item() if isinstance(v, np.generic) else v for k, v in stored.attrs.items() if k not in own}
             return xr.Dataset(variables, coords, attrs).drop_encoding()
     except InputError:
         raise

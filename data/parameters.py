@@ -25,7 +25,7 @@ def read_parameter(
     records = pd.concat([read_records(t, value_columns(t, None), Notation(decimal)) for t in layouts])
     if rate:
         refuse_percentages(records)
-    table = by_sex(records, None, "birth_year" if "birth_year" in records else "age")
+    table = by_sex(records, "birth_year" if "birth_year" in records else "age")
     return require_complete(table, layouts[0].sheet).assign_attrs(checksum=layouts[0].sheet.checksum)
 
 
@@ -35,7 +35,7 @@ def read_improvements(source: Source, *, sheet: str | None = None, decimal: str 
     require_one_sheet(layouts)
     records = pd.concat([read_records(t, value_columns(t, "aggregate"), Notation(decimal)) for t in layouts])
     refuse_percentages(records)
-    return require_complete(by_sex(records, None, "age", "year"), layouts[0].sheet)
+    return require_complete(by_sex(records, "age", "year"), layouts[0].sheet)
 
 
 def read_initial_rates(source: Source, *, date: DateLike | None = None, decimal: str | None = None) -> xr.Dataset:
@@ -55,7 +55,7 @@ def read_initial_rates(source: Source, *, date: DateLike | None = None, decimal:
             raise InputError(f"{layout.sheet}: initial rates need columns age, aggregate, age_period and cohort.")
         records = read_records(layout, columns, Notation(decimal))
         refuse_percentages(records)
-        parts[name] = require_complete(by_sex(records, None, "age"), layout.sheet)
+        parts[name] = require_complete(by_sex(records, "age"), layout.sheet)
     if date is None and "timing_date" not in recorded:
         raise InputError(f"{layout.sheet}: the rates have no date. Give the foundation year's with --timing-date.")
     timing = parse_date(date or recorded["timing_date"], "The timing date")

@@ -82,7 +82,7 @@ def _rates(layouts: Sequence[Layout], kind: str | None, notation: Notation, insi
     require_one_sheet(layouts)
     sheet = layouts[0].sheet
     records = pd.concat([read_records(layout, value_columns(layout, kind), notation) for layout in layouts])
-    table = by_sex(records, None, "age", "year")
+    table = by_sex(records, "age", "year")
     if table.sizes["year"] < 2:
         raise InputError(f"{sheet}: a projection needs two years or more.")
     opening = table.isel(year=0)

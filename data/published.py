@@ -8,14 +8,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..core.datasets import SEXES
+from ..core.datasets import SEXES, YOUNGEST
 from ..core.errors import InputError
 
 _CMI_IDS = (*range(2319, 2359), *range(2381, 2401))
 # Where the Guide's tables are, so that the usual names need no search.
 _USUAL = {"PCMA00": 2338, "PCFA00": 2344, "S1PMA": 2386, "S1PFA": 2382, "AMC00": 2319, "AFC00": 2322}
 _ALIASES = {"AM00ULT": "AMC00", "AF00ULT": "AFC00", "AMC00ULT": "AMC00", "AFC00ULT": "AFC00"}
-_YOUNGEST = 20
 
 
 @cache
@@ -79,5 +78,5 @@ def table(identity: int) -> xr.Dataset:
         # The CMI's extension (Working Paper 26) is not in the collection. The library's deferred annuities
         # imply that it is nearly flat just under 50.
         attrs["extended_below"] = int(ages[0])
-        q, ages = np.pad(q, (ages[0] - _YOUNGEST, 0), mode="edge"), np.arange(_YOUNGEST, ages[-1] + 1)
+        q, ages = np.pad(q, (ages[0] - YOUNGEST, 0), mode="edge"), np.arange(YOUNGEST, ages[-1] + 1)
     return xr.Dataset({"q": ("age", q)}, {**coords, "age": ages}, attrs)

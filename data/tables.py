@@ -8,13 +8,13 @@ import pandas as pd
 import xarray as xr
 
 from ..core import datasets
+from ..core.dimensions import first_place
 from ..core.errors import InputError, did_you_mean
 from . import vocabulary as say
 from .figures import is_figure
 from .layouts import Column, Layout, find_layouts
 from .recorded import CARRIED, recorded_in
 from .records import axis, refuse, refuse_duplicates, to_array
-from .selection import pick_sex
 from .sheets import Source, open_sheets
 
 
@@ -52,8 +52,8 @@ def value_columns(layout: Layout, measure: str | None) -> list[Column]:
     raise InputError(f"{layout.sheet.place(layout.header_row)}: expected {wanted}; found {titles}.")
 
 
-def by_sex(records: pd.DataFrame, sex: str | None, *keys: str) -> xr.DataArray:
-    """Complete figures over `keys`, with a sex dimension if the records hold both and neither is chosen."""
+def by_sex(records: pd.DataFrame, *keys: str) -> xr.DataArray:
+    """Complete figures over `keys`, with a sex dimension if the records hold both."""
     sheet = records["sheet"].iloc[0]
     if absent := [key for key in keys if key not in records or records[key].isna().any()]:
         raise InputError(f"{sheet}: expected figures by {' and '.join(keys)}, but there is no {absent[0]}.")
@@ -66,15 +66,13 @@ def by_sex(records: pd.DataFrame, sex: str | None, *keys: str) -> xr.DataArray:
     table = xr.Dataset({"value": (("sex", *keys), values)}, {"sex": sexes, **axes})
     if len(sexes) == 1:
         table = table.squeeze("sex", drop=sexes[0] not in datasets.SEXES)
-    return (table if sex is None else pick_sex(table, sex, str(sheet)))["value"]
+    return table["value"]
 
 
 def require_complete(table: xr.DataArray, source: object) -> xr.DataArray:
     """Return `table`, which must have no blanks."""
     if table.isnull().any():
-        at = np.argwhere(table.isnull().values)[0]
-        where = ", ".join(f"{dim} {table[dim].values[k]}" for dim, k in zip(table.dims, at, strict=True))
-        raise InputError(f"{source}: the figure for {where} is missing.")
+        raise InputError(f"{source}: the figure for {first_place(table.isnull())} is missing.")
     return table
 
 

@@ -11,7 +11,7 @@ import xarray as xr
 
 from .. import data
 from ..core import limits, parallel
-from ..core.datasets import labels_of, require, sex_of
+from ..core.datasets import labels_of, sex_of
 from ..core.dimensions import label, members
 from ..core.errors import InputError, MortlabError, MortlabWarning, warn
 from ..core.randomness import Seed, fix_seed
@@ -115,7 +115,7 @@ def backtest(
     )
     cases, tasks = [], []
     for dataset in [experience] if isinstance(experience, xr.Dataset) else experience:
-        dataset = data.select(require(dataset, "experience"), ages=ages, years=(first_year, None))
+        dataset = data.select(dataset, ages=ages, years=(first_year, None))
         held = labels_of(dataset, "year")
         chosen = range(held[-1] - horizon - 8, held[-1] - horizon + 1, 2) if origins is None else origins
         chosen = sorted({limits.whole("An origin", origin, held[0] + 1, held[-1] - 1) for origin in chosen})

@@ -8,11 +8,23 @@ from scipy.special import ndtr
 from .. import valuation
 from ..core import limits
 from ..core.cells import prepare
-from ..core.datasets import GRID, labels_of, require, sex_of
+from ..core.datasets import GRID, LIBRARY_OLDEST, labels_of, open_age_of, require, sex_of
 from ..core.dimensions import members
 from ..core.errors import InputError, one_of
 from ..core.fits import Fit
 from ..data.selection import pick_sex
+
+
+def fit_measures(fit: Fit) -> dict[str, float]:
+    """A fit's size and goodness, as one row of a table."""
+    return {
+        "cells": fit.observations,
+        "deviance": fit.deviance,
+        "effective dimension": fit.effective_dimension,
+        "AIC": fit.aic,
+        "BIC": fit.bic,
+        "dispersion": fit.dispersion,
+    }
 
 
 def residuals_by(fit: Fit, by: str) -> pd.DataFrame:
@@ -47,7 +59,7 @@ def actual_over_expected(
         cells = _cells(part)
         nearest = part.attrs.get("age_definition") == "nearest"
         youngest = max(int(d.age[0]) for d in basis) + nearest
-        reached = cells["age"].between(youngest, min(int(base.age[-1]), 120) - 1)
+        reached = cells["age"].between(youngest, min(int(base.age[-1]), LIBRARY_OLDEST) - 1)
         cells = cells[reached & cells["year"].between(int(projection.year[0]) + 1, int(projection.year[-1]) - 1)]
         if cells.empty:
             raise InputError(f"{projection.attrs['name']} and {base.attrs['name']} reach none of these ages and years.")
@@ -99,7 +111,7 @@ def compare_improvements(first: xr.Dataset, second: xr.Dataset, *, age_band: int
     """
     first, second = require(first, "experience"), require(second, "experience")
     ages, held = (np.intersect1d(first[dim], second[dim]) for dim in GRID)
-    ages = ages[ages < min(d.attrs.get("open_age", 999) for d in (first, second))]
+    ages = ages[ages < min(open_age_of(d) for d in (first, second))]
     if not ages.size or not held.size:
         raise InputError("The two populations have no ages or years in common.")
     one, other = (

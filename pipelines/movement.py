@@ -8,12 +8,11 @@ from pathlib import Path
 import xarray as xr
 
 from .. import data
-from ..core.datasets import require
+from ..core.datasets import rates_by_age, require
 from ..core.errors import InputError
 from ..core.fits import Fit
 from .samples import SampleBasis
 from .settings import Settings
-from .uncertainty import by_age
 
 SETTINGS, REVISED, NEW, ROLLED = "method and settings", "revised past data", "new data", "roll-forward"
 # Smaller than this, a refit's difference from the stored rates is the optimiser's rounding.
@@ -54,7 +53,7 @@ def movement(
     """
     last, foundation = int(earlier.year[-1]), int(before.attrs["foundation_year"])
     refitted = settings.initial_rates(settings.fit(earlier))
-    stored, again = xr.align(by_age(before), by_age(refitted), join="outer")
+    stored, again = xr.align(rates_by_age(before), rates_by_age(refitted), join="outer")
     same = refitted.attrs["foundation_year"] == foundation and bool((abs(stored - again).to_array() < _SAME).all())
     stages = {
         "previous": before,
@@ -63,7 +62,7 @@ def movement(
         NEW: settings.initial_rates(fit, step_back=int(experience.year[-1]) - refitted.attrs["foundation_year"]),
         ROLLED: settings.initial_rates(fit),
     }
-    levels = [by_age(stage) for stage in stages.values()]
+    levels = [rates_by_age(stage) for stage in stages.values()]
     if basis is not None:
         ages = basis.ages(*stages.values())
         values = [basis.values(stage, ages).rename(age="valued_age") for stage in stages.values()]

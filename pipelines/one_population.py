@@ -5,14 +5,14 @@ from typing import Any
 import xarray as xr
 
 from .. import data
-from ..core.datasets import noted
+from ..core.datasets import noted, rates_by_age
 from ..core.dimensions import extra_coords, extra_dims
 from ..core.errors import InputError, MortlabError, MortlabWarning, spans, warn
 from ..psplines import PSplineFit
 from .movement import Previous, movement
 from .samples import INTEREST, LONG_TERM_RATE, LONG_TERM_RATES, SampleBasis, default_base
 from .settings import Settings
-from .uncertainty import by_age, initial_rate_intervals
+from .uncertainty import initial_rate_intervals
 
 # With fewer deaths a year than this, a five-year band's improvement is uncertain by more than its own size.
 _THIN = 5000
@@ -84,7 +84,7 @@ def _valued(basis: SampleBasis | None, initial: xr.Dataset) -> dict[str, Any]:
 
 def _without(shock: list[int], experience: xr.Dataset, settings: Settings, basis: SampleBasis | None) -> xr.Dataset:
     calm = settings.initial_rates(settings.fit(data.weighted(experience, years=dict.fromkeys(shock, 0))))
-    effect = by_age(calm)
+    effect = rates_by_age(calm)
     if basis is not None:
         effect = effect.assign(basis.values(calm, basis.ages(calm)).rename(age="valued_age"))
     return effect.drop_attrs().assign_attrs(years=spans(shock))

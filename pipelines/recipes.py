@@ -9,7 +9,7 @@ import xarray as xr
 
 from .. import data, projector
 from ..core import limits, parallel
-from ..core.datasets import LAST_YEAR, labels_of, noted, require, sex_of
+from ..core.datasets import LAST_YEAR, labels_of, noted, open_age_of, require, sex_of
 from ..core.errors import InputError
 from ..core.fits import Fit, single
 from ..core.randomness import Seed
@@ -155,7 +155,7 @@ def _ingredients(
         departures.append(f"data to {held_years[-1]} is cut back to {year}")
     if (first := max(_FIRST_YEARS[recipe.dataset], held_years[0])) != _FIRST_YEARS[recipe.dataset]:
         departures.append(f"the data starts in {first}, not {_FIRST_YEARS[recipe.dataset]}")
-    top = min(held_ages[-1], attrs.get("open_age", 999) - 1)
+    top = min(held_ages[-1], open_age_of(experience) - 1)
     ages = ages or (max(recipe.ages[0], held_ages[0]), min(recipe.ages[1], top))
     if tuple(ages) != recipe.ages:
         departures.append(f"ages are {ages[0]}-{ages[1]}, not {recipe.ages[0]}-{recipe.ages[1]}")

@@ -15,7 +15,6 @@ from ..core.errors import InputError
 from ..core.rates import parse_rate, percent
 from ..projector.defaults import are_cmi_2009
 from ..projector.parameters import core_values
-from ..projector.run_off import cohort_by_age
 from ..valuation.samples import POINTS
 
 CORE = "Core"
@@ -88,7 +87,7 @@ def sensitivity(
 
 
 def _scenarios(initial: xr.Dataset, rate: float, age: xr.DataArray) -> Iterator[tuple[str, str, dict[str, Any]]]:
-    age_period, cohort = initial.age_period, cohort_by_age(initial)
+    age_period, cohort = initial.age_period, datasets.cohort_by_age(initial)
 
     def components(new_age_period: xr.DataArray, new_cohort: xr.DataArray) -> dict[str, Any]:
         aggregate = initial.aggregate.where(initial.year < initial.year[-1], new_age_period + new_cohort)

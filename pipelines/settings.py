@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from .. import apc, data
-from ..core.datasets import require
+from ..core.datasets import open_age_of
 from ..core.errors import InputError
 from ..core.fits import Fit, single
 from .models import fitter
@@ -42,10 +42,10 @@ def scope(
     experience: xr.Dataset, ages: tuple[int, int] | None, first_year: int | None, last_year: int | None
 ) -> xr.Dataset:
     """The Guide's ages and years, as far as the data has them; or the user's, which it must have."""
-    experience = data.select(require(experience, "experience"), ages=ages, years=(first_year, last_year))
+    experience = data.select(experience, ages=ages, years=(first_year, last_year))
     if ages is None:
         experience = experience.sel(age=slice(*GUIDE_AGES))
-    experience = experience.sel(age=slice(None, experience.attrs.get("open_age", 999) - 1))
+    experience = experience.sel(age=slice(None, open_age_of(experience) - 1))
     usable = experience.deaths.notnull() & (experience.exposure > 0)
     if not usable.any():
         raise InputError(

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from .. import apc, projector, valuation
-from ..core.datasets import GRID
+from ..core.datasets import GRID, rates_by_age
 from ..core.dates import DateLike, parse_date
 from ..core.errors import InputError
 from ..core.fits import Fit
@@ -15,7 +15,6 @@ from ..core.randomness import Seed
 from ..core.rates import improvements, q_from_mu
 from ..core.simulation import Simulation, check_percentiles, interval_percentiles
 from ..projector.parameters import Table
-from ..projector.run_off import cohort_by_age
 from ..psplines import PSplineFit
 
 
@@ -109,7 +108,7 @@ def initial_rate_intervals(
 
     def rates(surface: xr.Dataset) -> xr.Dataset:
         initial = apc.initial_rates(surface, **split)
-        result = by_age(initial)
+        result = rates_by_age(initial)
         if long_term_rate is not None and base is not None and date is not None:
             last = max(parse_date(date, "The date").year + 152 - min(ages), initial.attrs["foundation_year"] + 1)
             projection = projector.converge(initial, long_term_rate, to_year=last)
@@ -119,12 +118,6 @@ def initial_rate_intervals(
         return result
 
     return _interval(rates, fit, level, 0, paths, seed, overdispersion)
-
-
-def by_age(initial: xr.Dataset) -> xr.Dataset:
-    """The aggregate rate and its two components in the foundation year, all by age."""
-    rates = initial[["aggregate", "age_period"]].isel(year=-1, drop=True)
-    return rates.assign(cohort=cohort_by_age(initial))
 
 
 def _values(projection: xr.Dataset, base: xr.Dataset, ages: Sequence[int], **options: Any) -> xr.Dataset:

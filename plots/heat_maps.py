@@ -9,7 +9,7 @@ from matplotlib.colors import Normalize
 
 from ..core.datasets import GRID
 from ..core.rates import improvements, q_from_mu
-from .style import DIVERGING, SEQUENTIAL, basis_of, end_of_history, mark_projection, one, percent_format, start
+from .style import DIVERGING, SEQUENTIAL, basis_of, mark_projection, one, percent_format, start, window
 
 
 def _paint(ax: Axes, values: xr.DataArray, label: str, percent: bool, **colours: Any) -> Axes:
@@ -30,11 +30,6 @@ def _centred(values: xr.DataArray, limit: float | None, unit: float) -> dict[str
     return {"cmap": DIVERGING, "norm": Normalize(-limit, limit)}
 
 
-def _window(projection: xr.Dataset, to_year: int | None, to_age: int) -> xr.Dataset:
-    end = to_year or (end_of_history(projection) or int(projection.year[0])) + 50
-    return projection.sel(year=slice(None, end), age=slice(None, to_age))
-
-
 def improvement_heatmap(
     projection: xr.Dataset,
     *,
@@ -44,7 +39,7 @@ def improvement_heatmap(
     ax: Axes | None = None,
 ) -> Axes:
     """Yearly improvements, with history and projection marked (the Guide's H_01). Blue is falling mortality."""
-    shown = _window(one(projection, "projection"), to_year, to_age)
+    shown = window(projection, to_year, to_age)
     ax = start(ax, "Yearly improvement in mortality", basis_of(shown), "Year", "Age")
     _paint(ax, shown.improvement, "Improvement a year", True, **_centred(shown.improvement, limit, 0.01))
     mark_projection(ax, shown, 0.5)
@@ -60,7 +55,7 @@ def reduction_heatmap(
     ax: Axes | None = None,
 ) -> Axes:
     """Mortality as a percentage of the base year's (H_02)."""
-    shown = _window(one(projection, "projection"), to_year, to_age).sel(year=slice(base_year, None))
+    shown = window(projection, to_year, to_age).sel(year=slice(base_year, None))
     factors = shown.reduction_factor / shown.reduction_factor.isel(year=0, drop=True)
     ax = start(ax, f"Mortality as a percentage of that in {int(shown.year[0])}", basis_of(shown), "Year", "Age")
     _paint(ax, factors, "Reduction factor", True, cmap=SEQUENTIAL)

@@ -3,8 +3,8 @@
 import xarray as xr
 from matplotlib.axes import Axes
 
+from ..core.datasets import rates_by_age
 from ..core.errors import InputError, one_of
-from ..projector.run_off import cohort_by_age
 from .inputs import COMPONENTS
 from .style import COLOURS, PERCENT, basis_of, finish, lines, one, start
 
@@ -20,11 +20,7 @@ def component(
     """
     initial = one(initial, "initial rates")
     year, ages = initial.attrs["foundation_year"], slice(None, _TOP_AGE)
-    rates = {
-        "aggregate": initial.aggregate.isel(year=-1),
-        "age_period": initial.age_period,
-        "cohort": cohort_by_age(initial),
-    }
+    rates = rates_by_age(initial)
     title = f"Initial rates in {year}"
     if intervals is not None:
         title += f", with {float(intervals.percentile[-1] - intervals.percentile[0]):g}% intervals"

@@ -7,12 +7,11 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from .. import data, projector
-from ..core.datasets import SEXES, sex_of
+from ..core.datasets import SEXES, rates_by_age, sex_of
 from ..core.errors import InputError, one_of
 from ..core.rates import percent
 from ..projector.convergence import weight
 from ..projector.parameters import core_values
-from ..projector.run_off import cohort_by_age
 from .style import GREY, PERCENT, basis_of, finish, lines, one, start
 
 COMPONENTS = {"aggregate": "Aggregate", "age_period": "Age/period", "cohort": "Cohort"}
@@ -34,8 +33,7 @@ def initial_rates(projection: xr.Dataset, component: str = "aggregate", *, ax: A
     ax = start(ax, title, basis_of(shown), x, "Improvement a year")
     lines(ax, {"This projection": own})
     if (sex := sex_of(shown)) in SEXES and not shown.attrs["name"].startswith("CMI_2009"):
-        core = projector.cmi_2009_defaults(sex).isel(year=-1)
-        values = cohort_by_age(core) if component == "cohort" else core[component]
+        values = rates_by_age(projector.cmi_2009_defaults(sex))[component]
         lines(
             ax,
             {"CMI_2009 (rebuilt), by age in 2006": values.sel(age=slice(None, _TOP_AGE))},

@@ -8,24 +8,29 @@ from matplotlib.axes import Axes
 
 from .. import valuation
 from ..core.dates import DateLike, parse_date
-from .style import PERCENT, basis_of, end_of_history, finish, lines, mark_projection, one, spaced_years, start, within
+from .style import (
+    PERCENT,
+    basis_of,
+    finish,
+    lines,
+    mark_projection,
+    one,
+    spaced_years,
+    start,
+    window,
+    within,
+)
 
 _AGES = (45, 55, 65, 75, 85, 95)
 _TOP_AGE = 110
 _Y = "Improvement a year"
 
 
-def _shown(projection: xr.Dataset, to_year: int | None = None) -> xr.Dataset:
-    projection = one(projection, "projection")
-    end = to_year or (end_of_history(projection) or int(projection.year[0])) + 50
-    return projection.sel(year=slice(None, end), age=slice(None, _TOP_AGE))
-
-
 def improvements_by_year(
     projection: xr.Dataset, ages: Sequence[int] = _AGES, *, to_year: int | None = None, ax: Axes | None = None
 ) -> Axes:
     """Improvements by calendar year, at some ages (O_01)."""
-    shown = _shown(projection, to_year)
+    shown = window(projection, to_year, _TOP_AGE)
     ax = start(ax, "Improvements by year, at selected ages", basis_of(shown), "Year", _Y)
     lines(ax, {f"Age {age}": shown.improvement.sel(age=age) for age in within(ages, shown.age, "ages")})
     mark_projection(ax, shown)
@@ -34,7 +39,7 @@ def improvements_by_year(
 
 def improvements_by_age(projection: xr.Dataset, years: Sequence[int] | None = None, *, ax: Axes | None = None) -> Axes:
     """Improvements by age, in some years (O_02)."""
-    shown = _shown(projection, 9999)
+    shown = window(projection, 9999, _TOP_AGE)
     ax = start(ax, "Improvements by age, in selected years", basis_of(shown), "Age", _Y)
     lines(
         ax, {str(t): shown.improvement.sel(year=t) for t in within(years or spaced_years(shown), shown.year, "years")}
@@ -46,7 +51,7 @@ def cohort_improvements(
     projection: xr.Dataset, cohorts: Sequence[int] | None = None, *, to_year: int | None = None, ax: Axes | None = None
 ) -> Axes:
     """Improvements by calendar year, along some cohorts (O_03)."""
-    shown = _shown(projection, to_year)
+    shown = window(projection, to_year, _TOP_AGE)
     latest = (spaced_years(shown)[0] - 35) // 10 * 10
     ax = start(ax, "Improvements by year, along selected cohorts", basis_of(shown), "Year", _Y)
     series = {}
@@ -62,7 +67,7 @@ def improvements_by_cohort(
     projection: xr.Dataset, years: Sequence[int] | None = None, *, ax: Axes | None = None
 ) -> Axes:
     """Improvements by year of birth, in some years (O_04)."""
-    shown = _shown(projection, 9999)
+    shown = window(projection, 9999, _TOP_AGE)
     ax = start(ax, "Improvements by year of birth, in selected years", basis_of(shown), "Year of birth", _Y)
     chosen = within(years or spaced_years(shown), shown.year, "years")
     lines(ax, {str(t): shown.improvement.sel(year=t).assign_coords(age=t - shown.age.values) for t in chosen})

@@ -114,6 +114,13 @@ def end_of_history(dataset: xr.Dataset) -> int | None:
     return int(year) if year is not None and dataset.year[0] <= year < dataset.year[-1] else None
 
 
+def window(projection: xr.Dataset, to_year: int | None, to_age: int) -> xr.Dataset:
+    """The part of one projection that a chart shows: by default, to 50 years after its history."""
+    projection = one(projection, "projection")
+    end = to_year or (end_of_history(projection) or int(projection.year[0])) + 50
+    return projection.sel(year=slice(None, end), age=slice(None, to_age))
+
+
 def mark_projection(ax: Axes, dataset: xr.Dataset, offset: float = 0.0) -> None:
     """A line between history and projection."""
     if (year := end_of_history(dataset)) is None:

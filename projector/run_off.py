@@ -1,7 +1,6 @@
 """Initial rates above the last age that the data supports."""
 
 import numpy as np
-import xarray as xr
 
 from ..core.arrays import Floats
 from ..core.datasets import OLDEST
@@ -22,8 +21,3 @@ def run_off(aggregate: Floats, age_period: Floats, last_age: int) -> tuple[Float
         np.concatenate([aggregate, last * share + 0.0], axis=-2),
         np.concatenate([age_period, age_period[..., -1:] * share[..., -1] + 0.0], axis=-1),
     )
-
-
-def cohort_by_age(initial: xr.Dataset) -> xr.DataArray:
-    """The cohort component at each cohort's age in the foundation year."""
-    return initial.cohort.sel(birth_year=initial.attrs["foundation_year"] - initial.age).drop_vars("birth_year")

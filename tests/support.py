@@ -11,8 +11,8 @@ from scipy.signal import lfilter
 from typer.testing import CliRunner
 
 from mortlab import apc, data, leecarter, pipelines, projector, psplines, valuation
+from mortlab.core.datasets import rates_by_age
 from mortlab.pipelines.cli.app import app
-from mortlab.pipelines.uncertainty import by_age
 
 ROOT = Path(__file__).resolve().parents[1]
 ONS_WORKBOOK = "data/ons/MF_ewuksyoadeathspopdata_tcm77-427952.xlsx"
@@ -61,7 +61,7 @@ def interval_coverage(trials):
     log_mu = -10 + 0.095 * ages[:, None] - np.cumsum(rates, axis=1)
     initial = apc.initial_rates(xr.Dataset({"log_mu": (("age", "year"), log_mu)}, {"age": ages, "year": years}))
     basis = {"base": data.base_table("S1PMA"), "ages": [55, 65, 75, 85], "date": "2011-07-01"}
-    q, truth = -np.expm1(-np.exp(log_mu)), by_age(initial).sel(age=slice(55, 93))
+    q, truth = -np.expm1(-np.exp(log_mu)), rates_by_age(initial).sel(age=slice(55, 93))
     expected = {"improvement": 1 - q[:, 1:] / q[:, :-1], **{name: truth[name].values for name in truth}}
     expected["annuity"] = valuation.annuity(projector.converge(initial, 0.015), **basis).values
     hits = {name: [] for name in expected}

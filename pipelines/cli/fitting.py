@@ -138,9 +138,9 @@ def fit(
 
     terminal.say(summary, csv)
     if csv and not tables:
-        from ..report.fit_report import diagnostics as measures
+        from ..diagnostics import fit_measures
 
-        tables.append(("", pd.DataFrame([{**labels, **measures(own)} for labels, own in members]), {}))
+        tables.append(("", pd.DataFrame([{**labels, **fit_measures(own)} for labels, own in members]), {}))
     for caption, frame, formats in tables[-1:] if csv else tables:
         terminal.show(frame, formats, caption, csv)
     for path in files:

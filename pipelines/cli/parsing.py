@@ -38,10 +38,10 @@ def numbers(text: str | None, flag: str, *counts: int) -> Any:
         values = [float(part) for part in text.split(",")]
     except ValueError:
         values = []
-    if not values or (counts and len(values) not in counts):
-        wanted = " or ".join(map(str, counts)) or "some"
+    if len(values) not in counts:
+        wanted = " or ".join(map(str, counts))
         raise refuse(f"{flag} takes {wanted} numbers, separated by commas; got {text!r}.")
-    return values[0] if len(values) == 1 and counts else tuple(values)
+    return values[0] if len(values) == 1 else tuple(values)
 
 
 def weights(entries: list[str] | None, flag: str) -> dict[Any, float]:

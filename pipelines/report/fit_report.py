@@ -1,7 +1,5 @@
 """The report of one model's fit."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -12,19 +10,9 @@ from ...core.simulation import Simulation
 from ...leecarter import Bootstrap
 from ...plots.style import basis_of
 from ...psplines import PSplineFit
+from ..diagnostics import fit_measures
 from .page import Chart, Notes, Section, chart, render
 from .tables import pairs, table
-
-
-def diagnostics(fit: Fit) -> dict[str, Any]:
-    return {
-        "cells": fit.observations,
-        "deviance": fit.deviance,
-        "effective dimension": fit.effective_dimension,
-        "AIC": fit.aic,
-        "BIC": fit.bic,
-        "dispersion": fit.dispersion,
-    }
 
 
 def fit_report(fit: Fit, experience: xr.Dataset, paths: Simulation) -> bytes:
@@ -43,7 +31,7 @@ def fit_report(fit: Fit, experience: xr.Dataset, paths: Simulation) -> bytes:
     residuals = [chart(plots.residuals_by, fit.residuals, by) for by in ("age", "year", "cohort")]
     sections = [
         Section(
-            "Result", [[table("Diagnostics", pd.DataFrame([diagnostics(fit)]), ",.2f", wide=True)], Notes(fit.notes)]
+            "Result", [[table("Diagnostics", pd.DataFrame([fit_measures(fit)]), ",.2f", wide=True)], Notes(fit.notes)]
         ),
         Section(
             "Fit and forecast",

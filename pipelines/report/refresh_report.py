@@ -11,9 +11,9 @@ from ...core.errors import WARNING
 from ...core.rates import percent
 from ...data.spreadsheets import INDEPENDENT
 from ...projector.defaults import are_cmi_2009
+from ..diagnostics import fit_measures
 from ..refreshing import Refresh
 from ..samples import LONG_TERM_RATE
-from .fit_report import diagnostics
 from .page import Block, Notes, Section, chart, render
 from .refresh_tables import SHOCK_FORMATS, Member, members_of, sample_basis, scope
 from .tables import Table, pairs, table
@@ -93,10 +93,9 @@ def _changes(result: Refresh, members: list[Member]) -> list[Block]:
     return [
         f"The previous run had data to {attrs['previous_last_year']} and the foundation year "
         f"{attrs['previous_foundation_year']}. The causes are taken in turn, and add up exactly before rounding: "
-        "revisions "
-        f"to the years that it had; the new data to {now['last_data_year']}, at its foundation year; and the "
-        "roll-forward "
-        f"to {now['foundation_year']}. Both runs are valued on one basis, at a long-term rate of {_RATE}.",
+        f"revisions to the years that it had; the new data to {now['last_data_year']}, at its foundation year; "
+        f"and the roll-forward to {now['foundation_year']}. "
+        f"Both runs are valued on one basis, at a long-term rate of {_RATE}.",
         [chart(plots.movement, own, basis=f"{now.get('population', '')}, {m.name.lower()}") for m, own in steps],
         _each(members, "aggregate initial rate", rows("aggregate"), ".2%"),
         _each(members, "expectation of life", rows("expectation"), ".3f"),
@@ -112,8 +111,7 @@ def _shock(result: Refresh, members: list[Member]) -> list[Block]:
         return []
     years = result.without_shock.attrs.get("years", "the shock's years")
     return [
-        f"The rates above use every year as it stands. Beside them is what they would be with {years} "
-        "weighted out: "
+        f"The rates above use every year as it stands. Beside them is what they would be with {years} weighted out: "
         f"the aggregate initial rate, and the expectation of life at a long-term rate of {_RATE}.",
         _each(members, f"with and without {years}", Member.shock_effect, SHOCK_FORMATS),
     ]
@@ -148,7 +146,7 @@ def _fit(members: list[Member]) -> list[Block]:
     return [
         "Diagonal bands are cohort effects. In the residuals, a column is a year such as a hard winter, and a thin "
         "diagonal usually marks an error in a cohort's exposure. A dispersion above 1 is more noise than Poisson.",
-        [table("Diagnostics", pd.DataFrame([{"": m.name, **diagnostics(m.fit)} for m in members]), ",.1f", wide=True)],
+        [table("Diagnostics", pd.DataFrame([{"": m.name, **fit_measures(m.fit)} for m in members]), ",.1f", wide=True)],
         [chart(plots.fit_heatmap, m.fit.surface, limit=_RATE_SCALE) for m in members],
         [chart(plots.residual_heatmap, m.fit.residuals, limit=_RESIDUAL_SCALE) for m in members],
     ]

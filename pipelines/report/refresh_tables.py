@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from ...core.datasets import sex_of
+from ...core.datasets import rates_by_age, sex_of
 from ...core.dimensions import label
 from ...core.fits import Fit
 from ...core.rates import percent
@@ -16,7 +16,6 @@ from .. import published
 from ..movement import SETTINGS
 from ..refreshing import Refresh
 from ..samples import INTEREST, LONG_TERM_RATE
-from ..uncertainty import by_age
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +45,7 @@ class Member:
 
     def rates(self, step: int = 1, top: int = 150) -> pd.DataFrame:
         """The foundation year's rates, at every `step`-th age."""
-        frame = _frame(by_age(self.initial))
+        frame = _frame(rates_by_age(self.initial))
         return frame[(frame["age"] % step == 0) & (frame["age"] <= top)]
 
     def samples(self, measure: str) -> pd.DataFrame | None:
@@ -96,7 +95,7 @@ class Member:
         if (calm := self.part(self.result.without_shock)) is None:
             return None
         ages = [age for age in range(45, 96, 10) if age in self.initial.age]
-        columns = {"age": ages, "rate as fitted": by_age(self.initial).aggregate.sel(age=ages).values}
+        columns = {"age": ages, "rate as fitted": rates_by_age(self.initial).aggregate.sel(age=ages).values}
         columns["rate without"] = calm.aggregate.sel(age=ages).values
         if (samples := self.part(self.result.samples)) is not None:
             columns["expectation as fitted"] = (

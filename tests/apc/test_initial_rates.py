@@ -9,7 +9,7 @@ from scipy.linalg import null_space
 from mortlab import apc, psplines
 from mortlab.apc.split import split
 from mortlab.core import InputError
-from mortlab.projector.run_off import cohort_by_age
+from mortlab.core.datasets import cohort_by_age
 from support import simulated
 
 AGES, YEARS = np.arange(18, 103), np.arange(1961, 2009)

@@ -1,19 +1,22 @@
 """Long tables that are broken down further, as by cause or marital status. No death is counted twice."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 import pandas as pd
 
-from ...core.errors import InputError, did_you_mean
+from ...core.errors import InputError, did_you_mean, warn
 from . import vocabulary
 from .layouts import Column, Layout, cell_at, text_of
 from .named_columns import position_of
 from .records import refuse
+from .subtotals import sums_of_others
 
 SUM = "sum"
 _KEYS = ("measure", "sex", "region", "age", "age_mark", "year", "year_mark")
 _MOST_CATEGORIES = 2000
+_PLAIN_TOTAL = re.compile(r"(grand )?(totals?|sum|all)")
 
 
 def one_figure_a_cell(layout: Layout, records: pd.DataFrame, kept: Mapping[str, str]) -> tuple[pd.DataFrame, list[str]]:
@@ -26,14 +29,16 @@ def one_figure_a_cell(layout: Layout, records: pd.DataFrame, kept: Mapping[str, 
             continue
         column = others.pop(at)
         if wanted.lower() == SUM:
+            records = _without_totals(layout, records, keys, column, notes)
             summed.append(column)
-        else:
-            records = _rows_with(layout, records, column, wanted)
-            notes.append(f"{layout.sheet}: the rows whose {column.title} is {wanted!r} are used.")
+            continue
+        names = _names_in(wanted, _values(layout, records, column))
+        records = _rows_with(layout, records, column, names)
+        notes.append(f"{layout.sheet}: the rows whose {column.title} is {' or '.join(map(repr, names))} are used.")
+        summed += [column] * (len(names) > 1)
 
     for column in summed:
-        parts = ~_values(layout, records, column).map(vocabulary.is_total)
-        records = records[parts].assign(**{f"part {column.index}": _values(layout, records[parts], column)})
+        records = records.assign(**{f"part {column.index}": _values(layout, records, column)})
     within = [*keys, *(f"part {column.index}" for column in summed)]
     for column in _breaking_down(layout, records, within, others):
         values = _values(layout, records, column)
@@ -55,13 +60,49 @@ def _values(layout: Layout, records: pd.DataFrame, column: Column) -> pd.Series:
     return pd.Series([text_of(cell_at(rows[row], column.index)) for row in records["row"]], records.index, dtype=object)
 
 
-def _rows_with(layout: Layout, records: pd.DataFrame, column: Column, wanted: str) -> pd.DataFrame:
+def _names_in(wanted: str, values: pd.Series) -> list[str]:
+    """One category, or several with + between."""
+    if (values.str.lower() == wanted.lower()).any():
+        return [wanted]
+    return [name.strip() for name in re.split(r"\+(?!\+|$)", wanted)]
+
+
+def _rows_with(layout: Layout, records: pd.DataFrame, column: Column, names: list[str]) -> pd.DataFrame:
     values = _values(layout, records, column)
-    chosen = values.str.lower() == wanted.lower()
-    if not chosen.any():
-        hint = did_you_mean(wanted, values.unique()[:_MOST_CATEGORIES])
-        raise InputError(f"{layout.sheet}: no row has {column.title} {wanted!r}.{hint}")
-    return records[chosen]
+    for name in names:
+        if not (values.str.lower() == name.lower()).any():
+            hint = did_you_mean(name, values.unique()[:_MOST_CATEGORIES])
+            raise InputError(f"{layout.sheet}: no row has {column.title} {name!r}.{hint}")
+    return records[values.str.lower().isin([name.lower() for name in names])]
+
+
+def _without_totals(
+    layout: Layout, records: pd.DataFrame, keys: list[str], column: Column, notes: list[str]
+) -> pd.DataFrame:
+    """The rows to add up. A total is left out where its name and its figures agree that it is one."""
+    values = _values(layout, records, column)
+    is_deaths = records["measure"] == "deaths"
+    counted = records.assign(category=values)[is_deaths if is_deaths.any() else slice(None)]
+    figures = counted.groupby([*keys, "category"], dropna=False)["value"].sum().unstack("category")
+    named = [name for name in figures if vocabulary.is_total(name)]
+    sums = sums_of_others(figures, named)
+    parts = [name for name in figures if name not in named and name not in sums]
+    place = layout.sheet.place(layout.header_row, column.index)
+    remedy = f'Name the rows to add up, as with --columns "{column.title}={"+".join(parts[:3])}".'
+    for name in (name for name in sums if name not in named):
+        raise InputError(
+            f"{place}: {name!r} is the sum of {_listed(sums[name])}, so adding all the rows would count those twice. "
+            + remedy
+        )
+    for name in (name for name in named if name not in sums):
+        if not _PLAIN_TOTAL.fullmatch(vocabulary.words(name)):
+            raise InputError(f"{place}: {name!r} is named like a total, but is not the sum of other rows. {remedy}")
+        share = figures[parts].sum().sum() / max(figures[name].sum(), 1)
+        if abs(share - 1) > 0.01:
+            notes.append(warn(f"{place}: the rows that are added up come to {share:.0%} of those marked {name!r}."))
+    if named:
+        notes.append(f"{layout.sheet}: the rows whose {column.title} is {_listed(named)} are totals, and are left out.")
+    return records[~values.isin(named)]
 
 
 def _breaking_down(layout: Layout, records: pd.DataFrame, keys: list[str], others: list[Column]) -> list[Column]:
@@ -89,12 +130,16 @@ def _totals(records: pd.DataFrame, keys: list[str], is_total: pd.Series, column:
 
 def _undecided(layout: Layout, records: pd.DataFrame, column: Column) -> InputError:
     values = _values(layout, records, column).unique()
-    listed = ", ".join(repr(value[:30]) for value in values[:8]) + ", ..." * (len(values) > 8)
     return InputError(
         f"{layout.sheet.place(layout.header_row, column.index)}: the figures are broken down by {column.title} "
-        f'({listed}), with no one total. Choose one, as with --columns "{column.title}={values[0]}", or add them up '
-        f'with --columns "{column.title}={SUM}".'
+        f'({_listed(values)}), with no one total. Choose one, as with --columns "{column.title}={values[0]}", or add '
+        f'them up with --columns "{column.title}={SUM}".'
     )
+
+
+def _listed(values: Iterable[str]) -> str:
+    names = list(values)
+    return ", ".join(repr(name[:30]) for name in names[:8]) + ", ..." * (len(names) > 8)
 
 
 def _added(records: pd.DataFrame, keys: list[str]) -> pd.DataFrame:

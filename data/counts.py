@@ -12,6 +12,7 @@ from ..core.errors import InputError, one_of, spans, warn
 from .accounts import account_for
 from .discovery import Found, Table, row_measures
 from .populations import one_population, one_region
+from .qualifiers import unread_qualifiers
 from .reading import asides, units, vocabulary
 from .reading.breakdowns import one_figure_a_cell
 from .reading.figures import Notation
@@ -27,8 +28,14 @@ _AGE_WORDS = {
     NEXT_BIRTHDAY: "age next|next birthday",
     "last": "last birthday|age last",
 }
+# A year's span, as in "1 January to 31 December", dates no population.
+_WHOLE_YEAR = r"jan(uary)?( 1)?( \d{4})? (to |and |until |through )?(31(st)? )?dec(ember)?"
+_DECEMBER = "december"
+_COUNTED_AT = r"(populations?|lives|exposures?|in ?force) (is |are )?(as )?(at )?(the )?"
 _EXPOSURE_WORDS = {
-    JANUARY: r"(1|1st) jan(uary)?|jan(uary)? (1|1st)|(population|lives) (at )?(the )?(start|beginning) of (the )?year",
+    JANUARY: rf"(1|1st) jan(uary)?|jan(uary)? (1|1st)|{_COUNTED_AT}(start|beginning) of (the )?year",
+    _DECEMBER: rf"(31|31st) dec(ember)?|dec(ember)? (31|31st)|{_COUNTED_AT}(end of (the )?year|year end)"
+    r"|(year end|end (of )?year) (populations?|lives)",
     "initial": r"initial (expos\w+|etr)|(exposure|risk) initial",
     "central": "central (expos\\w+|etr)|(exposure|risk) central|mid ?year",
 }
@@ -75,7 +82,7 @@ def counts_in(found: Found, asked: Asked) -> Counts:
     records, region = one_region(records, asked.population or population, source)
 
     attrs: dict[str, Any] = {"source": source, "checksum": " ".join(files), **_definitions(tables, asked)}
-    notes += _bases_said_aside(tables, found, asked, attrs)
+    notes += _bases_said_aside(tables, found, asked, attrs) + unread_qualifiers(tables)
     attrs |= {"population": region or population} if region or population else {}
     attrs |= {"in_force": 1} if (records["measure"] == "in_force").any() else {}
     records = records.assign(measure=records["measure"].where(records["measure"].isin(["deaths", "m"]), "exposure"))
@@ -109,6 +116,9 @@ def _records(table: Table, asked: Asked) -> tuple[pd.DataFrame, list[str]]:
         refuse(records, records["age"] == 0, "nobody is aged 0 next birthday")
         records = records.assign(age=records["age"] - 1)
         notes.append(f"{layout.sheet}: ages next birthday are taken down by one, to ages last birthday.")
+    if asked.exposure == JANUARY and "exposure" in table.measures and _exposure_type(table) == _DECEMBER:
+        records = records.assign(year=records["year"] + ~records["measure"].isin(["deaths", "m"]))
+        notes.append(f"{layout.sheet}: each population on 31 December is taken as that on the next 1 January.")
     return records, [*layout.sheet.notes, *map(warn, layout.sheet.cautions), *notes]
 
 
@@ -133,7 +143,10 @@ def _age_definition(table: Table) -> str | None:
 
 def _exposure_type(table: Table) -> str | None:
     stated = table.recorded.get("exposure_type") or table.layout.sheet.stated.get("exposure_type")
-    return stated or next((name for name, words in _EXPOSURE_WORDS.items() if table.says(words)), None)
+    said = [name for name, words in _EXPOSURE_WORDS.items() if table.says(words)]
+    if table.says(_WHOLE_YEAR):
+        said = [name for name in said if name not in (JANUARY, _DECEMBER)]
+    return stated or next(iter(said), None)
 
 
 def _definitions(tables: list[Table], asked: Asked) -> dict[str, Any]:
@@ -144,6 +157,11 @@ def _definitions(tables: list[Table], asked: Asked) -> dict[str, Any]:
             raise InputError(
                 f"{table.layout.sheet}: this is the population on 1 January, not exposure. Give --exposure january to "
                 "take the mean of each year's and the next's. From HMD, Exposures_1x1.txt is better."
+            )
+        if asked.exposure is None and _exposure_type(table) == _DECEMBER:
+            raise InputError(
+                f"{table.layout.sheet}: this is the population on 31 December, not exposure. Give --exposure january "
+                "to take the mean of each year's and the year before's."
             )
     ages = {"last" if own == NEXT_BIRTHDAY else own for own in map(_age_definition, tables)}
     said = {
@@ -171,6 +189,7 @@ def _bases_said_aside(tables: list[Table], found: Found, asked: Asked, stated: d
         doubts[asides.OTHER_AGES] = "ages are taken as last birthday. Say which they are with --age-definition"
     if asked.exposure is None and "exposure_type" not in stated:
         doubts[asides.OTHER_EXPOSURE] = "exposure is taken as central. Say which it is with --exposure"
+        doubts[asides.DATED_POPULATION] = "exposure is taken as central. Say which it is with --exposure"
     notes = []
     for words, doubt in doubts.items():
         said = (asides.aside(words, table.layout, found.sheets) for table in tables)

@@ -15,6 +15,11 @@ from .sheets import Sheet
 _MOST_ROWS = 40
 OTHER_AGES = r"ages? (basis |definition )?(are |is )?(nearest|next)|nearest (age|birthday)"
 OTHER_EXPOSURE = r"initial (expos\w+|etr)|exposures? (type |basis )?(are |is )?initial"
+DATED_POPULATION = (
+    r"(populations?|lives|exposures?|in ?force)( \w+){0,4} "
+    r"((1|1st) jan(uary)?|jan(uary)? (1|1st)|(31|31st) dec(ember)?|dec(ember)? (31|31st)"
+    r"|(start|beginning|end) of (the |each )?year|year end)"
+)
 
 
 def aside(pattern: str, layout: Layout, sheets: Sequence[Sheet] = ()) -> str | None:

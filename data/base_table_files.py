@@ -12,7 +12,7 @@ import xarray as xr
 from ..core.datasets import SEXES, noted
 from ..core.errors import InputError, spans, warn
 from . import rate_columns
-from .base_table_ages import at_exact_ages, rates_of
+from .base_table_ages import at_attained_ages, at_exact_ages, rates_of
 from .life_tables import centred, closed
 from .reading import vocabulary
 from .reading.candidates import Candidate, listed, names_in, one_group, require_no_overlap, require_one_a_sex
@@ -187,10 +187,15 @@ def _records(
 
 def _rates(parts: Sequence[tuple[Candidate, pd.DataFrame]]) -> tuple[xr.DataArray, list[str], bool]:
     """q over the ages that the sexes share, notes, and whether the table has lost its own closing q of 1."""
-    aged = [at_exact_ages(one.layout, records) for one, records in parts]
-    records = pd.concat([own for own, _ in aged], ignore_index=True)
+    aged, notes = [], []
+    for one, records in parts:
+        records, moved = at_attained_ages(one.layout, one.column.title, records)
+        records, counted = at_exact_ages(one.layout, records)
+        aged.append(records)
+        notes += moved + counted
+    records = pd.concat(aged, ignore_index=True)
     frames, own_notes, cuts = zip(*(rates_of(own) for _, own in records.groupby("sex")), strict=True)
-    notes = [note for own in (*(own for _, own in aged), *own_notes) for note in own]
+    notes += [note for own in own_notes for note in own]
     sheet = parts[0][0].layout.sheet
     q = by_sex(pd.concat(frames), "age")
     # One sex may die out before the other.

@@ -1,5 +1,6 @@
 """Which figures of a file are the projection, and what becomes of the rest."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -10,7 +11,7 @@ from ..core.errors import InputError, warn
 from .reading import units, vocabulary
 from .reading.figures import Notation
 from .reading.layouts import Column, Layout
-from .reading.recorded import CARRIED, CARRIED_BY_SURFACES, as_key
+from .reading.recorded import CARRIED, CARRIED_BY_SURFACES, as_key, recorded_in
 from .reading.records import read_records
 from .reading.tables import figure_columns, require_one_sheet, unheaded_columns
 
@@ -20,6 +21,7 @@ _RECORDED = (*CARRIED, *CARRIED_BY_SURFACES, "format_version")
 _NOT_A_PROJECTION = ("q", "m", "l", *units.COUNTS)
 # No real scale is so flat, so figures that come to less were fractions already.
 _TOO_FLAT = 0.0005
+_CHANGE = re.compile(r"\b(changes?|growth|increases?|trends?|deteriorations?)\b")
 
 
 @dataclass(frozen=True)
@@ -68,6 +70,8 @@ def records_of(
                 "A table of mortality goes with --base."
             )
     parts = [_read(candidate, kind, notation) for candidate in chosen]
+    for candidate, part in zip(chosen, parts, strict=True):
+        notes += _doubt_of_sign(candidate, part) if kind not in ("reduction_factor", *FITTED) else []
     records = pd.concat([part.assign(candidate=k) for k, part in enumerate(parts)], ignore_index=True)
     cells = records.groupby([key for key in ("sex", "age", "year") if key in records], dropna=False)
     clashing = cells["candidate"].nunique() > 1
@@ -139,6 +143,20 @@ def _read(candidate: _Candidate, kind: str | None, notation: Notation) -> pd.Dat
             "Take that out of the title, or write each figure with its % sign."
         )
     return records
+
+
+def _doubt_of_sign(candidate: _Candidate, records: pd.DataFrame) -> list[str]:
+    """An improvement is a fall, so a table of changes in mortality has the opposite sign."""
+    layout = candidate.layout
+    if not records["value"].median() < 0 or "format_version" in recorded_in([layout.sheet]):
+        return []
+    texts = [candidate.title, *layout.titles, layout.sheet.name]
+    if title := next((text for text in texts if _CHANGE.search(vocabulary.words(text))), None):
+        raise InputError(
+            f"{layout.sheet}: {title[:80]!r} is mostly negative, so seems to be changes in mortality, where an "
+            "improvement is a fall. Reverse the signs, or head the table as improvements."
+        )
+    return [warn(f"{layout.sheet}: most of the improvements are negative, and are read as mortality that rises.")]
 
 
 def _says_percent(title: str) -> bool:

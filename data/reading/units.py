@@ -13,7 +13,9 @@ COUNTS = ("deaths", "exposure", "population", "in_force")
 _PERCENT = re.compile(r"(?<!\d)(?<!\d )(%|\bper ?cent(age)?s?\b)(?! of\b)", re.IGNORECASE)
 _IN_PERCENT = re.compile(
     r"\( ?(%|per ?cent) ?\)|\b(in|as) (%|per ?cent(ages)?\b)(?! of\b)"
-    r"|[,(:] ?(%|per ?cent) ?(p\.? ?a\b|per (annum|year)|a year|$)",
+    r"|[,(:] ?(%|per ?cent) ?(p\.? ?a\b|per (annum|year)|a year|$)"
+    r"|(?<!\d)(?<!\d )(%|\bper ?cent) ?(p\.? ?a\.?|per (annum|year)|a year)?$"
+    r"|(?<!\d)(?<!\d )(%|\bper ?cent(age)?) (annual |yearly |mortality )*(improvement|reduction in|change)",
     re.IGNORECASE,
 )
 _PER = re.compile(

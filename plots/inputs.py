@@ -19,9 +19,9 @@ from ..core.datasets import (
 from ..core.datasets.initial_rates import IN_Q
 from ..core.errors import InputError, one_of
 from ..core.rates import percent
-from ..projector.convergence import weight
 from ..projector.log_m import convergence_of
 from ..projector.parameters import core_values
+from ..projector.paths import weight
 from .style import GREY, PERCENT, basis_of, finish, lines, one, start
 
 COMPONENTS = {"aggregate": "Aggregate", "age_period": "Age/period", "cohort": "Cohort"}

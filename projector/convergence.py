@@ -1,6 +1,6 @@
 """The CMI's projector: initial rates converge to long-term rates, along age and along cohort."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -23,13 +23,20 @@ from ..core.rates import parse_rate
 from .log_m import improvements_in_q
 from .naming import GROUPS, describe
 from .parameters import Table, core_values, resolve
+from .paths import Convergence
 from .run_off import run_off
 
 
-def weight(elapsed: Floats, period: Floats, midpoint: Floats) -> Floats:
-    """The weight on the initial rate: 1 at the start, `midpoint` half-way, and 0 with no slope at the end."""
-    u = np.minimum(elapsed / period, 1)
-    return (1 - u) ** 2 * (1 + (8 * midpoint - 2) * u)
+def projected_terms(by_age: Mapping[str, xr.Variable], dims: Sequence[str], years: int) -> tuple[Floats, Floats]:
+    """The age/period and cohort components (*dims, age, year), for this many years after the foundation year."""
+
+    def convergence(component: str, target: str) -> Convergence:
+        names = (f"initial_{component}", target, f"period_{component}", f"midpoint_{component}")
+        return Convergence(*(by_age[name].set_dims([*dims, "age", "year"]).values for name in names))
+
+    elapsed = np.arange(1, years + 1)
+    age_period = convergence("age_period", "long_term_rate").along_ages(elapsed)
+    return age_period, convergence("cohort", "long_term_cohort").along_cohorts(elapsed)
 
 
 @member_by_member
@@ -124,19 +131,10 @@ def converge(
     def spread(variable: xr.Variable) -> Floats:
         return variable.set_dims([*extra, "age", "year"]).values
 
-    elapsed = np.arange(1, to_year - foundation + 1)
-
-    def path(component: str, target: str) -> Floats:
-        names = (f"initial_{component}", target, f"period_{component}", f"midpoint_{component}")
-        first, last, period, midpoint = (spread(by_age[name]) for name in names)
-        return last + (first - last) * weight(elapsed.astype(float), period, midpoint)
-
-    # A life aged x after t years was x - t in the foundation year; those too young then have no cohort term.
-    then = np.arange(ages.size)[:, None] - elapsed
-    cohort = np.where(then >= 0, path("cohort", "long_term_cohort")[..., np.maximum(then, 0), elapsed - 1], 0)
-    improvement = np.empty((*extra.values(), ages.size, past.shape[-1] + elapsed.size))
+    age_period_term, cohort_term = projected_terms(by_age, list(extra), to_year - foundation)
+    improvement = np.empty((*extra.values(), ages.size, past.shape[-1] + to_year - foundation))
     improvement[..., : past.shape[-1]] = spread(xr.Variable(history.dims, past))
-    improvement[..., past.shape[-1] :] = path("age_period", "long_term_rate") + cohort + addition
+    improvement[..., past.shape[-1] :] = age_period_term + cohort_term + addition
 
     coords = {**resolved.coords, **extra_coords(initial), "age": ages}
     coords["year"] = np.arange(labels_of(initial, "year")[0], to_year + 1)

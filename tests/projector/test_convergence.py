@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from mortlab import pipelines, projector
 from mortlab.core import InputError, LimitError, MortlabWarning
-from mortlab.projector.convergence import weight
+from mortlab.projector.paths import weight
 
 
 @pytest.fixture(scope="module")

@@ -1,0 +1,35 @@
+"""The projector's arithmetic, which every recipe shares: a rate converges along an age, or along a cohort."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.arrays import Floats, Ints
+
+
+def weight(elapsed: Floats, period: Floats, midpoint: Floats) -> Floats:
+    """The weight on the initial rate: 1 at the start, `midpoint` half-way, and 0 with no slope at the end."""
+    u = np.minimum(elapsed / period, 1)
+    return (1 - u) ** 2 * (1 + (8 * midpoint - 2) * u)
+
+
+@dataclass(frozen=True)
+class Convergence:
+    """How rates move from `initial` to `long_term`. Each array ends in (age in the foundation year, 1)."""
+
+    initial: Floats
+    long_term: Floats
+    period: Floats
+    midpoint: Floats
+
+    def along_ages(self, elapsed: Ints) -> Floats:
+        """The rates (age, year), where each age keeps its own path."""
+        remaining = weight(elapsed.astype(float), self.period, self.midpoint)
+        return self.long_term + (self.initial - self.long_term) * remaining
+
+    def along_cohorts(self, elapsed: Ints) -> Floats:
+        """The rates (age, year), where each path moves up an age a year. Later cohorts have none."""
+        paths = self.along_ages(elapsed)
+        age_at_foundation = np.arange(paths.shape[-2])[:, None] - elapsed
+        rates = paths[..., np.maximum(age_at_foundation, 0), np.arange(elapsed.size)]
+        return np.where(age_at_foundation >= 0, rates, 0)

@@ -1,6 +1,7 @@
 """CDC WONDER's exports of deaths and population, grouped by single year of age."""
 
 import re
+from collections import Counter
 from dataclasses import replace
 from typing import Any
 
@@ -15,6 +16,7 @@ _DERIVED = re.compile(r"\b(rate|confidence interval|standard error|of total)\b")
 _WITHHELD = ("suppressed", "not applicable", "not available", "missing")
 # The lines of the footer that describe the table, and do not narrow the query.
 _SETTINGS = re.compile(r"title|group by|show .*|calculate rates per|rate options|standard population")
+_MONTHS = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
 _TOTAL = "Total"
 _OPEN_CODE = "100"
 
@@ -57,6 +59,10 @@ def _tidied(sheet: Sheet, header: int) -> Sheet:
         if not is_total or all(line.get(key) != "" for key in ("Year", "Age", "Sex")):
             lines[row] = {name: _plain(name, cell, is_total) for name, cell in line.items()}
 
+    in_part = _years_in_part(footer)
+    for line in lines.values():
+        if text_of(line["Year"])[:4] in in_part:
+            line["Year"] = f"{text_of(line['Year'])} (partial)"
     cautions = _cautions(sheet, list(lines.values()), footer)
     lines = {row: line for row, line in lines.items() if _is_whole_year(line) and not _is_unknown(line)}
     names = list(next(iter(lines.values()), columns))
@@ -126,6 +132,14 @@ def _query(footer: list[str]) -> dict[str, str]:
     return query
 
 
+def _years_in_part(footer: list[str]) -> set[str]:
+    """The years of which the query took some months alone. A long list of them runs over several lines."""
+    chosen = " ".join(footer).lower().partition("year/month:")[2].partition(":")[0]
+    listed = re.findall(rf"\b({_MONTHS})[a-z]*\.?, (\d{{4}})\b", chosen)
+    months = Counter(year for _, year in set(listed))
+    return {year for year, count in months.items() if count < 12}
+
+
 def _only_year(sheet: Sheet, query: dict[str, str]) -> str:
     year = query.get("year/month") or query.get("year") or ""
     if vocabulary.year_label(year) is None:
@@ -157,7 +171,7 @@ def _cautions(sheet: Sheet, lines: list[dict[str, Any]], footer: list[str]) -> t
         "suppressed deaths are missing, not zero. They are the counts below 10, so the rates that are left run high": (
             any(line.get("Deaths") == "" and not _is_unknown(line) for line in lines)
         ),
-        "rows of few or no deaths are hidden, so count as missing. Export with zero and suppressed values shown": (
+        "rows of few or no deaths are hidden, so are missing, or short in a sum. Export with all values shown": (
             re.search(r"rows with [a-z ]+ are hidden", prose)
         ),
         "the causes of a cause list overlap, so must not be added up": "cause list" in headers,

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from mortlab import data
-from mortlab.core.errors import InputError
+from mortlab.core.errors import DataWarning, InputError
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 AGE = ["Single-Year Ages", "Single-Year Ages Code"]
@@ -84,3 +84,12 @@ def test_age_groups_are_refused(tmp_path):
     rows = [["", "2019", "2019", f"{ages} years", ages, 50, 9000, 1.0] for ages in ("60-64", "65-69")]
     with pytest.raises(InputError, match="line 2: grouped ages"):
         data.read(export(tmp_path, ["Year", "Year Code", "Five-Year Age Groups", "Five-Year Age Groups Code"], rows))
+
+
+def test_a_year_of_which_the_query_took_some_months_is_left_out(tmp_path):
+    rows = [["", y, y, f"{age} years", str(age), 30, 1000, 1.0] for y in ("2018", "2019", "2020") for age in (60, 61)]
+    path = export(tmp_path, ["Year", "Year Code", *AGE], rows)
+    lines = ["Query Parameters:", "Year/Month: 2018; 2019; Jan., 2020;", "Feb., 2020", "Query Date: Mar 2, 2018"]
+    path.write_text("\n".join([path.read_text(), *(f'"{line}"' for line in lines)]))
+    with pytest.warns(DataWarning, match="only partial"):
+        assert data.read(path).year.values.tolist() == [2018, 2019]

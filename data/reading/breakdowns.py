@@ -50,7 +50,9 @@ def one_figure_a_cell(layout: Layout, records: pd.DataFrame, kept: Mapping[str, 
         raise _undecided(layout, records, column)
 
     if summed and not records.duplicated(within).any():
-        notes.append(f"{layout.sheet}: the rows are added up over {' and '.join(column.title for column in summed)}.")
+        titles = " and ".join(column.title for column in summed)
+        notes.append(f"{layout.sheet}: the rows are added up over {titles}.")
+        notes += [warn(f"{layout.sheet}: {doubt}") for doubt in _doubts_of_a_sum(records, keys, titles)]
         records = _added(records, keys).drop(columns=within[len(keys) :])
     return records, notes
 
@@ -142,12 +144,27 @@ def _listed(values: Iterable[str]) -> str:
     return ", ".join(repr(name[:30]) for name in names[:8]) + ", ..." * (len(names) > 8)
 
 
+def _doubts_of_a_sum(records: pd.DataFrame, keys: list[str], titles: str) -> list[str]:
+    doubts = []
+    rows = records[records["measure"] == "deaths"].groupby(keys).size()
+    if short := int((rows < rows.max()).sum()):
+        doubts.append(f"{short:,} cells have no row for some {titles}, which is taken to mean no deaths.")
+    if _repeats_the_population(records, keys) and not re.search(r"cause|icd|place|month|weekday", titles, re.I):
+        doubts.append(f"the exposure is the same for every {titles}, so is taken once as the whole, not added up.")
+    return doubts
+
+
+def _repeats_the_population(records: pd.DataFrame, keys: list[str]) -> bool:
+    """A table by cause repeats the whole population beside each cause, and one by class divides it."""
+    groups = records.groupby(keys, sort=False)["value"]
+    shared = (records["measure"] != "deaths") & (groups.transform("size") > 1) & (records["value"] > 0)
+    return bool(shared.any() and (groups.transform("nunique")[shared] == 1).all())
+
+
 def _added(records: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     refuse(records, records["measure"] == "m", "rates cannot be added up")
     groups = records.groupby(keys, sort=False)["value"]
-    # A table by cause repeats the whole population beside each cause, and one by class divides it.
-    shared = (records["measure"] != "deaths") & (groups.transform("size") > 1) & (records["value"] > 0)
-    repeated = shared.any() and bool((groups.transform("nunique")[shared] == 1).all())
+    repeated = _repeats_the_population(records, keys)
     total = groups.transform("sum").where(
         ~records["value"].isna().groupby([records[key] for key in keys]).transform("any")
     )

@@ -23,6 +23,7 @@ ROLES = {
     **{f"{sex}_{name}": Header(measure, sex) for sex in ("male", "female") for name, measure in _MEASURES.items()},
 }
 _LOOK_AHEAD = 200
+_AREAS = re.compile(r"country|(census |hhs )?region|territory|nation|(residence |occurrence )?(state|county)")
 
 
 @dataclass(frozen=True)
@@ -91,6 +92,8 @@ class Naming:
         for key, value in [*entries, *([("age", named.ages)] if named.ages else [])]:
             if f"{key}={value}" in self._met:
                 continue
+            if key in named.kept and _AREAS.fullmatch(vocabulary.words(key)):
+                raise InputError(f"columns: {key!r} divides a file into populations. Choose one with --population.")
             if key in named.kept:
                 cause = f"{key!r} is neither a column nor one of the roles {', '.join(ROLES)} and sheet."
                 raise InputError(f"columns: {cause}{did_you_mean(key, [*ROLES, *self._seen])}")

@@ -214,6 +214,7 @@ def _rates(records: pd.DataFrame, kind: str | None, insist: bool, notes: list[st
     if kind == "reduction_factor" or (starts_whole and not insist):
         refuse(records, records["year_mark"] == "+", "a cumulative factor is for one year. Take the + off its year")
         return _with_open_ages(_from_factors(table, records), records, notes), False
+    _refuse_mortality(records)
     if kind is None and not (abs(table) < 0.1).mean() > 0.5:
         raise InputError(f"{sheet}: nothing says whether these are reduction factors or improvements. {_ASK}")
     refuse_percentages(records)
@@ -233,7 +234,18 @@ def _from_factors(factors: xr.DataArray, records: pd.DataFrame) -> xr.DataArray:
     return factors.copy(data=rates)
 
 
+def _refuse_mortality(records: pd.DataFrame) -> None:
+    """Death rates are small fractions too, but unlike improvements they multiply steadily with age."""
+    adults = records[records["age"].between(35, 100)].groupby("age")["value"].median().dropna()
+    if len(adults) > 10 and adults.min() > 0 and (adults.diff() > 0).mean() > 0.8 and adults.max() > 5 * adults.min():
+        raise InputError(
+            f"{records['sheet'].iloc[0]}: the figures rise with age as death rates do, so are not improvements. "
+            "A table of mortality goes with --base."
+        )
+
+
 def _every_year(records: pd.DataFrame) -> xr.DataArray:
+    _refuse_mortality(records)
     refuse_percentages(records)
     by_age = require_complete(by_sex(records, "age"), records["sheet"].iloc[0])
     rates = by_age.expand_dims(year=np.arange(_FIRST_YEAR, LAST_YEAR + 1), axis=-1)

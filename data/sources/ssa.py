@@ -8,7 +8,9 @@ from ..reading import vocabulary
 from ..reading.sheets import Sheet
 
 _FILE = re.compile(r"(Per|Coh)LifeTables_([MF])_|(Death)ProbsE_([MF])_", re.IGNORECASE)
-_TITLE = re.compile(r"probability of death for (fe)?males by calendar year|united states life table functions")
+_TITLE = re.compile(
+    r"probability of death for (fe)?males by calendar year|united states (cohort )?life table functions"
+)
 
 
 def tidied(sheets: list[Sheet]) -> list[Sheet] | None:
@@ -21,7 +23,7 @@ def tidied(sheets: list[Sheet]) -> list[Sheet] | None:
     if not name and not _TITLE.search(opening):
         return None
     # Its cohort tables head the year of birth "Year", just as its period tables do the calendar year.
-    if name and (name[1] or "").lower() == "coh":
+    if (name and (name[1] or "").lower() == "coh") or "cohort life table" in opening:
         raise InputError(f"{sheet}: SSA's cohort life tables already allow for improvement. Use its period tables.")
     stated = {**sheet.stated, "measure": "l"}
     if name and not re.search(r"\b(fe)?males?\b", opening):

@@ -88,7 +88,10 @@ def main() -> None:
         if count > 1:
             classes["Used, with several tables to choose from"].append(identity)
         classes[f"Used: {sex_of(table)}"].append(identity)
-        for oddity in [*oddities(identity, table), *["a rate far from its neighbours"] * len(raised)]:
+        warned = [
+            "ages next birthday" if "birthday" in str(own) else "a rate far from its neighbours" for own in raised
+        ]
+        for oddity in [*oddities(identity, table), *warned]:
             classes[f"Used, with {oddity}"].append(identity)
     classes["Used, with women no lighter than men"] = list(heavier_women(tables))
     classes["Used, with the same figures for women as for men"] = list(shared_by_the_sexes(tables))

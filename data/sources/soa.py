@@ -14,7 +14,9 @@ from ...core.unused import warn_unused
 from ..reading import vocabulary
 from . import soa_classes
 
-_CMI_IDS = (*range(2319, 2359), *range(2381, 2401))
+_CMI_IDS = (*range(2319, 2359), *range(2360, 2378), *range(2381, 2401))
+# When each series' ages are exact, by a pattern of its names. A "92" table that ends in C10 is projected to 2010.
+_DATES = {r"^S1": "2002-09-01", r"92C10$": "2010-07-01", r"92$": "1992-07-01", r"": "2000-07-01"}
 # Where the Guide's tables are, so that the usual names need no search.
 _USUAL = {"PCMA00": 2338, "PCFA00": 2344, "S1PMA": 2386, "S1PFA": 2382, "AMC00": 2319, "AFC00": 2322}
 _ALIASES = {"AM00ULT": "AMC00", "AF00ULT": "AFC00", "AMC00ULT": "AMC00", "AFC00ULT": "AFC00"}
@@ -37,7 +39,7 @@ def document(identity: int) -> Any:
 
 @cache
 def catalogue() -> dict[str, int]:
-    """The CMI's "00" and "S1" Series tables by name."""
+    """The CMI's "92", "00" and "S1" Series tables by name."""
     return {soa_classes.name_of(identity, document(identity)): identity for identity in _CMI_IDS}
 
 
@@ -50,13 +52,18 @@ def identities(name: str) -> dict[str | None, int]:
     found: dict[str | None, int] = {}
     for sex, own in keys.items():
         own = _ALIASES.get(own, own)
-        if identity := _USUAL.get(own) or catalogue().get(own):
+        if identity := _USUAL.get(own) or catalogue().get(own) or _ultimate(own):
             found[sex] = identity
     return found if len(found) == len(keys) else {}
 
 
+def _ultimate(key: str) -> int | None:
+    """A select table by the name that mortlab gives its ultimate rates, as in AM92 Ult."""
+    return catalogue().get(key.removesuffix("ULT"))
+
+
 def table(identity: int, column: str | int | None = None) -> xr.Dataset:
-    """`q` by attained age. A select table gives its ultimate rates. Only the "00" and "S1" Series have a `date`.
+    """`q` by attained age. A select table gives its ultimate rates. Only the CMI's series have a `date`.
 
     Where an id holds several tables, `column` chooses one: by its number, or by words of its description.
     """
@@ -84,7 +91,10 @@ def rates_of(identity: int, published: Any, part: Any, source: str) -> xr.Datase
     is_select = len(published.Tables) > len(parts)
     attrs: dict[str, Any] = {"name": name + " Ult" * is_select}
     if identity in _CMI_IDS:
-        attrs["date"] = "2002-09-01" if name.startswith("S1") else "2000-07-01"
+        attrs["date"] = next(date for pattern, date in _DATES.items() if re.search(pattern, name))
+    if soa_classes.is_by_next_birthday(published, part):
+        ages, q = ages[ages > 0] - 1, q[ages > 0]
+        attrs = noted(attrs, [warn(f"{source} is by age next birthday, so its ages are taken down by one.")])
     if (odd := _out_of_line(ages, q)).size:
         message = f"{source} ({name}): q at age {spans(odd)} is far from its neighbours. Check the source."
         attrs = noted(attrs, [warn(message)])

@@ -22,8 +22,8 @@ _NAMED_BY_DESCRIPTION = (2013, 2700, 2701, 3133, 3134, *range(3153, 3209))
 # Second copies of a table, which nothing but the id tells from the first.
 _NAMED_BY_ID = (2787, 2788, 60002, 60017)
 _SEX_WORDS = {
-    "male": re.compile(r"\b(males?|men|widowers?|hommes?|hombres|mannen|masculin[oa]?)\b", re.IGNORECASE),
-    "female": re.compile(r"\b(females?|women|widows?|femmes?|mujeres|vrouwen|femenin[oa])\b", re.IGNORECASE),
+    "male": re.compile(r"\b(males?|men|widowers?|hommes?|hombres|mannen|masculin[oa]?)(?![^\W\d])", re.IGNORECASE),
+    "female": re.compile(r"\b(females?|women|widows?|femmes?|mujeres|vrouwen|femenin[oa])(?![^\W\d])", re.IGNORECASE),
 }
 _MIXED = re.compile(r"unisex|blend|both sexes|\d ?% ?(fe)?male", re.IGNORECASE)
 _SELECT = re.compile(r"\bselect\b", re.IGNORECASE)
@@ -80,6 +80,12 @@ def ultimate_parts(document: Any) -> list[Any]:
 def is_scale(document: Any) -> bool:
     """Whether it is filed as rates of improvement."""
     return _tidy(document.ContentClassification.ContentType).lower() == "projection scale"
+
+
+def is_by_next_birthday(document: Any, part: Any) -> bool:
+    """Whether a table says so in full. In this collection, ANB is age nearest birthday."""
+    descriptions = f"{title_of(part)} {_tidy(document.ContentClassification.TableDescription)}"
+    return "age next birthday" in descriptions.lower()
 
 
 def title_of(part: Any) -> str:

@@ -137,3 +137,28 @@ def test_labelled_totals_and_subtotals_are_left_out_of_a_sum(tmp_path):
     totals = {"Mainland_total": ["North", "South"], "All_areas": ["North", "South", "Isles"]}
     path, expected = broken_down(tmp_path / "a.csv", North=2, South=3, Isles=4, **totals)
     assert data.read(path, columns="Group=sum").deaths.sel(age=65, year=2000) == expected("North", "South", "Isles")
+
+
+def test_a_sum_says_when_it_takes_the_exposure_once_or_lacks_a_row(tmp_path):
+    rows = [f"{year},{age},{race},20,1000" for year in range(1990, 2016) for age in (60, 61) for race in "AB"]
+    (tmp_path / "a.csv").write_text("\n".join(["Year,Age,Race,Deaths,Exposure", *rows[1:]]))
+    with pytest.warns(MortlabWarning) as raised:
+        data.read(tmp_path / "a.csv", columns="Race=sum")
+    said = " ".join(str(warning.message) for warning in raised)
+    assert "same for every Race" in said
+    assert "1 cells have no row for some Race" in said
+
+
+def test_death_rates_are_not_a_projection(tmp_path):
+    rows = [f"{age},{0.001 * 1.09 ** (age - 35)},{0.001 * 1.09 ** (age - 35)}" for age in range(35, 70)]
+    (tmp_path / "s.csv").write_text("\n".join(["Age,2010,2011", *rows]))
+    with pytest.raises(InputError, match="as death rates do"):
+        data.read_projection(tmp_path / "s.csv", kind="improvement")
+
+
+def test_a_published_table_by_age_next_birthday_is_moved_down():
+    from pymort import MortXML
+
+    with pytest.warns(MortlabWarning, match="age next birthday"):
+        table = data.base_table(306, date="1961-01-01")
+    assert float(table.q.sel(age=65)) == MortXML.from_id(306).Tables[0].Values["vals"][66]

@@ -2,7 +2,9 @@
 
 import re
 from numbers import Integral
+from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -20,6 +22,7 @@ from ..core.datasets import (
 from ..core.datasets.dimensions import combine
 from ..core.dates import DateLike, parse_date
 from ..core.errors import InputError, did_you_mean
+from ..core.rates import percent
 from ..core.unused import warn_unused
 from .base_table_files import Choice, table_in_file
 from .deaths_and_exposure import read
@@ -33,6 +36,7 @@ from .writing import netcdf
 
 CORE_TABLES = ("PCxA00", "S1PxA", "Ax00 Ult", "ILT05-07x[E&W]")
 _CORE_NAMES = re.compile(r"PC[MFx]A00|S1P[MFx]A|A[MFx]C?00 Ult")
+_SHARE = re.compile(r"\s*(\d+\.?\d*|\.\d+) ?%[ _]*(?:of )?(.+)", re.IGNORECASE)
 _INTERIM = re.compile(r"ILT ?05-07 ?([MFX]?) ?(\[E ?&? ?W\])?", re.IGNORECASE)
 
 
@@ -54,8 +58,9 @@ def base_table(
     Parameters
     ----------
     source
-        A CMI "00" or "S1" Series name ("S1PMA"; "S1PxA" for both sexes; "AM00 Ult"), "ILT05-07x[E&W]", any
+        A CMI "92", "00" or "S1" Series name ("S1PMA"; "S1PxA" for both sexes; "AM00 Ult"), "ILT05-07x[E&W]", any
         table id of pymort, or a file or DataFrame: q or lx by age, a national life table, or q by age and year.
+        A percentage before a name or a path, as in "90% PCMA00", scales every q below 1.
     sex
         Which sex of a source that has both. A table that states none takes the label.
     date
@@ -86,6 +91,11 @@ def base_table(
     >>> table.attrs["date"], float(table.q.sel(age=120))
     ('2002-09-01', 1.0)
     """
+    share, unscaled = _share_in(source)
+    if share != 1:
+        options: dict[str, Any] = {"period": period, "sheet": sheet, "column": column, "decimal": decimal}
+        return _scaled(base_table(unscaled, sex=sex, date=date, extend=extend, experience=experience, **options), share)
+    source = unscaled
     if isinstance(source, pd.Series):
         source = source.rename_axis("age").to_frame("q")
     is_named = isinstance(source, Integral) or (isinstance(source, str) and _is_name(source))
@@ -125,7 +135,24 @@ def base_table(
 
 def needs_experience(source: object) -> bool:
     """Whether this names the base table that is computed from deaths and exposure."""
-    return isinstance(source, str) and bool(_INTERIM.fullmatch(source.strip()))
+    return isinstance(source, str) and bool(_INTERIM.fullmatch(_share_in(source)[1].strip()))
+
+
+def _share_in(source: Any) -> tuple[float, Any]:
+    """The 0.9 and the PCMA00 of "90% PCMA00"."""
+    found = _SHARE.fullmatch(source) if isinstance(source, str) and not is_file(source) else None
+    if not found:
+        return 1, source
+    if not 0 < float(found[1]) <= 1000 or _SHARE.fullmatch(found[2]):
+        raise InputError(f"{source!r}: a base table takes one percentage, above 0% and at most 1000%.")
+    return float(found[1]) / 100, found[2]
+
+
+def _scaled(table: xr.Dataset, share: float) -> xr.Dataset:
+    """The age at which the table ends life stays."""
+    q = table.variables["q"]
+    scaled = table.assign(q=q.copy(data=np.where(q.values == 1, 1, np.minimum(share * q.values, 1))))
+    return named(scaled.assign_attrs(level="Advanced"), f"{percent(share)} {name_of(table)}")
 
 
 def _is_name(text: str) -> bool:

@@ -14,7 +14,7 @@ from ..dates import parse_date
 from ..errors import InputError, spans
 from .contracts import OLDEST, labels_of, require
 from .conventions import Conventions, Rule, whole_age
-from .notes import AS_NAMED, name_of
+from .notes import AS_BUILT, AS_NAMED, name_of
 
 # A table that is rounded to six places, or held in single precision, is still the same table.
 _SAME_Q = 6e-7
@@ -69,9 +69,13 @@ def table_name(table: xr.Dataset) -> str:
 
 
 def table_label(table: xr.Dataset) -> str:
-    """A table's name as the Guide states a basis, with its percentage."""
+    """A table's name as the Guide states a basis, with its percentage and its level: "100% S1PMA (Core)"."""
     name = table_name(table)
-    return name if _has_share(name) or name.endswith("(edited)") else f"100% {name}"
+    built_on = json.loads(table.attrs.get(AS_BUILT, "{}")).get("date")
+    unchanged = name == name_of(table) and built_on == BaseTableConventions.of(table).date.isoformat()
+    level = "Core" if unchanged and table.attrs.get("level") == "Core" else "Advanced"
+    share = "" if _has_share(name) or name.endswith("(edited)") else "100% "
+    return f"{share}{name} ({level})"
 
 
 def _has_share(name: str) -> bool:

@@ -33,7 +33,7 @@ def test_x_stands_for_both_sexes():
     [
         ("S1PMAA", {}, "Did you mean 'S1PMA'"),
         ("S1PMA", {"sex": "female"}, "for male lives"),
-        (2360, {}, "--base-date"),
+        (2378, {}, "--base-date"),
         (2310, {"date": "2000-01-01"}, "not a single table of mortality"),
         (999999, {}, "no table 999999"),
         ("ILT05-07M[E&W]", {}, "mortlab download"),
@@ -85,3 +85,13 @@ def test_the_ons_life_table_workbook():
     table = data.base_table(shared("data/ons/nationallifetables3yruk.xlsx"), period="2018-2020")
     assert table.q.sel(sex="female", age=60) < table.q.sel(sex="male", age=60) < 0.01
     assert (table.attrs["date"], table.q.sel(age=120).values.tolist()) == ("2019-01-01", [1, 1])
+
+
+@pytest.mark.parametrize(
+    ("name", "q65", "date"),
+    [("PMA92", 0.012211, "1992-07-01"), ("AM92", 0.014243, "1992-07-01"), ("90% PNML00", 0.9 * 0.012853, "2000-07-01")],
+)
+def test_the_92_series_and_percentages(name, q65, date):
+    table = data.base_table(name)
+    assert (float(table.q.sel(age=65)), float(table.q[-1]), table.attrs["date"]) == (pytest.approx(q65), 1, date)
+    assert table.attrs["name"].startswith(name)

@@ -1,4 +1,4 @@
-"""Derive the built-in 1999 profile of the interim cohort reconstruction: python benchmarks/calibrate_cohort.py"""
+"""Fit the interim cohort projections' "calibrated" profile: python benchmarks/calibrate_cohort.py"""
 
 import numpy as np
 import pandas as pd

@@ -1,6 +1,8 @@
 """Flat rates, the "92" Series, and the interim cohort projections that were laid over it."""
 
 from collections.abc import Mapping
+from functools import cache
+from importlib.resources import files
 
 import numpy as np
 import pandas as pd
@@ -16,9 +18,12 @@ from .library_sheets import AGES, FIRST_YEAR, sheet
 
 COHORT_ENDS = {"short": 2010, "medium": 2020, "long": 2040}
 _CENTRE, _HALF_WIDTH, _FULL_UNTIL = 1926, 16, 2000
-_BORN = np.arange(_CENTRE - _HALF_WIDTH, _CENTRE + _HALF_WIDTH + 1)
-# A reconstruction: a bell (peak, year of birth, widths before and after) fitted by least squares to the library's
-# published annuities and factors on the three cohort bases. benchmarks/calibrate_cohort.py derives it.
+BORN = np.arange(_CENTRE - _HALF_WIDTH, _CENTRE + _HALF_WIDTH + 1)
+# Working Paper 1, paragraph 33: these years take the smoothed history, and later ones start from the last of them.
+HISTORY = np.arange(1993, 2000)
+DERIVED_FILE, CALIBRATED = "interim_cohort.csv", "calibrated"
+# A bell (peak, year of birth, widths before and after) fitted by least squares to the library's published annuities
+# and factors on the three cohort bases, by benchmarks/calibrate_cohort.py.
 _BELL = (0.0476, 1927.87, 25.59, 15.19)
 
 
@@ -46,41 +51,89 @@ def _rates_92(years: Ints) -> Floats:
 
 def bell(peak: float, centre: float, before: float, after: float) -> Floats:
     """A smooth, single-peaked profile over the years of birth 1910-1942."""
-    return peak * np.exp(-0.5 * ((_BORN - centre) / np.where(centre > _BORN, before, after)) ** 2)
+    return peak * np.exp(-0.5 * ((BORN - centre) / np.where(centre > BORN, before, after)) ** 2)
 
 
 def interim_cohort(
     length: str,
     *,
-    profile: xr.DataArray | pd.Series | Mapping[int, float] | None = None,
+    profile: xr.DataArray | pd.Series | Mapping[int, float] | str | None = None,
     to_year: int = LAST_YEAR,
 ) -> xr.Dataset:
-    """A reconstruction of the "short", "medium" or "long" interim cohort projection (CMI Working Paper 1).
+    """A reconstruction of an interim cohort projection (CMI Working Paper 1).
 
     Parameters
     ----------
-    profile
-        The improvements of 1999 by year of birth, 1910-1942, such as `cohort_profile` gives. The CMI's are
-        unpublished. The built-in ones are calibrated to its published values, so agreement with those proves nothing.
+    length : {"short", "medium", "long"}
+        Whether the cohort effect ends in 2010, 2020 or 2040.
+    profile : xarray.DataArray, pandas.Series, dict or "calibrated", optional
+        Smoothed improvements, as fractions, of the years of birth 1910-1942: those of 1999, such as `cohort_profile`
+        gives, or a DataArray (birth_year, year) for 1993-1999. The CMI's are unpublished. By default they are
+        mortlab's, derived from the CMI's male pensioners. "calibrated" is a curve that was fitted to the CMI library's
+        annuities, so its agreement with those proves nothing.
+    to_year : int, default 2130
+        The projection's last year.
+
+    Returns
+    -------
+    xarray.Dataset
+        `improvement` and `reduction_factor` (age, year), from 1992.
+
+    Raises
+    ------
+    InputError
+        If the profile lacks a year of birth or a year, or a figure in it is not a rate.
+
+    Examples
+    --------
+    >>> from mortlab import projector
+    >>> round(float(projector.interim_cohort("medium").improvement.sel(age=73, year=1999)), 3)
+    0.043
     """
     end = COHORT_ENDS[one_of("length", str(length).lower(), COHORT_ENDS)]
+    name = f"{str(length).capitalize()} Cohort"
     if profile is None:
-        peak, note = bell(*_BELL), "its 1999 profile is calibrated to the CMI's published annuities"
+        smoothed, source = _derived(), "derived from the CMI's male pensioners of 1983-1999"
+    elif isinstance(profile, str):
+        name += f" [{one_of('profile', profile, (CALIBRATED,))}]"
+        smoothed, source = _every_year(bell(*_BELL)), "calibrated to the CMI's published annuities"
     else:
-        series = profile.to_series() if isinstance(profile, xr.DataArray) else pd.Series(profile)
-        if absent := set(_BORN) - set(series.dropna().index):
-            raise InputError(f"The cohort profile lacks the years of birth {spans(absent)}.")
-        peak = np.array([parse_rate(series[born], f"The profile's rate for {born}") for born in _BORN])
-        note = "its 1999 profile is the user's"
+        smoothed, source = _given(profile), "the user's"
     years = _years(to_year)
     strength = np.interp(years, [_FULL_UNTIL, end], [1, 0])
     born = years - AGES[:, None]
     within = np.abs(born - _CENTRE) <= _HALF_WIDTH * strength + 1e-9
+    observed = smoothed[born.clip(BORN[0], BORN[-1]) - BORN[0], years.clip(HISTORY[0], HISTORY[-1]) - HISTORY[0]]
     rates = _rates_92(years)
-    rates += within * strength * np.maximum(np.interp(born, _BORN, peak) - rates, 0)
-    name = f"{str(length).capitalize()} Cohort"
-    parameters = {"end": end, "profile": dict(zip(_BORN.tolist(), peak.tolist(), strict=True))}
-    return sheet(f"{name} (reconstruction)", rates, years, parameters, [f"{name} is a reconstruction: {note}."])
+    rates += within * strength * np.maximum(observed - rates, 0)
+    parameters = {"end": end, "profile": dict(zip(BORN.tolist(), smoothed[:, -1].tolist(), strict=True))}
+    note = f"{name} is a reconstruction: its profile is {source}."
+    return sheet(f"{name} (reconstruction)", rates, years, parameters, [note])
+
+
+@cache
+def _derived() -> Floats:
+    """What benchmarks/derive_cohort.py wrote."""
+    with (files(__package__) / "bundled" / DERIVED_FILE).open() as file:
+        return np.loadtxt(file, delimiter=",", skiprows=1)[:, 1:]
+
+
+def _every_year(rates: Floats) -> Floats:
+    return np.repeat(rates[:, None], HISTORY.size, axis=1)
+
+
+def _given(profile: xr.DataArray | pd.Series | Mapping[int, float]) -> Floats:
+    """A user's profile (year of birth, year)."""
+    if isinstance(profile, xr.DataArray) and profile.ndim > 1:
+        if set(profile.dims) != {"birth_year", "year"}:
+            raise InputError(f"A cohort profile is by birth_year, or by birth_year and year; got {profile.dims}.")
+        if absent := set(HISTORY) - set(profile["year"].values):
+            raise InputError(f"The cohort profile lacks the years {spans(absent)}.")
+        return np.stack([_given(profile.sel(year=year))[:, 0] for year in HISTORY], axis=1)
+    series = profile.to_series() if isinstance(profile, xr.DataArray) else pd.Series(profile)
+    if absent := set(BORN) - set(series.dropna().index):
+        raise InputError(f"The cohort profile lacks the years of birth {spans(absent)}.")
+    return _every_year(np.array([parse_rate(series[born], f"The profile's rate for {born}") for born in BORN]))
 
 
 def cohort_profile(surface: xr.Dataset, year: int = 1999) -> xr.DataArray:

@@ -17,6 +17,7 @@ from mortlab.pipelines.cli.app import app
 
 ROOT = Path(__file__).resolve().parents[1]
 ONS_WORKBOOK = "data/ons/MF_ewuksyoadeathspopdata_tcm77-427952.xlsx"
+PENSIONERS = "data/cmi_pensioners/dd.cmi.pens.rda"
 
 
 def shared(relative):

@@ -177,8 +177,8 @@ def test_rates_are_half_way_after_half_the_period():
     ("length", "published"),
     [("medium", [7.335, 13.968, 12.437, 10.707, 7.104]), ("long", [7.551, 14.248, 12.805, 11.169, 7.414])],
 )
-def test_the_built_in_cohort_profile_stays_calibrated_to_the_librarys_annuities(length, published):
-    points = valuation.library_points(projector.interim_cohort(length), sex="male")
+def test_the_calibrated_cohort_profile_stays_close_to_the_librarys_annuities(length, published):
+    points = valuation.library_points(projector.interim_cohort(length, profile="calibrated"), sex="male")
     np.testing.assert_allclose(points.annuity.sel(basis="cohort")[1:], published, rtol=0.0053)
 
 

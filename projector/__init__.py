@@ -1,9 +1,10 @@
 """Projections of improvement: convergence to a long-term rate, the earlier bases, and adjustments."""
 
-from .adjustments import blend, minimum, percentage, rebuild
+from .adjustments import blend, minimum, percentage, rebuild, splice
 from .convergence import converge
 from .defaults import cmi_2009_defaults
 from .earlier import cohort_profile, flat, interim_cohort, series_92
+from .guide_tables import components, rebase
 from .later_defaults import default_rates
 from .library_sheets import from_surface
 from .national import ons_projection
@@ -13,6 +14,7 @@ __all__ = [
     "blend",
     "cmi_2009_defaults",
     "cohort_profile",
+    "components",
     "converge",
     "default_rates",
     "flat",
@@ -22,7 +24,9 @@ __all__ = [
     "minimum",
     "ons_projection",
     "percentage",
+    "rebase",
     "rebuild",
     "save_parameters",
     "series_92",
+    "splice",
 ]

@@ -1,4 +1,4 @@
-"""The library's adjustments, which act on yearly rates: percentages and blends first, a minimum last."""
+"""The library's adjustments, which act on yearly rates: percentages, blends, splices and minimums."""
 
 import json
 import math
@@ -10,18 +10,20 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..core import datasets
+from ..core import datasets, limits
 from ..core.datasets import (
     GRID,
     LIBRARY_OLDEST,
     ProjectionConventions,
     check_projection,
+    labels_of,
     member_by_member,
     name_of,
     sex_of,
 )
 from ..core.errors import InputError, MortlabWarning, warn
 from ..core.rates import parse_rate, percent
+from ..data.holding import HELD_AFTER, held
 
 _TAGS = (" (reconstruction)", " (rebuilt)")
 
@@ -75,9 +77,7 @@ def blend(projections: Sequence[xr.Dataset], weights: Sequence[float] | None = N
     if len(projections) < 2 or len(shares) != len(projections) or min(shares) < 0 or not math.isclose(sum(shares), 1):
         got = ", ".join(map(percent, shares))
         raise InputError(f"A blend needs two or more projections, with weights that add to 100%; got {got}.")
-    sexes = {sex for p in projections if (sex := sex_of(check_projection(p)))}
-    notes = [warn("The blend mixes male and female projections.", MortlabWarning)] if len(sexes) > 1 else []
-    parts = [p.sel(sex=min(sexes)) if len(sexes) == 1 and p.sizes.get("sex", 1) > 1 else p for p in projections]
+    parts, notes = _of_one_sex(projections, "blend")
     aligned = xr.align(*(_rates(part) for part in parts), join="inner")
     if min(aligned[0].sizes["age"], aligned[0].sizes["year"] - 1) < 1:
         raise InputError("The projections to blend have no ages or years in common.")
@@ -85,6 +85,72 @@ def blend(projections: Sequence[xr.Dataset], weights: Sequence[float] | None = N
     name = "_".join(f"{percent(share)} {_operand(p)}" for share, p in zip(shares, projections, strict=True))
     blended = _adjusted(rates, name, projections, weights=shares)
     return blended.assign_attrs(datasets.noted(blended.attrs, notes))
+
+
+@member_by_member
+def splice(first: xr.Dataset, then: xr.Dataset, *, after: int) -> xr.Dataset:
+    """One projection's yearly improvements up to a year, and another's after it.
+
+    Parameters
+    ----------
+    first : xarray.Dataset
+        The projection for the years up to and including `after`.
+    then : xarray.Dataset
+        The projection for later years. Its own rates are used as they stand: nothing is smoothed at the join.
+    after : int
+        The last year whose improvement, from the year before, is that of `first`.
+
+    Returns
+    -------
+    xarray.Dataset
+        `improvement` and `reduction_factor` (age, year), from the start of `first` to the end of `then`, at the ages
+        that both have. If the two are dated differently, it follows the library's timing.
+
+    Raises
+    ------
+    InputError
+        If `first` does not reach `after`, or `then` has no improvement for the next year.
+
+    Examples
+    --------
+    >>> from mortlab import projector
+    >>> both = projector.splice(projector.flat("1%"), projector.flat("2%"), after=2005)
+    >>> both.improvement.sel(age=65, year=[2005, 2006]).values.tolist()
+    [0.01, 0.02]
+    """
+    year = limits.whole("The year of the splice", after, *limits.YEARS)
+    if HELD_AFTER in check_projection(first).attrs:
+        first = held(first, year)
+    parts, notes = _of_one_sex([first, then], "splice")
+    before, later = xr.align(*map(_rates, parts), join="inner", exclude=["year"])
+    if not before.size or not later.size:
+        raise InputError("The projections to splice have no ages, or no members, in common.")
+    if not labels_of(first, "year")[0] < year <= labels_of(first, "year")[-1]:
+        raise InputError(f"{_covers(first)}, so cannot be used up to {year}.")
+    if not labels_of(then, "year")[0] <= year < labels_of(then, "year")[-1]:
+        raise InputError(f"{_covers(then)}, so cannot take over in {year + 1}.")
+    years = np.arange(labels_of(first, "year")[0], labels_of(then, "year")[-1] + 1)
+    before, later = before.reindex(year=years), later.reindex(year=years)
+    rates = xr.where(before["year"] <= year, before, later)
+    name = f"{_operand(first)} to {year} then {_operand(then)}"
+    spliced = _adjusted(rates, name, [first, then], after=year)
+    # How it goes on after its end is the later part's matter.
+    spliced.attrs.pop(HELD_AFTER, None)
+    holds = {HELD_AFTER: max(then.attrs[HELD_AFTER], year + 1)} if HELD_AFTER in then.attrs else {}
+    return spliced.assign_attrs(datasets.noted(spliced.attrs, notes), **holds)
+
+
+def _covers(projection: xr.Dataset) -> str:
+    years = labels_of(projection, "year")
+    return f"{name_of(projection)} has improvements for {years[1]}-{years[-1]}"
+
+
+def _of_one_sex(projections: Sequence[xr.Dataset], what: str) -> tuple[list[xr.Dataset], list[str]]:
+    """Beside a projection for one sex, one for both gives that sex's rates."""
+    sexes = {sex for p in projections if (sex := sex_of(check_projection(p)))}
+    if len(sexes) > 1:
+        return list(projections), [warn(f"The {what} mixes male and female projections.", MortlabWarning)]
+    return [p.sel(sex=min(sexes)) if sexes and p.sizes.get("sex", 1) > 1 else p for p in projections], []
 
 
 @member_by_member
@@ -131,7 +197,7 @@ def _operand(projection: xr.Dataset) -> str:
     name = datasets.projection_name(projection)
     for tag in _TAGS:
         name = name.replace(tag, "")
-    return f"({name})" if re.match(r"[\d.]+% (?!p\.a)|.* minimum$", name) else str(name)
+    return f"({name})" if re.match(r"[\d.]+% (?!p\.a)|.* minimum$|.* to \d{4} then ", name) else str(name)
 
 
 def _adjusted(rates: xr.DataArray, name: str, sources: Sequence[xr.Dataset], **how: Any) -> xr.Dataset:
@@ -159,5 +225,5 @@ def _shared_conventions(sources: Sequence[xr.Dataset]) -> tuple[ProjectionConven
     if len({(own.convention, own.timing_date.month, own.timing_date.day) for own in every}) > 1:
         shared = replace(shared, convention="library")
         if any(own.convention != "library" for own in every):
-            notes.append("The parts are dated differently, so the blend takes the base table's day and month.")
+            notes.append("The parts are dated differently, so the whole takes the base table's day and month.")
     return shared, notes

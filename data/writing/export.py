@@ -38,6 +38,8 @@ _GRIDS = {
     "reduction_factor": ("Reduction factors", "0.0000%"),
     "improvement": ("Improvements", "0.0000%"),
     "aggregate": ("Aggregate improvements", "0.000%"),
+    "age_period": ("Age-period component", "0.0000%"),
+    "cohort": ("Cohort component", "0.0000%"),
     "log_mu": ("Log mu", "0.000000"),
     "se": ("Standard errors", "0.000000"),
     "deaths": ("Deaths", "#,##0.00"),

@@ -15,12 +15,14 @@ _GAP = r"[ _]*"
 _END = r"(?![a-z0-9])"
 # Tried in this order, so that LC_Male_... is Lee-Carter and a bare LC is the Long Cohort.
 _BASES = {
-    "library": r"((?:PSAP|PSAC|LC)_(?:fe)?male_(?:Ass|ONS_EW))_(\d+)_(central|\d+(?:\.\d+)?)(?![\d.]* ?%)",
+    "library": r"(PSAP|PSAC|LC)[ _]((?:fe)?male)s?[ _](Ass|ONS)(?:(?<=ONS)[ _]EW)?[ _](\d+)[ _]"
+    r"(central|\d+(?:\.\d+)?)(?![\d.]* ?%)",
     "cmi": rf"((?:CMI|mortlab)[ _]?\d{{4}})(?:_([MF]))?(?: ?\[ ?([^\]]*?) ?\](?: ?([-+]) ?({_RATE})(?!{_GAP}min))?)?",
-    "ons": rf"ONS_(\d+)_({'|'.join(GROUPS)}) ?_(principal|[HL]LE|(?:high|low) life expectancy)",
+    "ons": r"ONS[ _](\d+)[ _]((?:fe)?male)s?(?:[ _](EWNI|S|UK))?[ _]+(principal|[HL]LE|(?:high|low) life expectancy)",
+    "none": r"no[ _]projection",
     "flat": rf"({_RATE}) ?p\.? ?a\.?(?: improvement)?",
     "92": r"""(?:original )?["']?92["']?[ _]series""",
-    "cohort": r"(short|medium|long)[ _]cohort|([SML])C",
+    "cohort": r"(?:(short|medium|long)[ _]cohort|([SML])C)(?: ?\[(calibrated)\])?",
 }
 _QUOTES = str.maketrans({"\u201c": '"', "\u201d": '"', "\u201e": '"', "\u2018": "'", "\u2019": "'", "\u2212": "-"})
 
@@ -45,7 +47,14 @@ class Minimum:
     rate: str
 
 
-Node: TypeAlias = Base | Mixture | Minimum
+@dataclass(frozen=True)
+class Splice:
+    first: "Node"
+    then: "Node"
+    after: int
+
+
+Node: TypeAlias = Base | Mixture | Minimum | Splice
 
 
 def known_names() -> dict[str, list[str]]:
@@ -56,13 +65,14 @@ def known_names() -> dict[str, list[str]]:
             *(f"{recipe.name}_M [1.5%]" for recipe in RECIPES.values() if recipe.is_later),
             "CMI_2023_F [1%; S=7.5; A=0.5%]",
         ],
-        "Flat rates": ["2% p.a. improvement"],
+        "Flat rates": ["2% p.a. improvement", "No projection"],
         "Earlier bases (cohorts are reconstructions)": ['"92" Series', "Short Cohort", "Medium Cohort", "Long Cohort"],
         "Adjusted": [
             "Medium Cohort_1% minimum",
             "90% Medium Cohort",
             "Average(MC_LC)_1.5% minimum",
             "(120% Long Cohort)_2.5% minimum",
+            "CMI_2009_M [1.5%] to 2005 then Medium Cohort",
         ],
         "ONS (reconstructions)": [f"ONS_{y}_{g}_{v}" for y in (2004, 2006) for g in GROUPS for v in VARIANTS],
         "P-spline and Lee-Carter (need data)": library_names(),
@@ -70,7 +80,7 @@ def known_names() -> dict[str, list[str]]:
 
 
 def parse(name: str) -> Node:
-    """The tree of a name. Percentages and blends bind more tightly than a minimum."""
+    """The tree of a name. Percentages and blends bind more tightly than a minimum, and that than a splice."""
     if not isinstance(name, str) or len(name) > _LONGEST:
         raise InputError(f"A projection's name must be text of at most {_LONGEST} characters.")
     text = re.sub(r" \((reconstruction|rebuilt)\)", "", " ".join(name.translate(_QUOTES).split()))
@@ -101,6 +111,12 @@ class _Reader:
         raise InputError(f"{self.name!r} is not a known projection{where}.{hint} `mortlab list` shows the names.")
 
     def expression(self) -> Node:
+        node = self.floored()
+        while found := self.take(r"to (\d{4}),? then "):
+            node = Splice(node, self.floored(), int(found[1]))
+        return node
+
+    def floored(self) -> Node:
         node = self.term()
         while found := self.take(rf"({_RATE}){_GAP}(?:p\.a\. )?min(?:imum)?{_END}"):
             node = Minimum(node, found[1])
@@ -110,6 +126,7 @@ class _Reader:
         parts, shares = [], []
         while not self.peek(_BASES["flat"]) and (found := self.take(rf"({_RATE})(?!{_GAP}(?:p\.a\. )?min)")):
             shares.append(float(found[1][:-1]) / 100)
+            self.take("of ")
             parts.append(self.operand())
         return Mixture(tuple(parts), tuple(shares)) if parts else self.operand()
 

@@ -8,19 +8,23 @@ import xarray as xr
 
 from ... import projector
 from ...core import parallel
-from ...core.errors import InputError
+from ...core.errors import InputError, one_of
 from ...core.fitting.randomness import Seed
 from ...core.unused import warn_unused
 from ...data.reading.vocabulary import parse_sex
 from ...data.selection import pick_sex
-from ...projector.earlier import COHORT_ENDS
-from ...projector.national import GROUPS
+from ...projector.earlier import CALIBRATED, COHORT_ENDS
 from ..annual.recipes import recipe_named
 from . import sheet_recipes
-from .grammar import Base, Minimum, Node, parse
+from .cohort_recipe import cohort_from
+from .grammar import Base, Minimum, Node, Splice, parse
 from .later_names import Bracket, later_projection
 
 _ONS_VARIANTS = {"p": "Principal", "h": "HLE", "l": "LLE"}
+# Working Paper 27 names no country: its males are those of England, Wales and Northern Ireland.
+_ONS_COUNTRIES = {"male": "EWNI", "female": "UK"}
+SHIPPED, FROM_DATA = "shipped", "data"
+NOT_A_COHORT = "only an interim cohort projection has a profile"
 NOT_BOOTSTRAPPED = "only a Lee-Carter percentile is bootstrapped"
 
 
@@ -35,6 +39,7 @@ def project(
     seed: Seed = 0,
     executor: parallel.Executor = None,
     progress: parallel.Progress = None,
+    cohort_profile: str | None = None,
 ) -> xr.Dataset:
     """The projection that a CMI name stands for, as mortlab rebuilds it.
 
@@ -45,11 +50,14 @@ def project(
     experience
         For P-spline and Lee-Carter names: one dataset, or several to choose from by population. ONS names
         otherwise use the downloaded workbook. Names from CMI_2016 on are fitted to it if it is given, and otherwise
-        use the shipped defaults.
+        use the shipped defaults. So is an interim cohort's profile, unless another part of the name takes the data.
     ages, knot_spacing
         Departures from those names' recipes. Every departure is listed in the result's `notes`.
     replicates, seed, executor, progress
         For the bootstrap behind a Lee-Carter percentile.
+    cohort_profile : {"shipped", "calibrated", "data"}, optional
+        An interim cohort's profile: mortlab's from the CMI's pensioners, the curve that is calibrated to the
+        library's annuities, or that of `experience`.
 
     Examples
     --------
@@ -63,7 +71,8 @@ def project(
     tree = parse(name)
     if not needs_data(tree) and any(value is not None for value in departures.values()):
         raise InputError(f"{name} is not fitted to data by a library recipe, so has no ages or knots to change.")
-    if not takes_data(tree):
+    profile = _profile(tree, cohort_profile, bool(datasets))
+    if not takes_data(tree) and profile != FROM_DATA:
         warn_unused(f"{name} is not fitted to data", experience=bool(datasets))
     if not needs_bootstrap(tree):
         warn_unused(NOT_BOOTSTRAPPED, replicates=replicates != 1000, seed=seed != 0, executor=executor)
@@ -72,15 +81,18 @@ def project(
     def build(node: Node) -> xr.Dataset:
         if isinstance(node, Minimum):
             return projector.minimum(build(node.of), node.rate)
+        if isinstance(node, Splice):
+            return projector.splice(build(node.first), build(node.then), after=node.after)
         if not isinstance(node, Base):
             parts = [build(part) for part in node.parts]
             return projector.blend(parts, node.shares) if parts[1:] else projector.percentage(parts[0], *node.shares)
         if node.kind == "library":
-            stem, year, level = map(str, node.fields)
+            model, own_sex, dataset, year, level = map(str, node.fields)
+            recipe = sheet_recipes.find(f"{model}_{own_sex}_{dataset.upper().replace('ONS', 'ONS_EW')}", int(year))
             percentile = None if level.lower() == "central" else float(level)
-            return sheet_recipes.rebuild_sheet(
-                sheet_recipes.find(stem, int(year)), int(year), percentile, datasets, **departures, **run
-            )
+            return sheet_recipes.rebuild_sheet(recipe, int(year), percentile, datasets, **departures, **run)
+        if node.kind == "cohort":
+            return _cohort(node, profile, datasets, sex)
         return _converged(node, sex, datasets) if node.kind == "cmi" else _without_data(node)
 
     projection = build(tree)
@@ -101,15 +113,39 @@ def takes_data(node: Node) -> bool:
 def needs_bootstrap(node: Node) -> bool:
     """Whether any part of a name is a Lee-Carter percentile."""
     sheets = [[str(field).lower() for field in base.fields] for base in _bases(node) if base.kind == "library"]
-    return any(stem.startswith("lc") and level != "central" for stem, _, level in sheets)
+    return any(model == "lc" and level != "central" for model, *_, level in sheets)
+
+
+def has_cohort(node: Node) -> bool:
+    """Whether any part of a name is an interim cohort projection whose profile the name leaves open."""
+    return any(base.kind == "cohort" and not base.fields[2] for base in _bases(node))
 
 
 def _bases(node: Node) -> Iterator[Base]:
     if isinstance(node, Base):
         yield node
+    elif isinstance(node, Minimum):
+        yield from _bases(node.of)
     else:
-        for part in [node.of] if isinstance(node, Minimum) else node.parts:
+        for part in (node.first, node.then) if isinstance(node, Splice) else node.parts:
             yield from _bases(part)
+
+
+def _profile(tree: Node, asked: str | None, has_data: bool) -> str:
+    if asked is not None:
+        one_of("cohort_profile", asked, (SHIPPED, CALIBRATED, FROM_DATA))
+    if not has_cohort(tree):
+        warn_unused(NOT_A_COHORT, cohort_profile=asked)
+        return SHIPPED
+    return asked or (FROM_DATA if has_data and not takes_data(tree) else SHIPPED)
+
+
+def _cohort(node: Base, profile: str, datasets: Sequence[xr.Dataset], sex: str | None) -> xr.Dataset:
+    word, letter, calibrated = node.fields
+    length = next(length for length in COHORT_ENDS if length[0] == str(word or letter)[0].lower())
+    if calibrated or profile == CALIBRATED:
+        return projector.interim_cohort(length, profile=CALIBRATED)
+    return cohort_from(length, datasets, sex) if profile == FROM_DATA else projector.interim_cohort(length)
 
 
 def _converged(node: Base, sex: str | None, datasets: Sequence[xr.Dataset]) -> xr.Dataset:
@@ -134,8 +170,9 @@ def _converged(node: Base, sex: str | None, datasets: Sequence[xr.Dataset]) -> x
 def _without_data(node: Base) -> xr.Dataset:
     fields = [field or "" for field in node.fields]
     if node.kind == "ons":
-        group = next(group for group in GROUPS if group.lower() == fields[1].lower())
-        return projector.ons_projection(int(fields[0]), group, _ONS_VARIANTS[fields[2][0].lower()])
-    if node.kind == "cohort":
-        return projector.interim_cohort(next(n for n in COHORT_ENDS if n[0] == "".join(fields)[0].lower()))
-    return projector.flat(fields[0]) if node.kind == "flat" else projector.series_92()
+        year, sex, country, variant = fields
+        group = f"{sex.capitalize()}_{country.upper() or _ONS_COUNTRIES[sex.lower()]}"
+        return projector.ons_projection(int(year), group, _ONS_VARIANTS[variant[0].lower()])
+    if node.kind == "92":
+        return projector.series_92()
+    return projector.flat(fields[0] if node.kind == "flat" else 0.0)

@@ -44,7 +44,7 @@ def test_every_listed_name_parses():
     ("name", "message"),
     [
         ("Medum Cohort", "Did you mean 'Medium Cohort'"),
-        ("PSAC_Male_ONS_2005_50", "Did you mean 'PSAC_Male_ONS_EW_2005_50'"),
+        ("PSAC_Male_ONS_WE_2005_50", "Did you mean 'PSAC_Male_ONS_EW_2005_50'"),
         ("LC_Male_ONS_EW_2005", "Did you mean 'LC_Male_ONS_EW_2005_Central'"),
         ("CMI_2009_M", "no default long-term rate"),
         ("CMI_2009_M [1.5]", "ambiguous"),
@@ -133,3 +133,27 @@ def test_a_fitted_name_warns_of_a_shock_in_its_last_year(denmark):
     with pytest.warns(MortlabWarning, match="look like a shock"):
         projection = pipelines.project("LC_Male_ONS_EW_2012_Central", shocked.transpose(..., "year"))
     assert "look like a shock (2012)" in projection.attrs["notes"]
+
+
+def test_every_name_in_the_papers_tables_is_read():
+    from mortlab.pipelines.library import grammar, published
+
+    names = {*published.library()["projection"], *published.working_paper_27()["projection"]}
+    assert len({grammar.parse(name) for name in names}) > 80
+
+
+@pytest.mark.parametrize(
+    ("spelt", "usual"),
+    [
+        ("LC Female ONS 2003 Central", "LC_Female_ONS_EW_2003_Central"),
+        ("PSAC_Females_ONS_2005_50", "PSAC_Female_ONS_EW_2005_50"),
+        ("ONS_2004_Males_Principal", "ONS_2004_Male_EWNI_Principal"),
+        ("ONS 2004 Females Low life expectancy", "ONS_2004_Female_UK_LLE"),
+        ("90% of Medium Cohort", "90% Medium Cohort"),
+        ("No projection", "0% p.a. improvement"),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::mortlab.core.MortlabWarning")
+def test_working_paper_27s_spellings(denmark, spelt, usual):
+    experience = denmark if "_ONS_" in usual else ()
+    assert pipelines.project(spelt, experience).identical(pipelines.project(usual, experience))

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, TypeAlias
 
@@ -15,6 +15,8 @@ from .options import DataOption, Running, Seed, Sex, flag, text
 
 if TYPE_CHECKING:
     import xarray as xr
+
+    from ..library.grammar import Node
 
 NAME_HELP = "A projection's name (see `mortlab list`), a file to import, or the pymort id of a scale."
 Name = Annotated[str | None, Argument(metavar="[NAME]", help=NAME_HELP, show_default=False)]
@@ -50,20 +52,36 @@ class Choice(ledger.OptionGroup):
     hold_last_year: Annotated[
         bool, flag("--hold-last-year", "Carry a projection that ends early on at its last year's improvements.")
     ] = False
+    cohort_profile: Annotated[
+        str | None, text("shipped|calibrated|data", "An interim cohort's profile. With --data alone, that data's.")
+    ] = None
+    then: Annotated[
+        str | None, text("NAME", "A second projection, by name or file, which takes over --after a year.")
+    ] = None
+    after: Annotated[int | None, text("YEAR", "The last year of the first projection's improvements.")] = None
     percentage: Annotated[str | None, text("SHARE", "Scale the improvements, as 90%.")] = None
     minimum: Annotated[str | None, text("RATE", "Then raise them to at least this.")] = None
 
     def datasets(self, reading: Reading) -> Datasets:
         return cache(lambda: reading.several(self.data))
 
-    @staticmethod
-    def takes_data(name: str | None) -> bool:
-        """Whether a projection's name is fitted to deaths and exposure, if it is given some."""
-        from ..library import grammar, names
+    def takes_data(self, *chosen: str | None) -> bool:
+        """Whether these projections, or that of --then, are fitted to deaths and exposure if they are given some."""
+        from ..library import names
 
-        if name is None or _is_imported(name) or _BARE_VERSION.fullmatch(name):
-            return False
-        return names.takes_data(grammar.parse(name))
+        return any(map(names.takes_data, self._trees(chosen)))
+
+    def has_cohort(self, *chosen: str | None) -> bool:
+        """Whether any of them is an interim cohort projection, which may take its profile from data."""
+        from ..library import names
+
+        return any(map(names.has_cohort, self._trees(chosen)))
+
+    def _trees(self, chosen: Sequence[str | None]) -> list["Node"]:
+        from ..library.grammar import parse
+
+        given = filter(None, [*chosen, vars(self)["then"]])
+        return [parse(name) for name in given if not _is_imported(name) and not _BARE_VERSION.fullmatch(name)]
 
     def projection(
         self,
@@ -74,22 +92,25 @@ class Choice(ledger.OptionGroup):
         *,
         timed: bool = True,
         needed_to: int = 0,
+        data_is_taken: bool = False,
     ) -> "xr.Dataset":
         """The projection that a name and these flags mean. It is not `timed` if its dates will play no part.
 
-        A last year that holds is carried on to 2130, or to `needed_to` if that is later.
+        A last year that holds is carried on to 2130, or to `needed_to` if that is later. If `data_is_taken` by
+        something else in the command, an interim cohort keeps its shipped profile.
         """
         from ... import projector
-        from ...data.selection import pick_sex
-        from ..library.names import NOT_BOOTSTRAPPED
+        from ..library.names import NOT_A_COHORT, NOT_BOOTSTRAPPED
 
         ledger.explain("only a P-spline or Lee-Carter name has these to change", "fit_ages", "knot_spacing")
-        ledger.explain(
-            "only a P-spline or Lee-Carter name, or a whole name from CMI_2016 on, is fitted to data", "data"
-        )
+        ledger.explain("the projection is not fitted to data", "data")
+        ledger.explain(NOT_A_COHORT, "cohort_profile")
         ledger.explain(NOT_BOOTSTRAPPED, "replicates", "seed", "jobs", "scheduler")
         ledger.explain("no projection is imported from a table", "sheet", "projection_column", "kind")
         ledger.explain("the library's timing gives a projection the base table's day and month", "timing_date")
+        if (self.then is None) != (self.after is None):
+            raise parsing.refuse("A splice needs both --then NAME and --after YEAR.")
+        named = partial(self._named, datasets, reading, running, timed, data_is_taken or self.takes_data(name))
         bare = _BARE_VERSION.fullmatch(name or "")
         if bare and self.long_term:
             if self.defaults or self.parameters:
@@ -104,14 +125,20 @@ class Choice(ledger.OptionGroup):
                 raise parsing.refuse(
                     f"{name} is a whole projection, so {' and '.join(clashing)} cannot be given with it."
                 )
-            projection = self._named(name, datasets, reading, running, timed)
-        if self.sex is not None:
-            projection = pick_sex(projection, self.sex, projection.attrs["name"])
+            projection = named(name)
+        projection = self._of_sex(projection)
+        if self.then is not None and self.after is not None:
+            projection = projector.splice(projection, self._of_sex(named(self.then)), after=self.after)
         projection = self._held(projection, needed_to)
         if self.percentage is not None:
             share = parsing.numbers(self.percentage.removesuffix("%"), "--percentage", 1)
             projection = projector.percentage(projection, share / 100 if self.percentage.endswith("%") else share)
         return projection if self.minimum is None else projector.minimum(projection, self.minimum)
+
+    def _of_sex(self, projection: "xr.Dataset") -> "xr.Dataset":
+        from ...data.selection import pick_sex
+
+        return projection if self.sex is None else pick_sex(projection, self.sex, projection.attrs["name"])
 
     def _held(self, projection: "xr.Dataset", needed_to: int) -> "xr.Dataset":
         from ...core.datasets import LAST_YEAR
@@ -148,14 +175,16 @@ class Choice(ledger.OptionGroup):
         flags["initial_addition"] = self.addition
         return projector.converge(**arguments | {key: value for key, value in flags.items() if value is not None})
 
-    def _named(self, name: str, datasets: Datasets, reading: Reading, running: Running, timed: bool) -> "xr.Dataset":
+    def _named(
+        self, datasets: Datasets, reading: Reading, running: Running, timed: bool, data_is_taken: bool, name: str
+    ) -> "xr.Dataset":
         from ...core.dates import parse_date
         from ...data.redating import redated
 
         date = self.timing_date if timed else None
         if _is_imported(name):
             return redated(self._imported(name, reading), date)
-        projection = self._rebuilt(name, datasets, running)
+        projection = self._rebuilt(name, datasets, running, data_is_taken)
         if date is None:
             return projection
         # It is no longer the projection that the bare name stands for.
@@ -178,7 +207,7 @@ class Choice(ledger.OptionGroup):
         own_name = None if "last_data_year" in found.attrs else f"{Path(name).name} (imported)"
         return projector.from_surface(found, name=own_name)
 
-    def _rebuilt(self, name: str, datasets: Datasets, running: Running) -> "xr.Dataset":
+    def _rebuilt(self, name: str, datasets: Datasets, running: Running, data_is_taken: bool) -> "xr.Dataset":
         from ..library import grammar, names
 
         tree = grammar.parse(name)
@@ -188,6 +217,11 @@ class Choice(ledger.OptionGroup):
             options |= {"experience": datasets(), "ages": ages, "knot_spacing": self.knot_spacing}
         elif names.takes_data(tree) and self.data:
             options["experience"] = datasets()
+        if names.has_cohort(tree):
+            is_for_it = vars(self)["data"] and not data_is_taken
+            options["cohort_profile"] = self.cohort_profile or (names.FROM_DATA if is_for_it else names.SHIPPED)
+            if options["cohort_profile"] == names.FROM_DATA:
+                options["experience"] = datasets()
         if names.needs_bootstrap(tree):
             options |= {"replicates": self.replicates, "seed": self.seed, "executor": running.executor}
         with terminal.progress("Fitting") as progress:

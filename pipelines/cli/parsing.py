@@ -43,6 +43,14 @@ def wholes(text: str, flag: str) -> list[int]:
     return values
 
 
+def points(text: str, flag: str) -> list[tuple[int, int]]:
+    """50:15,65: ages, each with any deferment."""
+    found = [re.fullmatch(r"\s*(\d{1,3})(?::(\d{1,3}))?\s*", part, re.ASCII) for part in text.split(",")]
+    if not all(found):
+        raise refuse(f"{flag} must be whole ages, each with any deferment in years, as 50:15,65; got {text!r}.")
+    return [(int(point[1]), int(point[2] or 0)) for point in found if point]
+
+
 def numbers(text: str | None, flag: str, *counts: int) -> Any:
     """Comma-separated numbers: one as itself, several as a tuple."""
     if text is None:

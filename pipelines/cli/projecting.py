@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 from . import ledger, parsing, terminal
 from .choosing import Choice, Name
 from .data_options import Reading
-from .options import NO_FILE, BaseTable, Csv, Date, Force, Interest, Report, Running, text
+from .options import NO_FILE, BaseTable, Csv, Date, Force, Interest, Report, Running, flag, text
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -17,6 +17,10 @@ def project(
     out: Annotated[Path | None, text("FILE", "The .nc, .xlsx or .csv file to write.")] = None,
     report: Report = None,
     save_parameters: Annotated[Path | None, text("FILE.toml", "Also write the parameters, to use again.")] = None,
+    components: Annotated[
+        Path | None, text("FILE", "Also write the projected age/period and cohort components.")
+    ] = None,
+    rebase: Annotated[bool, flag("--rebase", "Start at 100% in the year of the --base table.")] = False,
     date: Date = None,
     interest: Interest = "5%",
     force: Force = False,
@@ -29,7 +33,7 @@ def project(
 ) -> None:
     """Write one projection's improvements and reduction factors.
 
-    The base table, date and interest are for the report alone.
+    The date and interest are for the report alone, and the base table for that and --rebase.
 
     \b
     Examples:
@@ -37,26 +41,38 @@ def project(
       mortlab project PSAC_Male_ONS_EW_2005_50 --data ons.xlsx --out psac.xlsx
       mortlab project --defaults run/defaults.nc --sex male --long-term 1.5% --out m.nc --report m.html
     """
+    from ... import projector
     from ...core.datasets import notes_of
     from ...data.writing.atomic import check_free, write_files
     from ...data.writing.export import check_suffix, file_content, long_table
     from ...projector.parameter_files import parameter_files
 
-    targets = [path for path in (out, report, save_parameters) if path]
+    targets = [path for path in (out, report, save_parameters, components) if path]
     if not targets and not csv:
         raise parsing.refuse("Say where the projection goes: --out FILE, --report FILE.html or --csv.")
-    suffix = out and check_suffix(out)
+    if rebase and vars(base)["base"] is None:
+        raise parsing.refuse("--rebase needs --base TABLE, whose year it starts from.")
+    suffixes = {path: check_suffix(path) for path in (out, components) if path}
     check_free(targets, force)
     datasets = choice.datasets(reading)
-    projection = choice.projection(name, datasets, reading, running)
-    files = {out: file_content(projection, suffix)} if out and suffix else {}
+    needs_table = bool(report or rebase)
+    table_takes_data = needs_table and base.needs_experience
+    whole = choice.projection(name, datasets, reading, running, data_is_taken=table_takes_data)
+    table = base.table(reading, choice.sex, datasets() if table_takes_data else ()) if needs_table else None
+    projection = projector.rebase(whole, table) if rebase and table is not None else whole
+    files = {out: file_content(projection, suffixes[out])} if out else {}
+    if components:
+        files[components] = file_content(projector.components(whole), suffixes[components])
     if save_parameters:
-        files |= parameter_files(projection, save_parameters)
+        files |= parameter_files(whole, save_parameters)
     if report:
-        table = base.table(reading, choice.sex, datasets() if base.needs_experience else ())
-        files[report] = _report(projection, table, date, interest)
+        files[report] = _report(whole, table, date, interest)
     else:
-        ledger.unused("it is for the values in a --report", "date", "interest", *vars(base))
+        ledger.unused("it is for the values in a --report", "date", "interest")
+    if not needs_table:
+        ledger.unused("it is for --rebase, or for the values in a --report", *vars(base))
+    if not (out or csv):
+        ledger.unused("it is for the table of --out or --csv", "rebase")
     if files:
         write_files(files, force)
     else:

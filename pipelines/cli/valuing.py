@@ -1,6 +1,5 @@
 """mortlab value and compare."""
 
-from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -33,6 +32,12 @@ def value(
     curtate: Annotated[bool, flag("--curtate", "Give curtate expectations, instead of complete ones.")] = False,
     survival_to: Annotated[int | None, text("AGE", "Add the probability of reaching this age.")] = None,
     points: Annotated[bool, flag("--points", "Value the Guide's six model points, on both bases.")] = False,
+    model_points: Annotated[
+        str | None, text("POINTS", "Value your own model points on both bases, as 50:15,65 for AGE:DEFERMENT.")
+    ] = None,
+    years: Annotated[
+        str | None, text("YEARS", "Value on the date's day and month in these years, as 2010-2035:5.")
+    ] = None,
     grid: Annotated[bool, flag("--grid", "Value the Guide's grid of 17 ages by 7 years, on both bases.")] = False,
     timing: Timing = None,
     old_age_scenario: Annotated[int | None, text("1|2|3", "One of the library guide's old-age scenarios.")] = None,
@@ -52,21 +57,36 @@ def value(
     """
     from ... import valuation
 
+    if points and model_points:
+        raise parsing.refuse("Give --points for the Guide's model points, or --model-points for your own, not both.")
+    own_points: dict[str, Any] = {"points": parsing.points(model_points, "--model-points")} if model_points else {}
+    points = points or bool(own_points)
     if base.base is None or date is None or not (ages or points or grid):
         raise parsing.refuse("A valuation needs --base TABLE, --date DATE, and --ages (or --points or --grid).")
     single = deferred or period or survival_to is not None or curtate
-    if (points and (grid or ages or vesting_age)) or ((points or grid) and single):
-        raise parsing.refuse("--points takes no other choice of lives, and --grid takes only --ages and --vesting-age.")
+    if (points and (grid or ages or years or vesting_age)) or ((points or grid) and single):
+        raise parsing.refuse(
+            "Model points take no other choice of lives, and --grid takes only --ages, --years and --vesting-age."
+        )
     chosen: dict[str, Any] = {"ages": parsing.wholes(ages, "--ages")} if ages else {}
+    chosen |= {"years": parsing.wholes(years, "--years")} if years else {}
     datasets = choice.datasets(reading)
     table = base.table(reading, choice.sex, datasets() if base.needs_experience else ())
     assert table is not None
-    needed_to = _last_year_needed(date, chosen.get("ages"), grid)
-    projection = choice.projection(name, datasets, reading, running, timed=timing != "library", needed_to=needed_to)
+    needed_to = _last_year_needed(date, chosen | own_points, grid)
+    projection = choice.projection(
+        name,
+        datasets,
+        reading,
+        running,
+        timed=timing != "library",
+        needed_to=needed_to,
+        data_is_taken=base.needs_experience,
+    )
     shared: dict[str, Any] = {"date": date, "timing": timing, "old_age_scenario": old_age_scenario}
     if points:
         ledger.unused("each model point has its own deferment", "deferred", "vesting_age")
-        values = valuation.model_points(projection, table, interest=interest, **shared)
+        values = valuation.model_points(projection, table, interest=interest, **own_points, **shared)
     elif grid:
         ledger.unused("a grid takes --vesting-age instead", "deferred")
         values = valuation.grid(projection, table, interest=interest, vesting_age=vesting_age, **chosen, **shared)
@@ -94,15 +114,15 @@ def value(
         terminal.show(frame, {"survival": ".5f", "*": ".3f"}, csv=csv)
 
 
-def _last_year_needed(date: str, ages: Sequence[int] | None, grid: bool) -> int:
+def _last_year_needed(date: str, lives: dict[str, Any], grid: bool) -> int:
     """The year by which the youngest life to be valued has reached the end of the table."""
     from ...core import limits
     from ...core.datasets import LIBRARY_OLDEST, YOUNGEST
     from ...core.dates import parse_date
     from ...valuation.samples import POINTS
 
-    youngest = min(ages or ([YOUNGEST] if grid else [age for age, _ in POINTS]))
-    last_valued = parse_date(date, "The calculation date").year + _GRID_YEARS * grid
+    youngest = min(lives.get("ages") or ([YOUNGEST] if grid else [age for age, _ in lives.get("points", POINTS)]))
+    last_valued = max(lives.get("years") or [parse_date(date, "The calculation date").year + _GRID_YEARS * grid])
     return min(last_valued + LIBRARY_OLDEST - max(youngest, 0), limits.YEARS[1])
 
 
@@ -164,7 +184,10 @@ def compare(
     if len(names) < 2:
         raise parsing.refuse("Name two or more projections to compare.")
     datasets = choice.datasets(reading)
-    projections = [choice.projection(name, datasets, reading, running, timed=False) for name in names]
+    taken = choice.takes_data(*names)
+    projections = [
+        choice.projection(name, datasets, reading, running, timed=False, data_is_taken=taken) for name in names
+    ]
     sexes = {sex for projection in projections if (sex := sex_of(projection))}
     if not sexes or (len(sexes) > 1 and not all(map(sex_of, projections))):
         raise parsing.refuse("Choose the base table's sex with --sex.")

@@ -59,12 +59,19 @@ def library_points(
     >>> points.annuity.sel(basis="cohort").round(3).values[1:].tolist()
     [7.255, 13.864, 12.3, 10.522, 6.884]
     """
-    base = data.base_table("PCxA00", sex=sex, date="2007-07-01")
+    return points_on_pcxa00(projection, sex, "2007-07-01", "2007-07-01", old_age_scenario)
+
+
+def points_on_pcxa00(
+    projection: xr.Dataset, sex: str | None, base_date: str, date: str, scenario: int | None = None
+) -> xr.Dataset:
+    """The six model points as the CMI's papers illustrate a projection, on any dates."""
+    base = data.base_table("PCxA00", sex=sex, date=base_date)
     # Only ages from 45 are used, where the flat extension is known to be close: disclose it without a warning.
     conventions = BaseTableConventions.of(base)
     base = replace(conventions, extended_below=None).onto(base)
     base.attrs["notes"] = f"PCxA00 is held flat below age {conventions.extended_below}."
-    return model_points(projection, base, date="2007-07-01", timing="library", old_age_scenario=old_age_scenario)
+    return model_points(projection, base, date=date, timing="library", old_age_scenario=scenario)
 
 
 @member_by_member

@@ -46,15 +46,16 @@ def reproduce(
     Example:
       mortlab reproduce --data ons.xlsx --data assured_lives/
     """
+    import pandas as pd
+
     from ...data import read
     from ...data.sources import downloads
     from ..library import later_figures, reproduction, sheet_recipes
 
     datasets = reading.several(data)
-    wanted = sheet_recipes.POPULATIONS.values()
-    if datasets and not any(dataset.attrs["population"] in wanted for dataset in datasets):
+    if datasets and not any(map(reproduction.is_wanted, datasets)):
         unread = [name for name in reading.names() if name != "population"]
-        ledger.unused(f"the data is not labelled {' or '.join(wanted)} (see --population)", "data", *unread)
+        ledger.unused(f"the data is not labelled {reproduction.WANTED} (see --population)", "data", *unread)
         datasets = []
     if sheet_recipes.matching(datasets, "ONS_EW") is None and downloads.cached_path().is_file():
         datasets.append(read(downloads.cached_path()))
@@ -75,14 +76,18 @@ def reproduce(
                 later if rows else later.dropna(), {"published": "g", "*": ".2f"}, "The later models, on assumed bases"
             )
         terminal.show(reproduction.summarise(table), ".2%", "Largest gaps between mortlab's figures and the CMI's")
+        terminal.show(reproduction.summarise_others(table), ".6g", "Other figures")
+        terminal.show(
+            pd.DataFrame(reproduction.WITHOUT_ROWS, columns=["paper", "result", "why"]), caption="Without rows"
+        )
     terminal.say(
-        "\nThe interim cohort and ONS reconstructions are built from published figures, so their agreement with them "
-        "is no validation.",
+        "\nThe reconstructions' inputs or settings were chosen in sight of published figures, so their agreement with "
+        "them is weak evidence.",
         csv,
     )
     if (table["status"] == reproduction.NO_DATA).any():
         terminal.say(
-            "Rows with no data need `mortlab download` (ONS), or --data with the Assured Lives to their year.", csv
+            "Rows with no data need `mortlab download` (ONS), or --data with the CMI's data to their year.", csv
         )
     if (table["status"] == later_figures.NO_BASE).any():
         terminal.say("Rows with no base table need your own copy of it, with --s2 FILE or --s3 FILE.", csv)

@@ -18,8 +18,9 @@ from ...core.rates import WEEKS_IN_YEAR
 from ...data.reading.sheets import Source
 from ..annual.recipes import RECIPES
 from . import published
+from .comparisons import RECONSTRUCTION
 
-NO_BASE, NO_RECIPE, RECONSTRUCTION = "no base table", "no recipe", "reconstruction"
+NO_BASE, NO_RECIPE = "no base table", "no recipe"
 CHANGES = "Later models, changes"
 # The dates of the two series are from general knowledge of them, not from a public source.
 SERIES_DATES = {"S2": "2007-01-01", "S3": "2013-01-01"}

@@ -18,12 +18,6 @@ SCENARIOS = {
     2: (6.025, 8.998, 15.540, 13.828, 11.846, 7.540, 63.826, 45.729, 40.267, 29.600, 21.107, 9.946),
     3: (5.405, 8.415, 15.037, 13.428, 11.549, 7.395, 30.839, 27.278, 29.267, 23.485, 18.130, 9.368),
 }
-# CMI_2009 user guide, tables C2 and C4: the percentage change in cohort expectations in 2009, at ages 20, 25, ... 100,
-# from adding the data of 2008.
-MOVEMENT_2008 = {
-    "male": (-0.1, -0.1, -0.2, -0.2, -0.2, -0.1, -0.1, -0.1, -0.2, -0.4, -0.5, -0.6, -0.5, -0.4, 0.0, -0.6, 0.0),
-    "female": (-0.3, -0.3, -0.4, -0.4, -0.4, -0.4, -0.5, -0.5, -0.5, -0.6, -0.7, -0.8, -0.8, -0.9, -1.1, -1.6, -1.4),
-}
 
 
 def _table(name: str) -> pd.DataFrame:
@@ -39,6 +33,26 @@ def library() -> pd.DataFrame:
 def cmi_2009() -> pd.DataFrame:
     """The CMI_2009 guide's tables C1 and C3: cohort expectations on S1PxA at a long-term rate of 1.5%."""
     return _table("cmi_2009_expectations.csv")
+
+
+def cmi_2009_movement() -> pd.DataFrame:
+    """The CMI_2009 guide's tables C2 and C4: the percentage change in those expectations from adding 2008's data."""
+    return _table("cmi_2009_movement.csv")
+
+
+def ons_falls() -> pd.DataFrame:
+    """The library guide's section 3: percentage falls in m in the ONS's principal projections."""
+    return _table("ons_projection_falls.csv")
+
+
+def working_paper_27() -> pd.DataFrame:
+    """Working Paper 27's section 8: twelve values for each of 51 projections and sexes."""
+    return _table("working_paper_27.csv")
+
+
+def crude_improvements() -> pd.DataFrame:
+    """Working Paper 27's section 10: yearly improvements by band of ages, between ends of `pooled` years each."""
+    return _table("working_paper_27_improvements.csv")
 
 
 def later_expectations() -> pd.DataFrame:

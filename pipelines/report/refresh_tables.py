@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 import xarray as xr
 
-from ...core.datasets import rates_by_age, sex_of
+from ...core.datasets import SEXES, rates_by_age, sex_of
 from ...core.datasets.dimensions import label
 from ...core.fitting.fits import Fit
 from ...core.rates import WEEKS_IN_YEAR, percent
@@ -111,12 +111,13 @@ class Member:
     def beside_guide(self) -> pd.DataFrame | None:
         """Our change in expectations beside the Guide's, when this is the very step that its tables show."""
         moved, attrs, sex = self.movement("expectation"), self.initial.attrs, sex_of(self.initial)
-        if moved is None or self.result.movement is None or sex not in published.MOVEMENT_2008:
+        if moved is None or self.result.movement is None or sex not in SEXES:
             return None
         step = attrs.get("population"), self.result.movement.attrs["previous_last_year"], attrs["last_data_year"]
         if step != (ENGLAND_AND_WALES, 2007, 2008):
             return None
-        theirs = dict(zip(range(20, 101, 5), published.MOVEMENT_2008[str(sex)], strict=True))
+        table = published.cmi_2009_movement()
+        theirs = table[(table["sex"] == sex) & (table["year"] == 2009)].set_index("age")["percent"]
         ours = moved["current"] / moved["previous"] - 1
         return pd.DataFrame({"age": moved["age"], "mortlab": ours, "CMI": moved["age"].map(theirs) / 100})
 

@@ -24,7 +24,7 @@ from mortlab.core.errors import collected_warnings, issue
 from mortlab.data.sources import downloads
 from mortlab.data.writing.atomic import write_files
 from mortlab.pipelines.cli.app import COMMANDS, app
-from mortlab.pipelines.library import published
+from mortlab.pipelines.library import published, reproduction
 from mortlab.pipelines.report import page
 from mortlab.pipelines.research import sensitivities
 from support import run
@@ -67,6 +67,9 @@ VALUES = {
     "--kind": "reduction_factor",
     "--projection-column": "9",
     "--hold-last-year": None,
+    "--cohort-profile": "calibrated",
+    "--then": "Long Cohort",
+    "--after": "2010",
     "--percentage": "90%",
     "--minimum": "3%",
     "--projection": "Long Cohort",
@@ -85,6 +88,7 @@ VALUES = {
     "--survival-to": "90",
     "--points": None,
     "--grid": None,
+    "--model-points": "50:15",
     "--timing": "library",
     "--old-age-scenario": "2",
     "--penalties": "10,10",
@@ -125,6 +129,8 @@ VALUES = {
     "--report": "out/other.html",
     "--chart": "out/other.png",
     "--save-parameters": "out/other.toml",
+    "--components": "out/parts.csv",
+    "--rebase": None,
     "--force": None,
     "--csv": None,
 }
@@ -142,6 +148,10 @@ class Mode:
     only: str = ""
     # Warned of, though the settings that are saved still show them.
     recorded: str = ""
+
+
+# Flags that need another flag or a certain name. The modes that list them under `only` try them, and no others.
+IN_THEIR_OWN_MODES = {"--then", "--after", "--cohort-profile", "--model-points", "--rebase"}
 
 
 RUNNING = "--jobs --scheduler"
@@ -180,7 +190,7 @@ CHOICES = {
     "CMI name": Mode("'CMI_2009 [1%]'", UNREAD, CONVERGENCE),
     "later name": Mode("'CMI_2022 [1%]'", UNREAD.removeprefix("--data"), f"{CONVERGENCE} --data"),
     "later version": Mode("CMI_2022 --long-term 1%", f"{UNREAD} --timing-date", "--defaults --parameters --to-year"),
-    "earlier basis": Mode("'Medium Cohort'", UNREAD, CONVERGENCE),
+    "earlier basis": Mode("'92 Series'", UNREAD, CONVERGENCE),
     "imported.nc": Mode("projection.nc", UNREAD, CONVERGENCE),
     "imported.xlsx": Mode("projections.xlsx --sheet First", FITTING, f"{CONVERGENCE} --decimal --projection-column"),
     "P-spline": Mode(f"PSAP_Male_ONS_EW_2012_50 --data {LIVES}", f"{BOOTSTRAP} {IMPORT}", f"{CONVERGENCE} --decimal"),
@@ -231,6 +241,14 @@ MODES = {
         "report on a table": Mode(
             "--long-term 1% --sex male --report out/p.html --base PCMA00", BASE_FILE, only=REPORTED
         ),
+        "rebased": Mode(
+            "'92 Series' --csv --base S1PMA --rebase", "--date", "--components", only="--base --base-date --components"
+        ),
+        "no table": Mode(
+            "--long-term 1% --sex male --components out/c.csv --base S1PMA --report out/p.html",
+            "--rebase",
+            only="--rebase",
+        ),
         "no file": Mode("'Medium Cohort' --csv", "--force", "--csv", only="--force --csv"),
         "import": Mode(
             "projection.nc --out out/p.csv",
@@ -246,9 +264,20 @@ MODES = {
             for name, choice in OTHER_CHOICES.items()
         },
         "points": Mode(
-            f"{CORE} --points", f"{UNREAD} {BASE_FILE} {HOLD}", f"{ONE_LIFE} --ages --vesting-age --points --grid"
+            f"{CORE} --points",
+            f"{UNREAD} {BASE_FILE} {HOLD}",
+            f"{ONE_LIFE} --ages --years --vesting-age --points --grid",
         ),
         "grid": Mode(f"{CORE} --grid --ages 65", f"{UNREAD} {BASE_FILE} {HOLD}", f"{ONE_LIFE} --points"),
+        "own points": Mode(
+            f"{CORE} --model-points 60", refused="--points --ages", only="--model-points --points --ages"
+        ),
+        "splice": Mode(f"{CORE} --ages 65 --then '92 Series' --after 2008", "--cohort-profile", only="--then --after"),
+        "cohort": Mode(
+            f"'Long Cohort' {VALUED} --ages 65",
+            refused="--data --then --after",
+            only="--cohort-profile --data --then --after",
+        ),
         "library timing": Mode(f"{CORE} --ages 65 --timing library", "--timing-date", only="--timing-date"),
         "base table in a workbook": Mode(
             f"{CORE} --ages 65 --base tables.xlsx --base-sheet First --base-period 2005-2007 --extend-base",
@@ -263,9 +292,7 @@ MODES = {
         ),
     },
     "compare": {
-        "names": Mode(
-            "'Medium Cohort' projection.nc --sex male", f"{UNREAD} {HOLD} --timing-date --force", CONVERGENCE
-        ),
+        "names": Mode("'92 Series' projection.nc --sex male", f"{UNREAD} {HOLD} --timing-date --force", CONVERGENCE),
         "a table and a fit": Mode(
             f"projections.xlsx PSAP_Male_ONS_EW_2012_50 --sheet First --data {LIVES} --chart out/c.png --force",
             f"{BOOTSTRAP} --timing-date",
@@ -295,7 +322,7 @@ MODES = {
             "lives.nc --sex male --base PCMA00 --projection LC_Male_ONS_EW_2012_Central --data other.csv",
             f"{BOOTSTRAP} {IMPORT}",
             values={"--data": "lives.nc"},
-            only=f"--data --fit-ages {BOOTSTRAP} {IMPORT} --projection",
+            only=f"--data --fit-ages {BOOTSTRAP} {IMPORT}",
         ),
     },
     "fit": {
@@ -528,6 +555,7 @@ def _quick(folder):
         patch.setattr(pipelines.Refresh, "save", save)
         patch.setattr(sensitivities, "_scenarios", lambda *args: islice(scenarios(*args), 2))
         patch.setattr(published, "library", lambda: one_row)
+        patch.setattr(reproduction, "PAPERS", reproduction.PAPERS[:1])
         patch.setattr(published, "PERCENTILES", {})
         patch.setattr(published, "SCENARIOS", {})
         patch.setattr(typer.testing, "_get_command", cache(typer.main.get_command), raising=False)
@@ -538,6 +566,8 @@ def _quick(folder):
 def test_the_table_covers_every_flag(command):
     flags, modes = set(flags_of(command)), MODES[command].values()
     assert flags <= set(VALUES)
+    tried_alone = {flag for every in MODES.values() for mode in every.values() for flag in mode.only.split()}
+    assert tried_alone >= IN_THEIR_OWN_MODES
     assert any(not mode.only for mode in modes)
     for mode in modes:
         assert set(f"{mode.warned} {mode.refused} {mode.only}".split()) <= flags
@@ -561,7 +591,7 @@ def test_each_flag_takes_effect_or_is_named(command, name, folder, monkeypatch):
     assert warned.unused == set(mode.warned.split())
 
     expected, found = {}, {}
-    for flag in set(mode.only.split() or flags_of(command)) - warned.unused:
+    for flag in set(mode.only.split() or set(flags_of(command)) - IN_THEIR_OWN_MODES) - warned.unused:
         tried = outcome(with_flag(words, flag, values[flag]), plain.files if flag == "--force" else ())
         expected[flag] = "refused" if flag in mode.refused.split() else "takes effect"
         if tried.status:

@@ -55,6 +55,9 @@ def project(
     suffixes = {path: check_suffix(path) for path in (out, components) if path}
     check_free(targets, force)
     datasets = choice.datasets(reading)
+    if not (out or csv):
+        ledger.unused("it is for the table of --out or --csv", "rebase")
+        rebase = False
     needs_table = bool(report or rebase)
     table_takes_data = needs_table and base.needs_experience
     whole = choice.projection(name, datasets, reading, running, data_is_taken=table_takes_data)
@@ -71,8 +74,6 @@ def project(
         ledger.unused("it is for the values in a --report", "date", "interest")
     if not needs_table:
         ledger.unused("it is for --rebase, or for the values in a --report", *vars(base))
-    if not (out or csv):
-        ledger.unused("it is for the table of --out or --csv", "rebase")
     if files:
         write_files(files, force)
     else:

@@ -7,19 +7,16 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from ..core import limits
-from ..core.errors import ConvergenceError, InputError, MortlabWarning, one_of, warn
+from ..core.errors import InputError, one_of
 from ..core.fitting.cells import Cells, Weights
 from ..core.fitting.fits import FitSet, fit_each
 from ..core.fitting.simulation import check_run
 from ..core.unused import warn_unused
-from .criteria import CRITERIA, Criterion
+from .choice import choose, dispersion_of, pair
+from .criteria import CRITERIA
 from .layout import Layout
 from .result import PSplineFit
-from .search import CEILING, FLOOR, first_minimum, lowest_minimum
-from .solver import Problem, Solution
-
-# Two minima this close in the criterion are ends of one flat shelf.
-_SAME_SHELF = 0.1
+from .search import CEILING
 
 
 def fit(
@@ -81,9 +78,9 @@ def fit(
     one_of("search", search, ("global", "local"))
     horizon, _ = check_run(horizon)
     degree = limits.whole("The degree", degree, 1, 5)
-    age_order, time_order = (limits.whole("The penalty order", k, 1, 4) for k in _pair(order, "order"))
-    spacing = _pair(knot_spacing, "knot_spacing")
-    if penalties is not None and not all(0 < p <= CEILING for p in _pair(penalties, "penalties")):
+    age_order, time_order = (limits.whole("The penalty order", k, 1, 4) for k in pair(order, "order"))
+    spacing = pair(knot_spacing, "knot_spacing")
+    if penalties is not None and not all(0 < p <= CEILING for p in pair(penalties, "penalties")):
         raise InputError(f"penalties must be above 0 and at most {CEILING:g}; got {penalties}.")
     if penalties is not None:
         warn_unused("the penalties are fixed", criterion=criterion != "bic", search=search != "local")
@@ -93,10 +90,10 @@ def fit(
     def fit_cells(cells: Cells) -> PSplineFit:
         grid = Layout(cells, cohort, horizon, spacing, (age_knots, time_knots), degree, (age_order, time_order))
         if penalties is None:
-            solution, notes = _choose(grid.problem, criterion, search, overdispersion)
+            solution, notes = choose(grid.problem, criterion, search, overdispersion)
         else:
-            solution, notes = grid.problem.solve(np.array(_pair(penalties, "penalties"), dtype=float)), []
-        scale = _dispersion(grid.problem, solution) if overdispersion else 1.0
+            solution, notes = grid.problem.solve(np.array(pair(penalties, "penalties"), dtype=float)), []
+        scale = dispersion_of(grid.problem, solution) if overdispersion else 1.0
         settings: dict[str, Any] = {
             "layout": layout,
             "horizon": horizon,
@@ -115,46 +112,3 @@ def fit(
         return PSplineFit(cells, log_mu, attrs, solution.effective_dimension, grid, solution, scale)
 
     return fit_each(fit_cells, experience, weights)
-
-
-def _pair(value: ArrayLike, what: str) -> tuple[float, float]:
-    values = np.atleast_1d(np.asarray(value))
-    if values.shape not in ((1,), (2,)) or values.dtype.kind not in "iuf":
-        raise InputError(f"{what} must be a number, or two as (age, time); got {value!r}.")
-    return values[0].item(), values[-1].item()
-
-
-def _choose(problem: Problem, name: str, search: str, overdispersion: bool) -> tuple[Solution, list[str]]:
-    criterion = Criterion(problem, name)
-    for _ in range(50):
-        first = first_minimum(criterion)
-        lowest = lowest_minimum(criterion, first)
-        chosen = lowest if search == "global" or first.value - lowest.value <= _SAME_SHELF else first
-        dispersion = _dispersion(problem, chosen.solution) if overdispersion else 1.0
-        if abs(dispersion / criterion.dispersion - 1) < 1e-3:
-            break
-        criterion = Criterion(problem, name, dispersion)
-    else:
-        raise ConvergenceError("The dispersion and the penalties did not settle together. Fix the penalties.")
-
-    notes = []
-    strengths = np.clip(np.exp(chosen.at), FLOOR, CEILING)
-    for axis, strength in zip(("age", "time"), strengths, strict=True):
-        if strength < FLOOR * 1.001 or strength > CEILING * 0.999:
-            notes.append(f"The {axis} penalty is at its bound of {strength:.0e}.")
-    if (gap := first.value - lowest.value) > _SAME_SHELF:
-        other, side = (first, "higher") if chosen is lowest else (lowest, "lower")
-        age, time = np.exp(other.at)
-        message = (
-            f"{name.upper()} has another minimum, {gap:.1f} {side}, at penalties {age:.3g} (age) and "
-            f"{time:.3g} (time). The forecasts from the two can differ widely: compare search local and global."
-        )
-        notes.append(warn(message, MortlabWarning))
-    return problem.solve(strengths, chosen.solution.coefficients), notes
-
-
-def _dispersion(problem: Problem, solution: Solution) -> float:
-    freedom = problem.observations - solution.effective_dimension
-    if freedom < 1 or solution.deviance <= 0:
-        raise InputError("The fit leaves no residual variation from which to estimate overdispersion.")
-    return solution.deviance / freedom

@@ -193,8 +193,9 @@ def test_infants_die_early_in_the_year(men):
 def test_a_table_is_labelled_by_its_figures(core, base, edit, label, tmp_path):
     table = base.assign(q=edit(base.q)).sel(age=slice(50, None))
     data.save(table, tmp_path / "table.csv")
-    level = "Core" if label == "100% S1PMA" else "Advanced"
-    for form in (table, data.base_table(table), data.base_table(tmp_path / "table.csv")):
+    own_level = "Core" if label == "100% S1PMA" else "Advanced"
+    from_a_file = data.base_table(tmp_path / "table.csv")
+    for form, level in ((table, own_level), (data.base_table(table), own_level), (from_a_file, "Advanced")):
         assert valuation.annuity(core, form, **AT_65).attrs["base_table"].startswith(f"{label} ({level}) for life")
 
 

@@ -14,6 +14,7 @@ from ..core.fitting.fits import Fit, FitSet
 MODELS: dict[str, tuple[Callable[..., Any], str]] = {
     "psap": (partial(psplines.fit, layout="period"), "P-spline in age and year"),
     "psac": (partial(psplines.fit, layout="cohort"), "P-spline in age and year of birth"),
+    "wh": (psplines.whittaker_henderson, "Whittaker-Henderson"),
     "lc": (leecarter.fit, "Lee-Carter"),
     "rh": (leecarter.renshaw_haberman, "Renshaw-Haberman"),
     "apc": (partial(apc.fit, model="APC"), "Age-period-cohort"),
@@ -22,7 +23,7 @@ MODELS: dict[str, tuple[Callable[..., Any], str]] = {
     "plat": (partial(apc.fit, model="Plat"), "Plat, reduced"),
     "apci": (apc.fit_apci, "Penalised age-period-cohort improvement"),
 }
-_ALIASES = {"leecarter": "lc", "renshawhaberman": "rh"}
+_ALIASES = {"leecarter": "lc", "renshawhaberman": "rh", "whittakerhenderson": "wh"}
 
 
 def model_name(model: str) -> str:
@@ -55,7 +56,7 @@ def fitter(model: str, **options: Any) -> Callable[[xr.Dataset], Fit | FitSet[Fi
 
 
 def fit(model: str, experience: xr.Dataset, **options: Any) -> Fit | FitSet[Fit]:
-    """Fit "psap", "psac", "lc", "rh", "apc", "cbd", "m7", "plat", "apci" or a formula, with that model's options.
+    """Fit "psap", "psac", "wh", "lc", "rh", "apc", "cbd", "m7", "plat", "apci" or a formula, with its options.
 
     >>> from mortlab import data, pipelines
     >>> women = data.denmark().sel(sex="female", age=slice(60, 89))

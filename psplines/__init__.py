@@ -1,6 +1,7 @@
-"""Two-dimensional Poisson P-splines, in the age-period (PSAP) and age-cohort (PSAC) layouts."""
+"""Penalised smoothers: Poisson P-splines by age and period (PSAP) or cohort (PSAC), and Whittaker-Henderson."""
 
 from .result import PSplineFit
 from .smoothing import fit
+from .whittaker import WhittakerFit, whittaker_henderson
 
-__all__ = ["PSplineFit", "fit"]
+__all__ = ["PSplineFit", "WhittakerFit", "fit", "whittaker_henderson"]

@@ -94,6 +94,6 @@ def _pairs(basis: Floats, steps: Ints) -> Floats:
     """Each column times the columns `steps` away from it, as (point, column x step)."""
     reach = int(steps.max())
     padded = np.zeros((len(basis), basis.shape[1] + 2 * reach))
-    padded[:, reach:-reach] = basis
+    padded[:, reach : reach + basis.shape[1]] = basis
     neighbours = padded[:, np.arange(basis.shape[1])[:, None] + steps + reach]
     return (basis[:, :, None] * neighbours).reshape(len(basis), -1)

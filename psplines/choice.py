@@ -19,11 +19,14 @@ def pair(value: ArrayLike, what: str) -> tuple[float, float]:
     return values[0].item(), values[-1].item()
 
 
-def choose(problem: Problem, name: str, search: str, overdispersion: bool) -> tuple[Solution, list[str]]:
+def choose(
+    problem: Problem, name: str, search: str, overdispersion: bool, *, look_further: bool = True
+) -> tuple[Solution, list[str]]:
+    """The solution at the criterion's minimum, and notes. Unless `look_further`, no other minimum is sought."""
     criterion = Criterion(problem, name)
     for _ in range(50):
         first = first_minimum(criterion)
-        lowest = lowest_minimum(criterion, first)
+        lowest = lowest_minimum(criterion, first) if look_further else first
         chosen = lowest if search == "global" or first.value - lowest.value <= _SAME_SHELF else first
         dispersion = dispersion_of(problem, chosen.solution) if overdispersion else 1.0
         if abs(dispersion / criterion.dispersion - 1) < 1e-3:

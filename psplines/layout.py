@@ -7,7 +7,7 @@ from ..core.arrays import Floats
 from ..core.errors import InputError
 from ..core.fitting.cells import Cells
 from .bsplines import Tensor, anchored_knots, check_size, checked_knots, marginal
-from .penalty import Roughness
+from .penalty import Penalty, Roughness
 from .solver import Problem, Solution
 
 
@@ -49,6 +49,10 @@ class Layout:
         grids[:, self._rows[:, : cells.years.size], self._columns] = cells.weights * [cells.deaths, cells.exposure]
         self.problem = Problem(tensor, Roughness(tensor, self.time.shape[1] - fitted, *orders), *grids)
 
+    def ahead(self, solution: Solution) -> Penalty:
+        """The penalty that carries a solution on into the forecast."""
+        return solution.penalty
+
     def log_mu(self, coefficients: Floats, ages: slice = slice(None), years: int | None = None) -> Floats:
         """(..., age, year) from all the coefficients, future ones included."""
         rows = self._rows[ages, :years]
@@ -64,7 +68,8 @@ class Layout:
 
     def _future_variance(self, solution: Solution, basis: Floats) -> Floats:
         """A future cell depends on the last few fitted coefficients, and on the penalty's own noise."""
-        roughness, penalty, reach = self.problem.roughness, solution.penalty, self._reach
+        penalty, reach = self.ahead(solution), self._reach
+        roughness = penalty.roughness
         fitted, ages = self.problem.tensor.shape
         by_mode, by_wave = self.age @ roughness.modes, basis[:, fitted:] @ roughness.waves
         own_noise = by_wave**2 @ (1 / penalty.future_precision) @ (by_mode**2).T
@@ -83,3 +88,18 @@ class Layout:
         )
         mode_pairs = (by_mode[:, :, None] * by_mode[:, None, :]).reshape(len(by_mode), -1)
         return own_noise + np.reshape(between_modes, (len(basis), -1)) @ mode_pairs.T
+
+
+class CellLayout(Layout):
+    """Whittaker-Henderson's grid: a coefficient for each cell. Its forecast leaves the fitted rates as they are."""
+
+    def __init__(self, problem: Problem, horizon: int, orders: tuple[int, int]) -> None:
+        years, ages = problem.tensor.shape
+        self.problem, self._horizon, self._orders, self._reach = problem, horizon, orders, orders[1]
+        self.age, self.time = np.eye(ages), np.eye(years + horizon)
+        self._rows, self._columns = np.tile(np.arange(years + horizon), (ages, 1)), np.arange(ages)[:, None]
+
+    def ahead(self, solution: Solution) -> Penalty:
+        if not self._horizon:
+            return solution.penalty
+        return Penalty(Roughness(self.problem.tensor, self._horizon, *self._orders), solution.penalty.strengths)

@@ -41,7 +41,7 @@ class PSplineFit(Fit):
     @cached_property
     def _log_mu_and_se(self) -> tuple[Floats, Floats]:
         with one_thread():
-            log_mu = self._layout.log_mu(self._solution.penalty.extend(self._solution.coefficients))
+            log_mu = self._layout.log_mu(self._layout.ahead(self._solution).extend(self._solution.coefficients))
             se = np.sqrt(self._scale * self._layout.variance(self._solution))
         return log_mu, se
 
@@ -58,10 +58,11 @@ class PSplineFit(Fit):
         shape = solution.coefficients.shape
         draws = np.empty((paths, self._layout.time.shape[1], shape[1]))
         with one_thread():
+            penalty = self._layout.ahead(solution)
             for path, draw in enumerate(draws):
                 noise = stream(seed, path).standard_normal(draw.shape) * math.sqrt(self._scale)
                 error = solution.factor.correlate(noise[: shape[0]])
-                draw[:] = solution.penalty.extend(solution.coefficients + error, noise[shape[0] :])
+                draw[:] = penalty.extend(solution.coefficients + error, noise[shape[0] :])
         return _Draws(self._cells, self._attrs, paths, horizon, seed, self._layout, draws)
 
     def bic_surface(self, decades: int = 3, points: int = 13) -> xr.DataArray:
@@ -87,7 +88,9 @@ class PSplineFit(Fit):
         BIC smooths harder than the penalty's own reading as a prior allows, so its covariance leaves out most of
         the smoothing bias. At REML's penalties it does not.
         """
-        scale, solution = max(self.dispersion, 1) if overdispersion else self._scale, self._solution
+        scale, solution = self._scale, self._solution
+        if overdispersion and self.settings.get("weight_by") != "exposure":
+            scale = max(self.dispersion, 1)
         if self.settings["criterion"] in ("bic", "aic"):
             with one_thread():
                 solution = first_minimum(Criterion(self._layout.problem, "reml", scale)).solution
@@ -96,7 +99,7 @@ class PSplineFit(Fit):
     def _within_fit(self, horizon: int) -> int:
         horizon, fitted = check_run(horizon)[0], self.settings["horizon"]
         if horizon > fitted:
-            raise InputError(f"This P-spline forecasts {fitted} years, inside its fit. Refit with horizon={horizon}.")
+            raise InputError(f"This {self.model} fit forecasts {fitted} years. Refit with horizon={horizon}.")
         return horizon
 
     def _details(self) -> dict[str, str]:

@@ -1,4 +1,4 @@
-"""Penalised Poisson likelihood at fixed penalties, by Newton's method."""
+"""The fit at fixed penalties: Poisson likelihood by Newton's method, or least squares on log rates."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -107,3 +107,25 @@ class Problem:
         log_mu = np.log(np.divide(weights, self.exposure, out=np.ones_like(weights), where=self.observed))
         working = weights * log_mu + self.deaths - weights
         return self._factorise(self.tensor.information(weights), penalty).solve(self.tensor.project(working))
+
+
+class LeastSquares(Problem):
+    """Weighted least squares on the crude log rates. The weighted sum of squares stands for the deviance."""
+
+    def __init__(self, tensor: Tensor, roughness: Roughness, deaths: Floats, exposure: Floats, weights: Floats) -> None:
+        super().__init__(tensor, roughness, deaths, exposure)
+        self._weights = weights
+        self.observations = int(np.count_nonzero(weights))
+        self._information = tensor.information(weights)
+
+    def solve(self, strengths: Floats, start: Floats | None = None, tolerance: float = TIGHT) -> Solution:
+        penalty = Penalty(self.roughness, strengths)
+        factor = self._factorise(self._information, penalty)
+        coefficients = factor.solve(self.tensor.project(self._weights * self._crude))
+        # One more step mends what a heavy penalty loses to rounding.
+        residuals = self._crude - self.tensor.evaluate(coefficients)
+        gradient = self.tensor.project(self._weights * residuals) - penalty.pulls(coefficients).sum(axis=0)
+        coefficients = coefficients + factor.solve(gradient)
+        squares = float(np.vdot(self._weights, (self._crude - self.tensor.evaluate(coefficients)) ** 2))
+        # Unlike Poisson weights, these do not move with the fit.
+        return Solution(coefficients, penalty, squares, np.zeros_like(residuals), self._information, factor)

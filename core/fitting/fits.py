@@ -173,15 +173,19 @@ class FitSet(Generic[F]):
         return "\n".join(repr(fit) for _, fit in self)
 
 
-def fit_each(fit_cells: Callable[[Cells], F], experience: xr.Dataset, weights: Weights) -> F | FitSet[F]:
+def fit_each(
+    fit_cells: Callable[[Cells], F], experience: xr.Dataset, weights: Weights, *, check_size: bool = True
+) -> F | FitSet[F]:
     """Fit one population, or each member of a dataset that has extra dimensions."""
     with one_thread():
         if not isinstance(experience, xr.Dataset) or not extra_dims(experience):
-            return fit_cells(_detached(prepare(experience, weights)))
+            return fit_cells(_detached(prepare(experience, weights, for_model=check_size)))
         fits = []
         for labels, part in members(require(experience, "experience")):
             try:
-                cells = prepare(unpadded(part, experience), _member_weights(weights, labels, part))
+                cells = prepare(
+                    unpadded(part, experience), _member_weights(weights, labels, part), for_model=check_size
+                )
                 fits.append((labels, fit_cells(_detached(cells))))
             except MortlabError as error:
                 raise type(error)(f"{label(labels)}: {error}") from None

@@ -33,15 +33,15 @@ _FIT_ALONE = "it leaves the diagnostics as they are, and there is no --out, --re
 def fit(
     model: Annotated[
         str,
-        typer.Argument(metavar="MODEL", help=f"psap, psac, lc, rh, apc, cbd, m7, plat, apci, or a formula. {FORMULAS}"),
+        typer.Argument(
+            metavar="MODEL", help=f"psap, psac, wh, lc, rh, apc, cbd, m7, plat, apci, or a formula. {FORMULAS}"
+        ),
     ],
     data: DataArgument = None,
     sex: Sex = None,
     ages: Ages = None,
     years: Annotated[str | None, text("FROM-TO", "The years to fit.")] = None,
-    horizon: Annotated[
-        int | None, text("YEARS", "Years of forecast. P-splines: 130, inside the fit. Others: 0.")
-    ] = None,
+    horizon: Annotated[int | None, text("YEARS", "Years of forecast. P-splines and wh: 130. Others: 0.")] = None,
     out: Annotated[Path | None, text("FILE", "Write log mu, with any forecast, as .nc, .xlsx or .csv.")] = None,
     report: Report = None,
     residuals: Annotated[str | None, text("age|year|cohort", "Show the residuals by this.")] = None,
@@ -96,8 +96,8 @@ def fit(
         raise parsing.refuse("Percentiles of values need both --base TABLE and --date DATE.")
     if bootstrap and (name != "lc" or not (report or date)):
         raise parsing.refuse("--bootstrap is for lc, with --report or with --base and --date.")
-    if spline := name in ("psap", "psac"):
-        options["horizon"] = horizon = 130 if horizon is None else horizon
+    if spline := name in ("psap", "psac", "wh"):
+        options |= {} if horizon is None else {"horizon": horizon}
     elif not out and not (report and horizon):
         ledger.unused("no forecast of that length is written with --out or --report", "horizon")
     if not date:
@@ -123,6 +123,9 @@ def fit(
     if (report or date) and len(members) > 1:
         raise parsing.refuse("A report, and percentiles of values, are for one sex. Choose it with --sex.")
     only = members[0][1]
+    horizon = only.settings["horizon"] if spline else horizon
+    if (report or date) and min(experience.sizes["age"], experience.sizes["year"]) < 2:
+        raise parsing.refuse("A report, and percentiles of values, need more than one age and year. Use --out FILE.")
 
     def simulate(years_ahead: int) -> Simulation:
         if not bootstrap or not isinstance(only, LeeCarterFit):

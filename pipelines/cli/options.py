@@ -70,28 +70,38 @@ class Weighting(ledger.OptionGroup):
 @dataclass(frozen=True)
 class Modelling(ledger.OptionGroup):
     knot_spacing: Annotated[str | None, text("YEARS", "P-splines: years between knots, or AGE,TIME. Default 4.")] = None
-    penalties: Annotated[str | None, text("AGE,TIME", "P-splines: fixed penalties.")] = None
-    criterion: Annotated[str | None, text("bic|aic|reml", "P-splines: what chooses the penalties. Default bic.")] = None
-    search: Annotated[str | None, text("local|global", "P-splines: which minimum, if there are several.")] = None
-    overdispersion: Annotated[bool, flag("--overdispersion", "P-splines: allow for more noise than Poisson.")] = False
-    order: Annotated[str | None, text("ORDER", "P-splines: the penalty's order. lc and rh: the ARIMA's, as 1,1,0.")] = (
-        None
-    )
+    penalties: Annotated[str | None, text("AGE,TIME", "P-splines and wh: fixed penalties.")] = None
+    criterion: Annotated[
+        str | None, text("bic|aic|reml", "P-splines and wh: what chooses the penalties. Default bic.")
+    ] = None
+    search: Annotated[str | None, text("local|global", "P-splines and wh: which minimum, if there are several.")] = None
+    overdispersion: Annotated[
+        bool, flag("--overdispersion", "P-splines and wh: allow for more noise than Poisson.")
+    ] = False
+    order: Annotated[
+        str | None, text("ORDER", "P-splines and wh: the penalty's order. lc and rh: the ARIMA's, as 1,1,0.")
+    ] = None
     smoothing: Annotated[
         str | None, text("S", "apci: the period smoothing, or all four as A,B,K,G. Default 7,9,7,7.")
     ] = None
+    form: Annotated[str | None, text("poisson|classical", "wh: the likelihood, or least squares on log rates.")] = None
+    weight_by: Annotated[str | None, text("deaths|exposure", "wh: the classical form's weights.")] = None
 
     def options(self, model: str) -> dict[str, Any]:
         from ..models import model_name, options_of
 
         given = {
             "knot_spacing": parsing.numbers(self.knot_spacing, "--knot-spacing", 1, 2),
-            "penalties": parsing.numbers(self.penalties, "--penalties", 2),
+            "penalties": parsing.numbers(
+                self.penalties, "--penalties", *((1, 2) if model_name(model) == "wh" else (2,))
+            ),
             "criterion": self.criterion and self.criterion.lower(),
             "search": self.search,
             "overdispersion": self.overdispersion or None,
             "order": parsing.numbers(self.order, "--order", 1, 2, 3),
             "smoothing": parsing.numbers(self.smoothing, "--smoothing", 1, 4),
+            "form": self.form,
+            "weight_by": self.weight_by,
         }
         given = {name: value for name, value in given.items() if value is not None}
         if foreign := [parsing.flag_of(name) for name in given if name not in options_of(model)]:

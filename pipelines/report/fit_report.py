@@ -9,7 +9,7 @@ from ...core.fitting.fits import Fit
 from ...core.fitting.simulation import Simulation
 from ...leecarter import Bootstrap
 from ...plots.style import basis_of
-from ...psplines import PSplineFit
+from ...psplines import PSplineFit, WhittakerFit
 from ..research.diagnostics import fit_measures
 from .page import Chart, Notes, Section, chart, render
 from .text_tables import pairs, table
@@ -20,7 +20,7 @@ def fit_report(fit: Fit, experience: xr.Dataset, paths: Simulation) -> bytes:
     ages = np.unique(np.quantile(surface.age, [0.3, 0.6, 0.9], method="nearest")).tolist()
     own: list[Chart] = []
     if isinstance(fit, PSplineFit):
-        own.append(chart(plots.bic_surface, fit.bic_surface()))
+        own.append(chart(plots.bic_surface, fit.bic_surface(points=5 if isinstance(fit, WhittakerFit) else 13)))
     elif (parameters := getattr(fit, "parameters", None)) is not None:
         bands = paths.intervals(0.95) if isinstance(paths, Bootstrap) else None
         names = [name for name in parameters if parameters[name].ndim]

@@ -85,6 +85,9 @@ def counts_in(found: Found, asked: Asked) -> Counts:
     notes += _bases_said_aside(tables, found, asked, attrs) + unread_qualifiers(tables)
     attrs |= {"population": region or population} if region or population else {}
     attrs |= {"in_force": 1} if (records["measure"] == "in_force").any() else {}
+    if (records["measure"] == "q").any():
+        records = _probabilities_as_rates(records)
+        notes.append("The death rates are -log(1 - q), at the single ages that have exposure.")
     records = records.assign(measure=records["measure"].where(records["measure"].isin(["deaths", "m"]), "exposure"))
     refuse(records, records["value"] < 0, "{value} is negative, and deaths and exposure cannot be")
     refuse(records, records["age_mark"] == "-", "grouped ages cannot be used; mortlab needs single years")
@@ -117,9 +120,20 @@ def _records(table: Table, asked: Asked) -> tuple[pd.DataFrame, list[str]]:
         records = records.assign(age=records["age"] - 1)
         notes.append(f"{layout.sheet}: ages next birthday are taken down by one, to ages last birthday.")
     if asked.exposure == JANUARY and "exposure" in table.measures and _exposure_type(table) == _DECEMBER:
-        records = records.assign(year=records["year"] + ~records["measure"].isin(["deaths", "m"]))
+        records = records.assign(year=records["year"] + ~records["measure"].isin(["deaths", "m", "q"]))
         notes.append(f"{layout.sheet}: each population on 31 December is taken as that on the next 1 January.")
     return records, [*layout.sheet.notes, *map(warn, layout.sheet.cautions), *notes]
+
+
+def _probabilities_as_rates(records: pd.DataFrame) -> pd.DataFrame:
+    """A life table runs to older ages than the exposure beside it, and has no figure for an open group."""
+    is_q = records["measure"] == "q"
+    refuse(records, is_q & ~records["value"].fillna(0).between(0, 1), "q must lie from 0 to 1; got {value}")
+    single = records["age_mark"] != "+"
+    shared = set(records.loc[is_q & single, "age"]) & set(records.loc[~is_q & single, "age"])
+    forces = -np.log1p(-records["value"].where(is_q & (records["value"] < 1)))
+    converted = records.assign(value=forces.where(is_q, records["value"]), measure=records["measure"].mask(is_q, "m"))
+    return converted[single & records["age"].isin(shared)]
 
 
 def _require_one_column_a_role(table: Table) -> None:

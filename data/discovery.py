@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ..core.errors import InputError
+from .rate_columns import is_said_to_be_q
 from .reading import vocabulary
 from .reading.layouts import Column, Layout, cell_at
 from .reading.named_columns import NamedColumns, Naming
@@ -32,7 +33,7 @@ class Table:
 
     @property
     def measures(self) -> set[str]:
-        """Among "deaths", "exposure" and "m"."""
+        """Among "deaths", "exposure", "m" and "q"."""
         own = _row_measures(self.layout, self.by_row).values() if self.by_row else [c.measure for c in self.columns]
         return {"exposure" if measure in EXPOSURES else str(measure) for measure in own}
 
@@ -100,6 +101,9 @@ def find_tables(sources: Sequence[Source], named: NamedColumns) -> Found:
             [replace(t, population=recorded.get("population", t.population), recorded=recorded) for t in tables]
         )
 
+    if {measure for tables in found for table in tables for measure in table.measures} == {"exposure"}:
+        found = [tables or _probabilities(layouts) for tables, layouts in zip(found, by_source, strict=True)]
+
     # Rates stand in for deaths only where there are none, and there is exposure to multiply them by.
     measures = {measure for tables in found for table in tables for measure in table.measures}
     if "deaths" in measures or "exposure" not in measures:
@@ -165,6 +169,17 @@ def _table(layout: Layout, stated: str | None) -> Table | None:
     return None
 
 
+def _probabilities(layouts: list[Layout]) -> list[Table]:
+    """The tables of q by age and year, which can stand in for deaths as death rates do."""
+    tables = []
+    for layout in layouts:
+        is_matrix_of_q = layout.across is not None and is_said_to_be_q(layout)
+        columns = [c for c in layout.columns if c.measure == "q" or (is_matrix_of_q and c.measure is None)]
+        if columns and {"age", "year"} <= {*layout.keys, layout.across}:
+            tables.append(Table(layout, [replace(column, measure="q") for column in columns], None))
+    return tables
+
+
 def _wanted(roles: set[str | None]) -> tuple[str, str]:
     """Exposure outranks a population, which is only an estimate of it; and deaths outrank their rate."""
     return "deaths" if "deaths" in roles else "m", next((name for name in EXPOSURES if name in roles), "exposure")
@@ -212,7 +227,7 @@ def _nothing_in(layout: Layout) -> InputError:
     elif _measure(layout) == "m" or "m" in roles:
         cause = "these are death rates, not deaths or exposure. They can stand in for deaths, beside the exposure"
     elif _measure(layout) == "q" or "q" in roles:
-        cause = "these are death rates (q), not deaths or exposure. They can be given as --base"
+        cause = "these are death rates (q), not deaths or exposure. They can be given as --base, or beside exposure"
     elif layout.across is None and "year" not in layout.keys:
         cause = f"there is no column of years; the others are {headers}. Name one with --columns year=NAME"
     elif layout.across is None:

@@ -21,6 +21,7 @@ def paired(counts: Counts) -> xr.Dataset:
     from_rates = (records["measure"] == "m").any()
     records = records.assign(measure=records["measure"].replace("m", "deaths"))
     _require_both(records, attrs["source"])
+    records, sex_notes = _sex_of_the_rates(records) if from_rates else (records, [])
     records, year_notes = _shared_years(records, attrs["source"])
     records, group_notes = (records, []) if from_rates else _one_open_group(records)
     _require_same_labels(records)
@@ -33,7 +34,7 @@ def paired(counts: Counts) -> xr.Dataset:
         np.stack([to_array(groups[measure, sex], age=ages, year=years) for sex in sexes])
         for measure in ("deaths", "exposure")
     )
-    notes = [*counts.notes, *year_notes, *group_notes, *open_notes]
+    notes = [*counts.notes, *sex_notes, *year_notes, *group_notes, *open_notes]
     if from_rates:
         _require_rates(records[records["measure"] == "deaths"], attrs)
         # Where nobody is exposed there is no rate, and no death.
@@ -60,6 +61,15 @@ def _require_rates(rates: pd.DataFrame, attrs: dict[str, Any]) -> None:
     too_high = rates["value"] > _HIGHEST_USUAL_RATE
     if too_high.mean() > 0.05:
         refuse(rates, too_high, '{value} is too high for a death rate. Put its unit in the header, as "per 1,000"')
+
+
+def _sex_of_the_rates(records: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+    """Rates are often published a sex to a file, and exposure for both."""
+    of_rates, of_exposure = (set(own["sex"]) for own in _measures(records).values())
+    if not of_rates < of_exposure or not of_rates < set(SEXES):
+        return records, []
+    [sex] = of_rates
+    return records[records["sex"] == sex], [f"The rates are for {sex} lives, so only their exposure is used."]
 
 
 def _shared_years(records: pd.DataFrame, source: str) -> tuple[pd.DataFrame, list[str]]:

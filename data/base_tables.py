@@ -32,6 +32,7 @@ from .reading.sheets import Source, is_file, is_netcdf
 from .selection import pick_sex
 from .sources import soa
 from .sources.downloads import ons_workbook
+from .sources.us_tables import is_us_name, us_table
 from .writing import netcdf
 
 CORE_TABLES = ("PCxA00", "S1PxA", "Ax00 Ult", "ILT05-07x[E&W]")
@@ -58,8 +59,9 @@ def base_table(
     Parameters
     ----------
     source
-        A CMI "92", "00" or "S1" Series name ("S1PMA"; "S1PxA" for both sexes; "AM00 Ult"), "ILT05-07x[E&W]", any
-        table id of pymort, or a file or DataFrame: q or lx by age, a national life table, or q by age and year.
+        A CMI "92", "00" or "S1" Series name ("S1PMA"; "S1PxA" for both sexes; "AM00 Ult"), "ILT05-07x[E&W]", a US
+        pension table ("Pri-2012 Retiree", "RP-2014 Male Employee"), any table id of pymort, or a file or
+        DataFrame: q or lx by age, a national life table, or q by age and year.
         A percentage before a name or a path, as in "90% PCMA00", scales every q below 1.
     sex
         Which sex of a source that has both. A table that states none takes the label.
@@ -164,6 +166,8 @@ def _is_both(name: str) -> bool:
 
 
 def _published(name: str, column: str | None) -> xr.Dataset:
+    if is_us_name(name):
+        return us_table(name, column)
     found = soa.identities(name)
     if not found:
         hint = did_you_mean(name, [*soa.catalogue(), *CORE_TABLES, "AM00 Ult", "AF00 Ult"])

@@ -2,6 +2,7 @@
 
 import re
 from functools import cache
+from importlib.resources import files
 from typing import Any
 
 import numpy as np
@@ -35,6 +36,11 @@ def document(identity: int) -> Any:
             return MortXML.from_id(identity)
     except OSError:
         raise InputError(f"There is no table {identity} in pymort's collection (mort.soa.org).") from None
+
+
+def exists(identity: int) -> bool:
+    """Whether the collection has a table of this id."""
+    return (files("pymort") / "table_xml" / f"t{identity}.xml").is_file()
 
 
 @cache

@@ -10,6 +10,7 @@ from ..core.unused import warn_unused
 
 # The attribute that names the year whose improvements hold for ever.
 HELD_AFTER = "held_after"
+HELD_NOTE = "are held for all later years"
 
 
 def held_on_request(projection: xr.Dataset, to_year: int = LAST_YEAR) -> xr.Dataset:
@@ -33,7 +34,7 @@ def held(projection: xr.Dataset, to_year: int = LAST_YEAR) -> xr.Dataset:
     rates = projection.variables["improvement"].transpose(..., *GRID)
     all_years = np.arange(years[0], to_year + 1)
     after = int(projection.attrs.get(HELD_AFTER, years[-1]))
-    notes = [*conventions.disclose(), f"The improvements of {after} are held for all later years."]
+    notes = [*conventions.disclose(), f"The improvements of {after} {HELD_NOTE}."]
     attrs = {
         **datasets.noted(datasets.provenance(projection.attrs), notes),
         **{key: projection.attrs[key] for key in ("foundation_year", "last_data_year") if key in projection.attrs},

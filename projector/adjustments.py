@@ -23,7 +23,7 @@ from ..core.datasets import (
 )
 from ..core.errors import InputError, MortlabWarning, warn
 from ..core.rates import parse_rate, percent
-from ..data.holding import HELD_AFTER, held
+from ..data.holding import HELD_AFTER, HELD_NOTE, held
 
 _TAGS = (" (reconstruction)", " (rebuilt)")
 
@@ -121,6 +121,8 @@ def splice(first: xr.Dataset, then: xr.Dataset, *, after: int) -> xr.Dataset:
     year = limits.whole("The year of the splice", after, *limits.YEARS)
     if HELD_AFTER in check_projection(first).attrs:
         first = held(first, year)
+    if HELD_AFTER in check_projection(then).attrs:
+        then = held(then, year + 1)
     parts, notes = _of_one_sex([first, then], "splice")
     before, later = xr.align(*map(_rates, parts), join="inner", exclude=["year"])
     if not before.size or not later.size:
@@ -137,7 +139,13 @@ def splice(first: xr.Dataset, then: xr.Dataset, *, after: int) -> xr.Dataset:
     # How it goes on after its end is the later part's matter.
     spliced.attrs.pop(HELD_AFTER, None)
     holds = {HELD_AFTER: max(then.attrs[HELD_AFTER], year + 1)} if HELD_AFTER in then.attrs else {}
-    return spliced.assign_attrs(datasets.noted(spliced.attrs, notes), **holds)
+    outlasted = [
+        note
+        for note in datasets.notes_of(first.attrs)
+        if HELD_NOTE in note and note not in datasets.notes_of(then.attrs)
+    ]
+    notes += [note for note in datasets.notes_of(spliced.attrs) if note not in outlasted]
+    return spliced.assign_attrs(datasets.noted({}, notes), **holds)
 
 
 def _covers(projection: xr.Dataset) -> str:
@@ -225,5 +233,5 @@ def _shared_conventions(sources: Sequence[xr.Dataset]) -> tuple[ProjectionConven
     if len({(own.convention, own.timing_date.month, own.timing_date.day) for own in every}) > 1:
         shared = replace(shared, convention="library")
         if any(own.convention != "library" for own in every):
-            notes.append("The parts are dated differently, so the whole takes the base table's day and month.")
+            notes.append("The parts are dated differently, so the whole follows the library's timing.")
     return shared, notes

@@ -98,6 +98,7 @@ def interim_cohort(
         name += f" [{one_of('profile', profile, (CALIBRATED,))}]"
         smoothed, source = _every_year(bell(*_BELL)), "calibrated to the CMI's published annuities"
     else:
+        name += " [own profile]"
         smoothed, source = _given(profile), "the user's"
     years = _years(to_year)
     strength = np.interp(years, [_FULL_UNTIL, end], [1, 0])

@@ -114,7 +114,7 @@ def components(projection: xr.Dataset) -> xr.Dataset:
     by_age = {variable: projection.variables[variable] for variable in _BY_AGE}
     terms = [term[..., elapsed - 1] for term in projected_terms(by_age, dims, int(elapsed[-1]))]
     constant = json.loads(projection.attrs.get("parameters", "{}")).get("constant", 0.0)
-    if name.endswith("(edited)") or not np.abs(sum(terms) + constant - total).max() < 1e-9:
+    if not np.abs(sum(terms) + constant - total).max() < 1e-9:
         raise InputError(f"The components of {name} no longer add up to its rates, as after an edit or a cut in ages.")
     parts = zip((*_TERMS, "constant"), (*terms, constant), strict=True)
     variables = {key: ((*dims, *GRID), np.broadcast_to(part, total.shape).copy()) for key, part in parts}

@@ -19,13 +19,14 @@ from ...core.datasets import (
     unpadded,
 )
 from ...core.datasets.dimensions import combine, extra_coords, members
-from ...core.errors import InputError, spans
+from ...core.errors import InputError, collected_warnings, issue, spans
 from ...core.fitting.fits import single
 from ...projector.earlier import BORN, HISTORY
 
 # The paper gives the years alone. The ages, the layout and the knots were the closest of 18 settings tried.
 _AGES, _YEARS, _KNOT_SPACING = (60, 100), (1983, 1999), 5
 _AGES_NEEDED = (65, 89)
+_FEW_YEARS = "years have data; the CMI advises"
 
 
 def is_pensioners(experience: xr.Dataset) -> bool:
@@ -44,13 +45,16 @@ def as_the_cmi_counts(experience: xr.Dataset) -> xr.Dataset:
 def smoothed_history(experience: xr.Dataset) -> xr.DataArray:
     """One population's smoothed improvements (birth_year, year) in 1993-1999, with any departures in its notes."""
     experience, departures = _in_range(as_the_cmi_counts(experience))
-    surface = single(psplines.fit(experience, layout="cohort", knot_spacing=_KNOT_SPACING)).surface
+    with collected_warnings() as raised:
+        surface = single(psplines.fit(experience, layout="cohort", knot_spacing=_KNOT_SPACING)).surface
+    # The recipe's own window is short, and nothing is forecast from it.
+    for warning in (warning for warning in raised if _FEW_YEARS not in str(warning)):
+        issue(warning)
+    notes = [note for note in notes_of(surface.attrs) if _FEW_YEARS not in note]
     by_year = [projector.cohort_profile(surface, year) for year in HISTORY.tolist()]
     # A cohort that is younger than the data takes the lowest age's improvement.
     rates = np.stack([own.sel(birth_year=BORN, method="nearest").values for own in by_year], axis=1)
-    return xr.DataArray(
-        rates, {"birth_year": BORN, "year": HISTORY}, attrs=noted({}, notes_of(surface.attrs) + departures)
-    )
+    return xr.DataArray(rates, {"birth_year": BORN, "year": HISTORY}, attrs=noted({}, notes + departures))
 
 
 def cohort_from(length: str, datasets: Sequence[xr.Dataset], sex: str | None) -> xr.Dataset:

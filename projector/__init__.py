@@ -9,6 +9,7 @@ from .later_defaults import default_rates
 from .library_sheets import from_surface
 from .national import ons_projection
 from .parameter_files import load_parameters, save_parameters
+from .us_scales import mp_scale
 
 __all__ = [
     "blend",
@@ -22,6 +23,7 @@ __all__ = [
     "interim_cohort",
     "load_parameters",
     "minimum",
+    "mp_scale",
     "ons_projection",
     "percentage",
     "rebase",

@@ -21,15 +21,22 @@ class Convergence:
     long_term: Floats
     period: Floats
     midpoint: Floats
+    slope: Floats | None = None  # The change a year with which each path sets out, beyond what `midpoint` gives.
 
     def along_ages(self, elapsed: Ints) -> Floats:
         """The rates (age, year), where each age keeps its own path."""
         remaining = weight(elapsed.astype(float), self.period, self.midpoint)
-        return self.long_term + (self.initial - self.long_term) * remaining
+        rates = self.long_term + (self.initial - self.long_term) * remaining
+        if self.slope is None:
+            return rates
+        return rates + self.slope * elapsed * (1 - np.minimum(elapsed / self.period, 1)) ** 2
 
-    def along_cohorts(self, elapsed: Ints) -> Floats:
-        """The rates (age, year), where each path moves up an age a year. Later cohorts have none."""
+    def along_cohorts(self, elapsed: Ints, *, later_follow: bool = False) -> Floats:
+        """The rates (age, year), where each path moves up an age a year.
+
+        Cohorts younger than the first age have none, or if `later_follow` have the youngest one's.
+        """
         paths = self.along_ages(elapsed)
         age_at_foundation = np.arange(paths.shape[-2])[:, None] - elapsed
         rates = paths[..., np.maximum(age_at_foundation, 0), np.arange(elapsed.size)]
-        return np.where(age_at_foundation >= 0, rates, 0)
+        return rates if later_follow else np.where(age_at_foundation >= 0, rates, 0)

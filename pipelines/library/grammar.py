@@ -6,6 +6,7 @@ from typing import NoReturn, TypeAlias
 
 from ...core.errors import InputError, did_you_mean
 from ...projector.national import GROUPS, VARIANTS
+from ...projector.us_scales import PUBLISHED
 from ..annual.recipes import RECIPES
 from .sheet_recipes import library_names
 
@@ -19,6 +20,8 @@ _BASES = {
     r"(central|\d+(?:\.\d+)?)(?![\d.]* ?%)",
     "cmi": rf"((?:CMI|mortlab)[ _]?\d{{4}})(?:_([MF]))?(?: ?\[ ?([^\]]*?) ?\](?: ?([-+]) ?({_RATE})(?!{_GAP}min))?)?",
     "ons": r"ONS[ _](\d+)[ _]((?:fe)?male)s?(?:[ _](EWNI|S|UK))?[ _]+(principal|[HL]LE|(?:high|low) life expectancy)",
+    "scale": r"(?:scale[ _]?)?(MP[-_ ]?\d{4}|AA|BB|G2|CPM[-_ ]?B)"
+    r"(?:[ _](male|female|M|F)(?![a-z]))?(?: ?\[([^\]]*)\])?",
     "none": r"no[ _]projection",
     "flat": rf"({_RATE}) ?p\.? ?a\.?(?: improvement)?",
     "92": r"""(?:original )?["']?92["']?[ _]series""",
@@ -65,6 +68,7 @@ def known_names() -> dict[str, list[str]]:
             *(f"{recipe.name}_M [1.5%]" for recipe in RECIPES.values() if recipe.is_later),
             "CMI_2023_F [1%; S=7.5; A=0.5%]",
         ],
+        "US and Canadian scales": [*PUBLISHED, "MP-2021", "MP-2020 [long-term 1%; periods 10,15; cohort 25%]"],
         "Flat rates": ["2% p.a. improvement", "No projection"],
         "Earlier bases (cohorts are reconstructions)": ['"92" Series', "Short Cohort", "Medium Cohort", "Long Cohort"],
         "Adjusted": [
@@ -84,6 +88,9 @@ def parse(name: str) -> Node:
     if not isinstance(name, str) or len(name) > _LONGEST:
         raise InputError(f"A projection's name must be text of at most {_LONGEST} characters.")
     text = re.sub(r" \((reconstruction|rebuilt)\)", "", " ".join(name.translate(_QUOTES).split()))
+    # The CMI's slides write Medium_1%, and Medium Cohort, 1% Underpin.
+    text = re.sub(rf"(?i)\b(short|medium|long)_({_RATE})(?=$|\))", r"\1 Cohort_\2 minimum", text)
+    text = re.sub(rf"(?i),? ({_RATE}) underpin", r"_\1 minimum", text)
     reader = _Reader(name, text)
     node = reader.expression()
     if reader.at < len(text):

@@ -11,20 +11,24 @@ from ...core import parallel
 from ...core.errors import InputError, one_of
 from ...core.fitting.randomness import Seed
 from ...core.unused import warn_unused
+from ...data.reading.sheets import Source
 from ...data.reading.vocabulary import parse_sex
 from ...data.selection import pick_sex
 from ...projector.earlier import CALIBRATED, COHORT_ENDS
+from ...projector.us_scales import PUBLISHED, VERSIONS
 from ..annual.recipes import recipe_named
 from . import sheet_recipes
 from .cohort_recipe import cohort_from
 from .grammar import Base, Minimum, Node, Splice, parse
 from .later_names import Bracket, later_projection
+from .scale_names import scale_name, scale_projection
 
 _ONS_VARIANTS = {"p": "Principal", "h": "HLE", "l": "LLE"}
 # Working Paper 27 names no country: its males are those of England, Wales and Northern Ireland.
 _ONS_COUNTRIES = {"male": "EWNI", "female": "UK"}
 SHIPPED, FROM_DATA = "shipped", "data"
-NOT_A_COHORT = "only an interim cohort projection has a profile"
+NOT_A_COHORT = "only an interim cohort whose name gives no profile takes one"
+NOT_A_COPY = "only MP-2021 is read from your own copy"
 NOT_BOOTSTRAPPED = "only a Lee-Carter percentile is bootstrapped"
 
 
@@ -40,6 +44,7 @@ def project(
     executor: parallel.Executor = None,
     progress: parallel.Progress = None,
     cohort_profile: str | None = None,
+    scale: Source | xr.Dataset | None = None,
 ) -> xr.Dataset:
     """The projection that a CMI name stands for, as mortlab rebuilds it.
 
@@ -50,7 +55,8 @@ def project(
     experience
         For P-spline and Lee-Carter names: one dataset, or several to choose from by population. ONS names
         otherwise use the downloaded workbook. Names from CMI_2016 on are fitted to it if it is given, and otherwise
-        use the shipped defaults. So is an interim cohort's profile, unless another part of the name takes the data.
+        use the shipped defaults. So is an interim cohort's profile, or an MP scale, unless another part of the
+        name takes the data.
     ages, knot_spacing
         Departures from those names' recipes. Every departure is listed in the result's `notes`.
     replicates, seed, executor, progress
@@ -58,6 +64,8 @@ def project(
     cohort_profile : {"shipped", "calibrated", "data"}, optional
         An interim cohort's profile: mortlab's from the CMI's pensioners, the curve that is calibrated to the
         library's annuities, or that of `experience`.
+    scale : path, DataFrame or xarray.Dataset, optional
+        Your copy of MP-2021, which pymort lacks.
 
     Examples
     --------
@@ -72,7 +80,10 @@ def project(
     if not needs_data(tree) and any(value is not None for value in departures.values()):
         raise InputError(f"{name} is not fitted to data by a library recipe, so has no ages or knots to change.")
     profile = _profile(tree, cohort_profile, bool(datasets))
-    if not takes_data(tree) and profile != FROM_DATA:
+    if not needs_own_copy(tree):
+        warn_unused(NOT_A_COPY, scale=scale)
+    for_scales = datasets if has_mp_scale(tree) and not takes_data(tree) else []
+    if not takes_data(tree) and profile != FROM_DATA and not for_scales:
         warn_unused(f"{name} is not fitted to data", experience=bool(datasets))
     if not needs_bootstrap(tree):
         warn_unused(NOT_BOOTSTRAPPED, replicates=replicates != 1000, seed=seed != 0, executor=executor)
@@ -91,6 +102,9 @@ def project(
             recipe = sheet_recipes.find(f"{model}_{own_sex}_{dataset.upper().replace('ONS', 'ONS_EW')}", int(year))
             percentile = None if level.lower() == "central" else float(level)
             return sheet_recipes.rebuild_sheet(recipe, int(year), percentile, datasets, **departures, **run)
+        if node.kind == "scale":
+            spelt, own_sex, bracket = (field or "" for field in node.fields)
+            return scale_projection(scale_name(spelt), bracket, own_sex or sex, for_scales, scale)
         if node.kind == "cohort":
             return _cohort(node, profile, datasets, sex)
         return _converged(node, sex, datasets) if node.kind == "cmi" else _without_data(node)
@@ -119,6 +133,20 @@ def needs_bootstrap(node: Node) -> bool:
 def has_cohort(node: Node) -> bool:
     """Whether any part of a name is an interim cohort projection whose profile the name leaves open."""
     return any(base.kind == "cohort" and not base.fields[2] for base in _bases(node))
+
+
+def has_mp_scale(node: Node) -> bool:
+    """Whether any part of a name is an MP scale, which data would rebuild."""
+    return any(name in VERSIONS for name in _scales(node))
+
+
+def needs_own_copy(node: Node) -> bool:
+    """Whether any part of a name is a scale that pymort lacks."""
+    return any(name not in PUBLISHED for name in _scales(node))
+
+
+def _scales(node: Node) -> list[str]:
+    return [scale_name(str(base.fields[0])) for base in _bases(node) if base.kind == "scale"]
 
 
 def _bases(node: Node) -> Iterator[Base]:

@@ -150,6 +150,8 @@ def test_every_name_in_the_papers_tables_is_read():
         ("ONS_2004_Males_Principal", "ONS_2004_Male_EWNI_Principal"),
         ("ONS 2004 Females Low life expectancy", "ONS_2004_Female_UK_LLE"),
         ("90% of Medium Cohort", "90% Medium Cohort"),
+        ("Medium_1%", "Medium Cohort_1% minimum"),
+        ("Long Cohort, 1% Underpin", "Long Cohort_1% minimum"),
         ("No projection", "0% p.a. improvement"),
     ],
 )

@@ -1,0 +1,163 @@
+"""Names of the Society of Actuaries' scales, such as MP-2020 [long-term 1%; periods 10,15]."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ... import data, projector, psplines
+from ...core.datasets import (
+    GRID,
+    labels_of,
+    noted,
+    open_age_of,
+    population_of,
+    source_of,
+    unpadded,
+)
+from ...core.datasets.dimensions import combine, members
+from ...core.errors import InputError, spans, warn
+from ...core.fitting.cells import prepare
+from ...core.fitting.fits import single
+from ...core.rates import q_from_mu
+from ...core.unused import warn_unused
+from ...data.reading.sheets import Source
+from ...data.selection import pick_sex
+from ...projector.us_scales import PUBLISHED, VERSIONS, as_the_soa_uses, published_scale
+from .sheet_recipes import MissingData
+
+_AGES, _AGES_NEEDED, _FIRST_YEAR = (15, 97), (20, 95), 1950
+_ORDER, _PENALTIES = 3, (400, 100)
+_EXAMPLE = "[long-term 1%; periods 10,15; cohort 25%; jump-off 2015]"
+_SETTINGS = {
+    "long-term": r"[-+\d.%:, ]+",
+    "periods": r"\d+, ?\d+",
+    "cohort": r"\d+\.?\d* ?%",
+    "jump-off": r"\d{4}",
+}
+
+
+def scale_name(spelt: str) -> str:
+    """A scale's usual name, from any spelling that the grammar takes."""
+    letters = re.sub(r"[-_ ]", "", spelt).upper()
+    known = {re.sub(r"Scale|[- ]", "", name): name for name in (*PUBLISHED, *VERSIONS)}
+    if letters not in known:
+        raise InputError(f"There is no scale {spelt}. The MP scales run from MP-2014 to MP-2021.")
+    return known[letters]
+
+
+def assumptions_in(bracket: str) -> dict[str, Any]:
+    """The arguments of `projector.mp_scale` that stand between a name's square brackets."""
+    given: dict[str, str] = {}
+    for setting in filter(None, (part.strip() for part in bracket.split(";"))):
+        key, _, value = setting.partition(" ")
+        if key.lower() in given or not re.fullmatch(_SETTINGS.get(key.lower(), "(?!)"), value):
+            raise InputError(f"Cannot read {setting!r} for an MP scale. Give each setting once, as in {_EXAMPLE}.")
+        given[key.lower()] = value.replace(" ", "")
+    assumptions: dict[str, Any] = {}
+    if "long-term" in given:
+        assumptions["long_term_rate"] = _rates_by_age(given["long-term"])
+    if "periods" in given:
+        assumptions["periods"] = tuple(map(int, given["periods"].split(",")))
+    if "cohort" in given:
+        assumptions["cohort_share"] = float(given["cohort"][:-1]) / 100
+    return assumptions | ({"jump_off": int(given["jump-off"])} if "jump-off" in given else {})
+
+
+def _rates_by_age(text: str) -> str | dict[int, str]:
+    if ":" not in text:
+        return text
+    points = [re.fullmatch(r"(\d+):([^:]+)", point) for point in text.split(",")]
+    rates = {int(point[1]): point[2] for point in points if point}
+    if len(rates) < len(points):
+        raise InputError(f"Long-term rates by age must be like 62:1.35%,80:1.1%,115:0, each age once; got {text!r}.")
+    return rates
+
+
+def scale_projection(
+    name: str, bracket: str, sex: str | None, datasets: Sequence[xr.Dataset], scale: Source | xr.Dataset | None
+) -> xr.Dataset:
+    """The published scale, or the user's copy of it; with assumptions or data, what its recipe gives."""
+    assumptions = assumptions_in(bracket)
+    if assumptions and name not in VERSIONS:
+        raise InputError(f"{name} has no recipe, so no assumptions to change. The MP scales have.")
+    if datasets and name in VERSIONS:
+        warn_unused(f"{name} is rebuilt from data", scale=scale)
+        return _rebuilt(name, assumptions, sex, datasets)
+    if name in PUBLISHED:
+        published = published_scale(name, sex)
+    elif scale is None:
+        raise MissingData(f"{name} is not in pymort. Give your copy with --scale FILE, or rebuild it with --data.")
+    else:
+        published = _copy_of(name, scale, sex)
+    if assumptions.get("jump_off", 0) > (own := VERSIONS[name].jump_off if assumptions else 0):
+        raise InputError(f"{name}'s own history ends in {own}. A later jump-off needs --data.")
+    return projector.mp_scale(published, name, **assumptions) if assumptions else published
+
+
+def _copy_of(name: str, source: Source | xr.Dataset, sex: str | None) -> xr.Dataset:
+    """The user's file, which must be what its recipe gives from its own history: any other would be misnamed."""
+    imported = data.read_projection(source)
+    scale = as_the_soa_uses(imported if sex is None else pick_sex(imported, sex, source_of(imported)), name)
+    gap = abs(projector.mp_scale(scale, name).improvement - scale.improvement).max()
+    if not gap < 0.001:
+        raise InputError(f"{source_of(imported)} is not {name}: it is up to {float(gap):.2%} from that recipe's rates.")
+    if "sex" not in imported.coords:
+        return scale.assign_attrs(
+            noted(scale.attrs, [warn(f"{source_of(imported)} does not say which sex it is for.")])
+        )
+    return scale
+
+
+def _rebuilt(name: str, assumptions: dict[str, Any], sex: str | None, datasets: Sequence[xr.Dataset]) -> xr.Dataset:
+    if len(datasets) > 1:
+        raise InputError(f"{name} is rebuilt from one population, and {len(datasets)} are given.")
+    experience = data.select(datasets[0], sex=sex)
+    last_year = assumptions.get("jump_off", VERSIONS[name].jump_off) + 2
+    parts = [(labels, _history(unpadded(part, experience), name, last_year)) for labels, part in members(experience)]
+    return projector.mp_scale(combine(parts), name, **assumptions)
+
+
+def _history(experience: xr.Dataset, name: str, last_year: int) -> xr.Dataset:
+    """One population's smoothed improvements, as a projection that is named for the population."""
+    cut, notes = _in_range(experience, name, last_year)
+    cells = prepare(cut)
+    with np.errstate(invalid="ignore"):
+        crude_q = q_from_mu(cells.deaths / cells.exposure, cells.age_definition)
+    # The SOA smooths log q. With q in the place of the death rate, the smoother's "log mu" is that.
+    exposure = np.where(np.isnan(crude_q), 0, cells.exposure)
+    variables = {"deaths": (GRID, np.nan_to_num(crude_q) * exposure), "exposure": (GRID, exposure)}
+    as_rates = xr.Dataset(variables, {**cells.coords, "age": cells.ages, "year": cells.years}, dict(cells.attrs))
+    fit = psplines.whittaker_henderson(
+        as_rates.assign_attrs(age_definition="last", exposure_type="central"),
+        form="classical",
+        weight_by="exposure",
+        order=_ORDER,
+        penalties=_PENALTIES,
+        horizon=0,
+        weights=cells.weights,
+    )
+    smoothed = single(fit).surface
+    surface = smoothed.drop_vars("se").assign(log_mu=np.log(-np.log1p(-np.exp(smoothed.log_mu))))
+    history = projector.from_surface(surface, first_year=int(cells.years[0]), name=population_of(experience))
+    return history.assign_attrs(noted(history.attrs, notes))
+
+
+def _in_range(experience: xr.Dataset, name: str, last_year: int) -> tuple[xr.Dataset, list[str]]:
+    ages, years = labels_of(experience, "age"), labels_of(experience, "year")
+    used_ages = max(_AGES[0], ages[0]), min(_AGES[1], ages[-1], open_age_of(experience) - 1)
+    source, first_year = source_of(experience), max(_FIRST_YEAR, years[0])
+    if used_ages[0] > _AGES_NEEDED[0] or used_ages[1] < _AGES_NEEDED[1]:
+        raise MissingData(f"{name} needs single ages 20-95 at least, and {source} has {used_ages[0]}-{used_ages[1]}.")
+    if last_year > years[-1]:
+        raise MissingData(
+            f"{name} needs data to {last_year}, and {source} has {spans(years)}. To run its recipe on those, give "
+            f"--jump-off-year {years[-1] - 2}."
+        )
+    departures = [f"ages are {used_ages[0]}-{used_ages[1]}, not 15-97"] * (used_ages != _AGES)
+    departures += [f"the data starts in {first_year}, not {_FIRST_YEAR}"] * bool(first_year != _FIRST_YEAR)
+    notes = [f"Departure from {name}'s recipe: {departure}." for departure in departures]
+    notes += [f"Data to {years[-1]} is cut back to {last_year}."] * bool(years[-1] > last_year)
+    return data.select(experience, ages=used_ages, years=(first_year, last_year)), notes

@@ -5,6 +5,7 @@ from .base_tables import base_table
 from .deaths_and_exposure import denmark, read
 from .imported_projections import read_projection
 from .life_tables import life_table
+from .membership import read_members
 from .parameter_tables import read_initial_rates, read_parameter
 from .selection import select, weighted
 from .sources.downloads import download, download_editions, ons_workbook
@@ -23,6 +24,7 @@ __all__ = [
     "ons_workbook",
     "read",
     "read_initial_rates",
+    "read_members",
     "read_parameter",
     "read_projection",
     "save",

@@ -39,7 +39,7 @@ class NamedColumns:
     @classmethod
     def parse(cls, columns: str | Mapping[str, Any] | None) -> "NamedColumns":
         roles, kept = {}, {}
-        for key, value in _entries(columns):
+        for key, value in entries_in(columns):
             role = vocabulary.words(key).replace(" ", "_")
             if role in roles or key in kept:
                 raise InputError(f"columns gives {key} twice.")
@@ -150,7 +150,7 @@ def position_of(name: str, titles: list[str], by_number: bool = False) -> int | 
     return int(name) - 1 if by_number and name.isdecimal() and 0 < int(name) <= len(titles) else None
 
 
-def _entries(columns: str | Mapping[str, Any] | None) -> list[tuple[str, str]]:
+def entries_in(columns: str | Mapping[str, Any] | None) -> list[tuple[str, str]]:
     if columns is None or isinstance(columns, Mapping):
         return [(str(key).strip(), str(value).strip()) for key, value in (columns or {}).items()]
     # A comma divides two entries only where the next has its equals sign, since headers can hold commas.

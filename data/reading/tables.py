@@ -30,7 +30,7 @@ def layouts_in(
     recorded = recorded_in(sheets)
     file = sheets[0].file if sheets else "The workbook"
     if sheet is not None:
-        sheets = _called(sheets, sheet, file)
+        sheets = sheets_called(sheets, sheet, file)
     layouts = [layout for s in sheets for layout in find_layouts(s)]
     if not layouts:
         raise InputError(f"{file}: no table found. Expected a header row that names the age column, or one of years.")
@@ -49,7 +49,7 @@ def layouts_in(
     return layouts, datasets.noted(recorded, [note])
 
 
-def _called(sheets: list[Sheet], name: str, file: str) -> list[Sheet]:
+def sheets_called(sheets: list[Sheet], name: str, file: str) -> list[Sheet]:
     exact = [sheet for sheet in sheets if sheet.name == name]
     found = exact or [sheet for sheet in sheets if vocabulary.words(sheet.name) == vocabulary.words(name)]
     if not found:

@@ -1,0 +1,240 @@
+"""A scheme's members: a row each, with a sex, an age or a date of birth, and a pension."""
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NoReturn
+
+import numpy as np
+import pandas as pd
+
+from ..core.arrays import Bools
+from ..core.datasets import SEXES
+from ..core.errors import InputError, did_you_mean, one_of, warn
+from ..core.unused import warn_unused
+from .reading import figures, units, vocabulary
+from .reading.candidates import listed
+from .reading.layouts import cell_at, text_of
+from .reading.named_columns import entries_in, position_of
+from .reading.sheets import Sheet, Source
+from .reading.tables import sheets_called
+from .sources.publishers import open_source
+
+_HEADERS = {
+    "member": r"(member|policy|employee|pensioner)( (id|no|number|ref|reference))?|id|ref|reference",
+    "sex": r"sex|gender",
+    "age": r"(exact |current )?age( exact| years)?",
+    "born": r"date of birth|birth ?date|d ?o ?b|born",
+    "pension": r"(annual |yearly )?(pension|annuity|benefit|amount)( amount)?"
+    r"( p ?a| (per|a) (annum|year))?( gbp| usd| eur)?",
+}
+# Columns that a reader might expect to change the value.
+_TERMS = re.compile(
+    r"spouse|partner|retire|vest|defer|nra|nrd|guarantee|escalat|increase|status|married|lives|count|weight|frequency|pension|benefit"
+)
+_LOOK_AHEAD, _MOST_NAMED = 50, 5
+_ISO, _SLASHED = r"(\d{4})[-/](\d\d?)[-/](\d\d?)(?:[ T]00:00(?::00)?)?", r"(\d\d?)[-/.](\d\d?)[-/.](\d{4})"
+
+
+def read_members(
+    source: Source,
+    *,
+    columns: Mapping[str, str | int] | str | None = None,
+    date_order: str | None = None,
+    decimal: str | None = None,
+) -> pd.DataFrame:
+    """Read a table of a scheme's members. Every row is read, or the file is refused.
+
+    Parameters
+    ----------
+    source : path or pandas.DataFrame
+        A table with a header, and columns of sex, of exact age or date of birth, and of pension a year.
+    columns : dict or str, optional
+        Which column fills a role, by its header or number, as "pension=Amount,born=3". The roles are `member` (an
+        identifier), `sex`, `age`, `born` and `pension`; `sheet` chooses a sheet.
+    date_order : {"day", "month"}, optional
+        What comes first in dates such as 03/04/1950. Needed only when no date in the column tells.
+    decimal : {"point", "comma"}, optional
+        What marks decimals. Needed only when an error asks.
+
+    Returns
+    -------
+    pandas.DataFrame
+        `member` (its identifier, or else its number from 1), `sex`, `age` or `born`, and `pension`.
+
+    Raises
+    ------
+    InputError
+        If a role has no column or two, or any row is bad. The message names the first few such rows.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from mortlab import data
+    >>> data.read_members(pd.DataFrame({"Sex": ["M"], "Age": [65.5], "Pension": [1200]})).iloc[0].tolist()
+    [1, 'male', 65.5, 1200.0]
+    """
+    named = {role.lower(): name for role, name in entries_in(columns)}
+    for role in named:
+        one_of("A role in columns", role, (*_HEADERS, "sheet"))
+    sheet, header, places = _table(open_source(source), named)
+    rows = [row for row in range(header + 1, len(sheet.rows)) if any(sheet.rows[row]) or 0.0 in sheet.rows[row]]
+    if not rows:
+        raise InputError(f"{sheet}: there are no members under the header.")
+    table = _Cells(sheet, rows, places)
+    table.require_no_stray_fields(len(sheet.rows[header]))
+    members = pd.DataFrame({"member": table.texts("member") if "member" in places else np.arange(1, len(rows) + 1)})
+    members["sex"] = table.mapped("sex", vocabulary.sex_label)
+    table.refuse("sex", ~members["sex"].isin(SEXES).to_numpy(), "is not a sex, such as M or F")
+    notation = figures.Notation(decimal)
+    if "age" in places:
+        warn_unused("the members have ages, not dates of birth", date_order=date_order)
+        members["age"] = table.amounts("age", notation, "an age")
+    else:
+        members["born"] = _dates(table, date_order and one_of("date_order", date_order, ("day", "month")))
+    members["pension"] = table.amounts("pension", notation, "a pension")
+    _warn_of_doubts(sheet, header, places, members)
+    members.attrs["source"] = str(sheet)
+    return members
+
+
+def _table(sheets: list[Sheet], named: dict[str, str]) -> tuple[Sheet, int, dict[str, int]]:
+    """The sheet, its header's row, and each role's column."""
+    file, wanted = sheets[0].file if sheets else "The workbook", named.pop("sheet", None)
+    sheets = [sheet for sheet in sheets if not sheet.hidden] if wanted is None else sheets_called(sheets, wanted, file)
+    headers = {sheet: _header(sheet, named) for sheet in sheets}
+    found = {sheet: header for sheet, header in headers.items() if header is not None}
+    if not found:
+        raise InputError(f"{file}: no header names the members' sex, their age or date of birth, and their pension.")
+    if len(found) > 1:
+        names = listed(sheet.name for sheet in found)
+        raise InputError(f"{file} has members on {names}. Choose one with --member-columns sheet=NAME, or join them.")
+    [(sheet, header)] = found.items()
+    return sheet, header, _roles(sheet, header, named)
+
+
+def _header(sheet: Sheet, named: Mapping[str, str]) -> int | None:
+    patterns = [*_HEADERS.values(), *(re.escape(vocabulary.words(name)) for name in named.values())]
+    for row, cells in enumerate(sheet.rows[:_LOOK_AHEAD]):
+        titles = [vocabulary.words(cell) for cell in cells if isinstance(cell, str)]
+        known = sum(any(re.fullmatch(pattern, title) for pattern in patterns) for title in titles)
+        if len(titles) > 2 and known + sum(map(str.isdecimal, named.values())) > 1:
+            return row
+    return None
+
+
+def _roles(sheet: Sheet, header: int, named: Mapping[str, str]) -> dict[str, int]:
+    titles, places = [text_of(cell) for cell in sheet.rows[header]], {}
+    for role, name in named.items():
+        if (place := position_of(name, titles, by_number=True)) is None:
+            raise InputError(f"{sheet} has no column {name!r}.{did_you_mean(name, titles)}")
+        places[role] = place
+
+    def refuse(cause: str, example: str) -> NoReturn:
+        raise InputError(f"{sheet.place(header)}: {cause}. Say which, as with --member-columns {example}=NAME.")
+
+    settled = {*named, *(("age", "born") if {"age", "born"} & set(named) else ())}
+    for role in (role for role in _HEADERS if role not in settled):
+        rivals = [k for k, title in enumerate(titles) if re.fullmatch(_HEADERS[role], vocabulary.words(title))]
+        if len(rivals) > 1 and role != "member":
+            refuse(f"{listed(titles[k] for k in rivals)} could each be the {role}", role)
+        if rivals:
+            places[role] = rivals[0]
+    if {"age", "born"} <= set(places):
+        refuse("there are both ages and dates of birth", "born")
+    for roles in (("sex",), ("age", "born"), ("pension",)):
+        if not set(roles) & set(places):
+            refuse(f"no column among {listed(titles)} is the {'yearly ' * ('pension' in roles)}{roles[0]}", roles[0])
+    return places
+
+
+class _Cells:
+    """The members' rows, column by column."""
+
+    def __init__(self, sheet: Sheet, rows: Sequence[int], places: Mapping[str, int]) -> None:
+        self.sheet, self.rows, self.places = sheet, rows, places
+        self._body = [sheet.rows[row] for row in rows]
+
+    def require_no_stray_fields(self, width: int) -> None:
+        for row, cells in zip(self.rows, self._body, strict=True):
+            if len(cells) > width and any(cells[width:]):
+                raise InputError(f"{self.sheet.place(row)}: more fields than the header has, as after a stray comma.")
+
+    def cells(self, role: str) -> list[Any]:
+        place = self.places[role]
+        return [cells[place] if place < len(cells) else "" for cells in self._body]
+
+    def texts(self, role: str) -> list[str]:
+        return list(map(text_of, self.cells(role)))
+
+    def mapped(self, role: str, read: Callable[[Any], Any]) -> list[Any]:
+        cells = self.cells(role)
+        known = {cell: read(cell) for cell in set(cells)}
+        return [known[cell] for cell in cells]
+
+    def amounts(self, role: str, notation: figures.Notation, what: str) -> np.ndarray:
+        cells = self.cells(role)
+        if (
+            notation.decimal != "comma"
+            and self.sheet.delimiter in (",", "")
+            and (plain := _plain_numbers(cells)) is not None
+        ):
+            values = plain
+        else:
+            self.refuse(role, np.array([str(cell).endswith("%") for cell in cells]), f"is not {what}")
+            values = figures.parse(self.sheet, self.rows, [self.places[role]], notation)[:, 0]
+        self.refuse(role, ~(np.isfinite(values) & (values >= 0)), f"is not {what}: it must be a number, 0 or more")
+        return values
+
+    def refuse(self, role: str, bad: Bools, cause: str) -> None:
+        if bad.any():
+            rows, place = np.flatnonzero(bad), self.places[role]
+            first = [
+                f"{self.sheet.place(self.rows[k], place)}: {cell_at(self._body[k], place)!r}"
+                for k in rows[:_MOST_NAMED]
+            ]
+            others = f" So too {'; '.join(first[1:])}" + f", among {rows.size:,} rows" * (rows.size > _MOST_NAMED) + "."
+            raise InputError(f"{first[0]} {cause}.{others * (rows.size > 1)}")
+
+
+def _plain_numbers(cells: list[Any]) -> np.ndarray | None:
+    """The quick way, for a column in which every cell is a bare number."""
+    try:
+        return None if any("_" in cell for cell in cells if type(cell) is str) else np.array(cells, dtype=float)
+    except ValueError:
+        return None
+
+
+def _dates(table: _Cells, order: str | None) -> np.ndarray:
+    codes, distinct = pd.factorize(np.array(table.texts("born"), dtype=object))
+    texts = pd.Series(distinct, dtype=object)
+    iso, slashed = (texts.str.extract(f"^{pattern}$").astype(float) for pattern in (_ISO, _SLASHED))
+    if slashed[0].isna().all():
+        warn_unused("every date of birth shows its own order", date_order=order)
+    elif order is None:
+        could_lead = [name for name, month in (("day", slashed[1]), ("month", slashed[0])) if not (month > 12).any()]
+        if len(could_lead) != 1 and (slashed[0] != slashed[1])[slashed[0].notna()].any():
+            cause = "could have the day or the month first. Say which with --date-order day or --date-order month"
+            table.refuse("born", (slashed[0].notna() & (slashed[0] != slashed[1])).to_numpy()[codes], cause)
+        order = could_lead[0]
+    day, month = (slashed[1], slashed[0]) if order == "month" else (slashed[0], slashed[1])
+    parts = {"year": iso[0].fillna(slashed[2]), "month": iso[1].fillna(month), "day": iso[2].fillna(day)}
+    dates = pd.to_datetime(pd.DataFrame(parts), errors="coerce")
+    for form in ("%d %B %Y", "%d %b %Y", "%d-%b-%Y"):
+        dates = dates.fillna(pd.to_datetime(texts[dates.isna()], format=form, errors="coerce"))
+    table.refuse("born", dates.isna().to_numpy()[codes], "is not a date with its year in full, such as 1950-04-03")
+    return np.asarray(dates.to_numpy()[codes])
+
+
+def _warn_of_doubts(sheet: Sheet, header: int, places: Mapping[str, int], members: pd.DataFrame) -> None:
+    titles = [text_of(cell) for cell in sheet.rows[header]]
+    left = [title for k, title in enumerate(titles) if k not in places.values()]
+    if terms := [title for title in left if _TERMS.search(vocabulary.words(title))]:
+        warn(f"{sheet}: {listed(terms)} is not used. Every member is valued on the same terms.")
+    above = [" ".join(map(text_of, cells)).strip() for cells in sheet.rows[:header]]
+    for text in [titles[places["pension"]], *above]:
+        if units.multiple(text) or re.search(r"month|week|quarter|\bp ?m\b", vocabulary.words(text)):
+            warn(f"{sheet} says {text[:80]!r}, but each pension is taken as it stands, as the amount a year.")
+    if "age" in places and re.search(r"birthday|last|next|nearest", titles[places["age"]], re.IGNORECASE):
+        warn(f"{sheet}: the ages under {titles[places['age']]!r} are taken as exact. Dates of birth are better.")
+    if "member" in places and (repeated := members["member"][members["member"].duplicated()]).size:
+        warn(f"{sheet}: the members {listed(repeated[:_MOST_NAMED])} are listed more than once, and each row counts.")

@@ -1,6 +1,6 @@
 """A projection and a base table reconciled at a calculation date: projected q, on plain arrays."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -40,6 +40,7 @@ class Basis:
     def __init__(
         self, projection: xr.Dataset, base: xr.Dataset, date: DateLike, timing: str | None, scenario: int | None
     ) -> None:
+        self._projection, self._arguments = projection, (date, timing, scenario)
         projection, base = _matched(check_projection(projection), check_base_table(base))
         conventions = ProjectionConventions.of(projection, convention=timing and one_of("timing", timing, TIMINGS))
         base_conventions = BaseTableConventions.of(base)
@@ -48,8 +49,14 @@ class Basis:
         self.timing = conventions.convention
         self.scenario = None if scenario is None else limits.whole("The old-age scenario", scenario, 1, 3)
         self.notes = [*notes_of(projection.attrs), *notes_of(base.attrs), *conventions.disclose()]
+        if timing == "guide" and ProjectionConventions.of(projection).convention == "library":
+            self.notes.append(
+                f"Under guide timing its rates run between anniversaries of {conventions.timing_date:%d %B}."
+            )
+        self._others: list[Basis] = []
         self._extended_below = base_conventions.extended_below or 0
         sex, base_sex = sex_of(projection), sex_of(base)
+        self.sex = base_sex or sex
         if sex and base_sex and sex != base_sex:
             self.note(f"The projection is for {sex} lives and the base table for {base_sex} lives.")
             base = (base.squeeze("sex") if "sex" in base.dims else base).drop_vars("sex")
@@ -81,6 +88,24 @@ class Basis:
             )
         self._at_base = self._interpolated(np.arange(self._ages.size), np.array(self._base_year), base_part)
 
+    def beside(self, base: xr.Dataset, projection: xr.Dataset | None = None) -> "Basis":
+        """Another table, and perhaps another projection, at the same date. Its notes join these."""
+        other = Basis(self._projection if projection is None else projection, base, *self._arguments)
+        for dim in other.dims:
+            if dim not in self.dims or not np.array_equal(other.coords.get(dim, []), self.coords.get(dim, [])):
+                raise InputError(f"{other.base_name} on {other.name} is by {dim}, unlike the member's own basis.")
+        if projection is None and self.sex and other.sex and self.sex != other.sex:
+            self.note(f"The base table is for {self.sex} lives and {other.base_name} for {other.sex} lives.")
+        self.notes += [note for note in other.notes if note not in self.notes]
+        other.notes = self.notes
+        self._others.append(other)
+        return other
+
+    def aligned(self, other: "Basis", values: Floats) -> Floats:
+        """An array of another basis, with its extra dimensions where this one has them."""
+        axes = [f"axis {k}" for k in range(values.ndim - len(other.dims))]
+        return np.asarray(xr.Variable([*other.dims, *axes], values).set_dims([*self.dims, *axes]).values)
+
     def note(self, message: str) -> None:
         if not any(note.endswith(message) for note in self.notes):
             self.notes.append(warn(message, MortlabWarning))
@@ -103,6 +128,15 @@ class Basis:
             )
         return chosen
 
+    def ages_after(self, earlier: "Basis", ages: Any, wait: Callable[[Ints], Ints]) -> Ints:
+        """Ages that can be valued on an `earlier` table for their `wait`, and then on this one."""
+        chosen = whole_numbers("An age", ages, *limits.AGES)
+        waits = np.maximum(wait(chosen), 0)
+        self.ages(np.where(waits > 0, np.minimum(chosen + waits, self._base_ages[-1]), chosen))
+        if waits.any():
+            earlier.ages(chosen[waits > 0])
+        return chosen
+
     def years(self, years: int | Sequence[int] | Ints | None) -> Ints:
         """Years in which the calculation date's day and month can be valued."""
         chosen = whole_numbers("A year", self.date.year if years is None else years, *limits.YEARS)
@@ -116,7 +150,7 @@ class Basis:
 
     def q(self, ages: Ints, years: Ints) -> Floats:
         """Rates for lives of these exact ages on the calculation day of these years; NaN past the horizon."""
-        base = self._base[..., np.minimum(ages, self._base_ages[-1]) - self._base_ages[0]]
+        base = self._base[..., ages.clip(self._base_ages[0], self._base_ages[-1]) - self._base_ages[0]]
         top = LIBRARY_OLDEST - 1 if self.limiting_age == LIBRARY_OLDEST or self.scenario else self._ages[-1]
         if self.scenario == 3:
             top = self._top_fitted
@@ -136,8 +170,11 @@ class Basis:
         # The Guide's model improves a q of 1 like any other; the library holds it.
         return np.where((ages >= self.limiting_age) | ((base == 1) & (self.limiting_age == LIBRARY_OLDEST)), 1.0, q)
 
-    def survival(self, ages: Ints, years: Ints, basis: str) -> Floats:
-        """The chance of living 0, 1, 2, ... more years, along a new last axis; NaN where the rates run out."""
+    def survival(self, ages: Ints, years: Ints, basis: str, before: tuple["Basis", Ints] | None = None) -> Floats:
+        """The chance of living 0, 1, 2, ... more years, along a new last axis; NaN where the rates run out.
+
+        `before` is another basis, and the years for which each life is on it first.
+        """
         cohort = one_of("basis", basis, ("cohort", "period")) == "cohort"
         length = self.limiting_age - ages.min() + 1
         if self.scenario in (1, 2):
@@ -149,6 +186,9 @@ class Basis:
         if ages.size > 10 * limits.GRID_CELLS:
             raise InputError("Too many ages and years to value at once.")
         living = 1 - self.q(ages, years)
+        if before is not None:
+            earlier, wait = before
+            living = np.where(term < wait[..., None], 1 - self.aligned(earlier, earlier.q(ages, years)), living)
         alive = np.ones((*living.shape[:-1], length + 1))
         np.cumprod(living, axis=-1, out=alive[..., 1:])
         # Once everyone is dead, later rates are not needed.
@@ -166,7 +206,8 @@ class Basis:
         if self.scenario:
             described["old_age_scenario"] = str(self.scenario)
         if any(np.isnan(v).any() for v in values):
-            described["missing"] = f"A missing value needs rates after {self._years[-1]}, where the projection ends."
+            end = min(basis._years[-1] for basis in (self, *self._others))
+            described["missing"] = f"A missing value needs rates after {end}, where the projection ends."
         return {**described, "notes": "\n".join(self.notes)}
 
     def _interpolated(self, rows: Ints, years: Ints, part: float) -> Floats:

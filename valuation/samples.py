@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -12,15 +13,14 @@ from ..core.arrays import Floats
 from ..core.datasets import BaseTableConventions, member_by_member
 from ..core.dates import DateLike
 from ..core.errors import InputError
-from ..core.rates import parse_rate
 from .basis import Basis, whole_numbers
-from .values import annuity_due, complete_expectation
+from .pension import Pension, for_each_couple
+from .values import complete_expectation
 
 BASES = ("cohort", "period")
 POINTS = ((45, 20), (55, 10), (60, 0), (65, 0), (70, 0), (80, 0))
 
 
-@member_by_member
 def model_points(
     projection: xr.Dataset,
     base: xr.Dataset,
@@ -30,22 +30,28 @@ def model_points(
     points: Sequence[tuple[int, int]] = POINTS,
     timing: str | None = None,
     old_age_scenario: int | None = None,
+    **terms: Any,
 ) -> xr.Dataset:
     """`annuity` and `expectation` (basis, point) for (age, deferment) pairs; by default the CMI's six.
 
     A deferred expectation is that of a life who has reached the end of the deferment: (45, 20) gives the
     expectation at 65, twenty years after the date. Old-age scenarios 1 and 2 have no period basis.
     """
-    rates, rate = Basis(projection, base, date, timing, old_age_scenario), parse_rate(interest, "The interest rate")
     if np.ndim(points) != 2 or np.shape(points)[1] != 2:
         raise InputError(f"points must be (age, deferment) pairs; got {points!r}.")
-    ages = rates.ages([age for age, _ in points])
     wait = whole_numbers("A deferment", [wait for _, wait in points], *limits.AGES)
-    year, later = rates.years(None), rates.ages(ages + wait)
-    bases = _bases(rates)
-    annuities = [annuity_due(rates.survival(ages, year, basis), rate, wait) for basis in bases]
-    expectations = [complete_expectation(rates.survival(later, year + wait, basis)) for basis in bases]
-    return _dataset(rates, rate, annuities, expectations, ("point",), age=("point", ages), deferment=("point", wait))
+
+    def value(projection: xr.Dataset, base: xr.Dataset, **terms: Any) -> xr.Dataset:
+        rates = Basis(projection, base, date, timing, old_age_scenario)
+        pension = Pension(rates, interest, **terms)
+        ages = pension.ages([age for age, _ in points], lambda _: wait)
+        year, later = rates.years(None), rates.ages(ages + wait)
+        lives = [(ages, year, basis, wait) for basis in _bases(rates)]
+        annuities = [pension.value(pension.alive(*own), *own) for own in lives]
+        expectations = [complete_expectation(rates.survival(later, year + wait, basis)) for basis in _bases(rates)]
+        return _dataset(pension, annuities, expectations, ("point",), age=("point", ages), deferment=("point", wait))
+
+    return for_each_couple(value, projection, base, terms)
 
 
 @member_by_member
@@ -74,7 +80,6 @@ def points_on_pcxa00(
     return model_points(projection, base, date=date, timing="library", old_age_scenario=scenario)
 
 
-@member_by_member
 def grid(
     projection: xr.Dataset,
     base: xr.Dataset,
@@ -86,15 +91,25 @@ def grid(
     vesting_age: int = 0,
     timing: str | None = None,
     old_age_scenario: int | None = None,
+    **terms: Any,
 ) -> xr.Dataset:
     """`annuity` and `expectation` (basis, age, year): by default 17 ages by 7 years, five years apart."""
-    rates, rate = Basis(projection, base, date, timing, old_age_scenario), parse_rate(interest, "The interest rate")
-    down = rates.ages(ages)
-    along = rates.years(range(rates.date.year, rates.date.year + 31, 5) if years is None else years)
-    wait = limits.whole("The vesting age", vesting_age, *limits.AGES) - down[:, None]
-    alive = [rates.survival(down[:, None], along[None, :], basis) for basis in _bases(rates)]
-    annuities, expectations = [annuity_due(a, rate, wait) for a in alive], [complete_expectation(a) for a in alive]
-    return _dataset(rates, rate, annuities, expectations, ("age", "year"), age=down, year=along)
+    vesting = limits.whole("The vesting age", vesting_age, *limits.AGES)
+
+    def value(projection: xr.Dataset, base: xr.Dataset, **terms: Any) -> xr.Dataset:
+        rates = Basis(projection, base, date, timing, old_age_scenario)
+        pension = Pension(rates, interest, **terms)
+        down = pension.ages(ages, lambda own: vesting - own)
+        along = rates.years(range(rates.date.year, rates.date.year + 31, 5) if years is None else years)
+        annuities, expectations = [], []
+        for basis in _bases(rates):
+            lives = down[:, None], along[None, :], basis, vesting - down[:, None]
+            alive = pension.alive(*lives)
+            annuities.append(pension.value(alive, *lives))
+            expectations.append(complete_expectation(alive))
+        return _dataset(pension, annuities, expectations, ("age", "year"), age=down, year=along)
+
+    return for_each_couple(value, projection, base, terms)
 
 
 def _bases(rates: Basis) -> tuple[str, ...]:
@@ -102,15 +117,15 @@ def _bases(rates: Basis) -> tuple[str, ...]:
 
 
 def _dataset(
-    rates: Basis,
-    rate: float,
+    pension: Pension,
     annuities: list[Floats],
     expectations: list[Floats],
     dims: tuple[str, ...],
     **coords: object,
 ) -> xr.Dataset:
+    rates = pension.rates
     every = (*rates.dims, "basis", *dims)
     values = {"annuity": annuities, "expectation": expectations}
     variables = {name: (every, np.stack(parts, axis=len(rates.dims))) for name, parts in values.items()}
-    attrs = {**rates.attrs(*annuities, *expectations), "interest": rate}
+    attrs = {**rates.attrs(*annuities, *expectations), **pension.attrs()}
     return xr.Dataset(variables, {**rates.coords, "basis": list(_bases(rates)), **coords}, attrs)

@@ -1,6 +1,6 @@
 """Values for lives of exact ages at a calculation date."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -11,13 +11,14 @@ from ..core.arrays import Floats, Ints
 from ..core.datasets import member_by_member
 from ..core.dates import DateLike
 from ..core.errors import InputError
-from ..core.rates import parse_rate
+from ..core.unused import warn_unused
 from .basis import Basis, whole_numbers
+from .pension import TERMS, Pension, for_each_couple
 
 Wholes: TypeAlias = int | Sequence[int]
+_ONE_TABLE = "it says when to leave the deferred_base, and there is none"
 
 
-@member_by_member
 def annuity(
     projection: xr.Dataset,
     base: xr.Dataset,
@@ -31,8 +32,21 @@ def annuity(
     basis: str = "cohort",
     timing: str | None = None,
     old_age_scenario: int | None = None,
+    frequency: int = 1,
+    approximation: str | None = None,
+    arrears: bool = False,
+    escalation: float | str = 0.0,
+    escalation_timing: str | None = None,
+    guarantee: int = 0,
+    form: str = "member",
+    spouse_base: xr.Dataset | None = None,
+    spouse_projection: xr.Dataset | None = None,
+    spouse_share: float | str | None = None,
+    spouse_age_gap: int | Mapping[str, int] | None = None,
+    deferred_base: xr.Dataset | None = None,
+    deferred_interest: float | str | None = None,
 ) -> xr.DataArray:
-    """The value of 1 a year, paid yearly in advance for life.
+    """The value of a pension of 1 a year for life: by default, paid yearly in advance.
 
     Parameters
     ----------
@@ -50,6 +64,34 @@ def annuity(
         projection's own convention.
     old_age_scenario
         1, 2 or 3, as in section 8 of the CMI library's guide.
+    frequency : int, default 1
+        Payments a year.
+    approximation : {"udd", "woolhouse"}, optional
+        Within each year: uniform deaths, by default, or Woolhouse's two terms, which is yearly less 11/24 if monthly.
+    arrears : bool, default False
+        Pay at the end of each period, with nothing for the part of a period before death.
+    escalation : float or str, default 0
+        The yearly rise once in payment, as 0.03 or "3%". There is none before vesting.
+    escalation_timing : {"anniversary", "payment"}, optional
+        Rise on each anniversary of vesting, by default, or at every payment.
+    guarantee : int, default 0
+        Years for which the pension is paid in any case, if the member lives to vesting. A spouse's starts after them.
+    form : {"member", "joint", "last_survivor", "reversionary"}, default "member"
+        The member's pension and any spouse's; 1 while both live; 1 while either does; or the spouse's alone.
+    spouse_base : xarray.Dataset, optional
+        The base table of a spouse, whose life is independent. Of both sexes, the other sex's is used. The spouse is
+        paid once the member has died, but not before the vesting date.
+    spouse_projection : xarray.Dataset, optional
+        By default `projection`, for the spouse's sex if it has both.
+    spouse_share : float or str, optional
+        The spouse's pension as a share of the member's: 0.5 by default, or 1 in the reversionary form.
+    spouse_age_gap : int or dict, optional
+        The member's age less the spouse's: 3 for a spouse three years younger, and 0 by default. For both sexes,
+        give it by the member's sex, as ``{"male": 3, "female": -3}``.
+    deferred_base : xarray.Dataset, optional
+        The member's base table before vesting.
+    deferred_interest : float or str, optional
+        The interest rate before vesting.
 
     Returns
     -------
@@ -63,14 +105,16 @@ def annuity(
     >>> valuation.annuity(projector.flat("1%"), base, ages=[60, 65], date="2007-07-01").round(3).values.tolist()
     [13.842, 12.311]
     """
-    lives = _Lives(Basis(projection, base, date, timing, old_age_scenario), ages, years, basis)
-    rate = parse_rate(interest, "The interest rate")
-    wait = limits.whole("The deferment", deferred, *limits.AGES)
-    wait_by_age = np.maximum(wait, limits.whole("The vesting age", vesting_age, *limits.AGES) - lives.ages)
-    return lives.labelled("annuity", annuity_due(lives.survival(), rate, wait_by_age[:, None]), interest=rate)
+    arguments = locals()
+
+    def value(projection: xr.Dataset, base: xr.Dataset, **terms: Any) -> xr.DataArray:
+        pension = Pension(Basis(projection, base, date, timing, old_age_scenario), interest, **terms)
+        lives = _Lives(pension, ages, years, basis, deferred, vesting_age)
+        return lives.labelled("annuity", pension.value(lives.survival(), *lives.grid), **pension.attrs())
+
+    return for_each_couple(value, projection, base, {name: arguments[name] for name in TERMS})
 
 
-@member_by_member
 def expectation(
     projection: xr.Dataset,
     base: xr.Dataset,
@@ -82,13 +126,22 @@ def expectation(
     basis: str = "cohort",
     timing: str | None = None,
     old_age_scenario: int | None = None,
+    deferred_base: xr.Dataset | None = None,
+    deferred: int = 0,
+    vesting_age: int = 0,
 ) -> xr.DataArray:
     """The expectation of life: complete (the curtate one plus a half) unless `curtate`. Otherwise as `annuity`."""
-    lives = _Lives(Basis(projection, base, date, timing, old_age_scenario), ages, years, basis)
-    return lives.labelled("expectation", complete_expectation(lives.survival()) - 0.5 * curtate)
+    if deferred_base is None:
+        warn_unused(_ONE_TABLE, deferred=bool(deferred), vesting_age=bool(vesting_age))
+
+    def value(projection: xr.Dataset, base: xr.Dataset, **terms: Any) -> xr.DataArray:
+        pension = Pension(Basis(projection, base, date, timing, old_age_scenario), 0.0, **terms)
+        lives = _Lives(pension, ages, years, basis, deferred, vesting_age)
+        return lives.labelled("expectation", complete_expectation(lives.survival()) - 0.5 * curtate)
+
+    return for_each_couple(value, projection, base, {"deferred_base": deferred_base})
 
 
-@member_by_member
 def survival(
     projection: xr.Dataset,
     base: xr.Dataset,
@@ -100,15 +153,25 @@ def survival(
     basis: str = "cohort",
     timing: str | None = None,
     old_age_scenario: int | None = None,
+    deferred_base: xr.Dataset | None = None,
+    deferred: int = 0,
+    vesting_age: int = 0,
 ) -> xr.DataArray:
     """The probability of living from each age to `to_age` (one for all, or one each). Otherwise as `annuity`."""
-    lives = _Lives(Basis(projection, base, date, timing, old_age_scenario), ages, years, basis)
-    ends = whole_numbers("to_age", to_age, *limits.AGES)
-    if ends.size not in (1, lives.ages.size) or (ends < lives.ages).any():
-        raise InputError(f"to_age must be one age, or one for each of ages, and no younger; got {to_age}.")
-    alive = lives.survival()
-    term = np.minimum(ends - lives.ages, alive.shape[-1] - 1)
-    return lives.labelled("survival", np.where(np.arange(alive.shape[-1]) == term[:, None, None], alive, 0).sum(-1))
+    if deferred_base is None:
+        warn_unused(_ONE_TABLE, deferred=bool(deferred), vesting_age=bool(vesting_age))
+
+    def value(projection: xr.Dataset, base: xr.Dataset, **terms: Any) -> xr.DataArray:
+        pension = Pension(Basis(projection, base, date, timing, old_age_scenario), 0.0, **terms)
+        lives = _Lives(pension, ages, years, basis, deferred, vesting_age)
+        ends = whole_numbers("to_age", to_age, *limits.AGES)
+        if ends.size not in (1, lives.ages.size) or (ends < lives.ages).any():
+            raise InputError(f"to_age must be one age, or one for each of ages, and no younger; got {to_age}.")
+        alive = lives.survival()
+        term = np.minimum(ends - lives.ages, alive.shape[-1] - 1)
+        return lives.labelled("survival", np.where(np.arange(alive.shape[-1]) == term[:, None, None], alive, 0).sum(-1))
+
+    return for_each_couple(value, projection, base, {"deferred_base": deferred_base})
 
 
 @member_by_member
@@ -121,15 +184,24 @@ def mortality(
     years: Wholes | None = None,
     timing: str | None = None,
     old_age_scenario: int | None = None,
+    birth_year: int | None = None,
 ) -> xr.DataArray:
-    """Projected q for lives of these exact ages on the calculation date. Otherwise as `annuity`."""
-    lives = _Lives(Basis(projection, base, date, timing, old_age_scenario), ages, years, "period")
-    return lives.labelled("q", lives.rates.q(*np.broadcast_arrays(lives.ages[:, None], lives.years)))
+    """Projected q for lives of these exact ages on the calculation date. Otherwise as `annuity`.
 
-
-def annuity_due(alive: Floats, interest: float, deferred: Ints) -> Floats:
-    term = np.arange(alive.shape[-1])
-    return np.where(term >= deferred[..., None], alive * (1 + interest) ** -term, 0).sum(axis=-1)
+    With `birth_year`, it is one cohort's q as it reaches each age, on the date's day and month.
+    """
+    rates = Basis(projection, base, date, timing, old_age_scenario)
+    if birth_year is None:
+        lives = _Lives(Pension(rates, 0.0), ages, years, "period")
+        return lives.labelled("q", rates.q(*np.broadcast_arrays(lives.ages[:, None], lives.years)))
+    if years is not None:
+        raise InputError("A cohort reaches each age in one year, so give birth_year or years, not both.")
+    born, attained = limits.whole("The year of birth", birth_year, *limits.YEARS), rates.ages(ages)
+    reached = rates.years(born + attained)
+    q = rates.q(attained, reached)
+    coords = {**rates.coords, "age": attained, "year": ("age", reached), "birth_year": born}
+    cohort = xr.DataArray(q, coords, (*rates.dims, "age"), "q", {**rates.attrs(q), "basis": "cohort"})
+    return cohort.isel(age=0) if np.ndim(ages) == 0 else cohort
 
 
 def complete_expectation(alive: Floats) -> Floats:
@@ -139,13 +211,22 @@ def complete_expectation(alive: Floats) -> Floats:
 class _Lives:
     """A grid of ages by calculation years, and how to label what is computed on it."""
 
-    def __init__(self, rates: Basis, ages: Wholes, years: Wholes | None, basis: str) -> None:
-        self.rates, self.basis = rates, basis
-        self.ages, self.years = rates.ages(ages), rates.years(years)
+    def __init__(
+        self, pension: Pension, ages: Wholes, years: Wholes | None, basis: str, deferred: int = 0, vesting_age: int = 0
+    ) -> None:
+        self.pension, self.rates, self.basis = pension, pension.rates, basis
+        deferment = limits.whole("The deferment", deferred, *limits.AGES)
+        vesting = limits.whole("The vesting age", vesting_age, *limits.AGES)
+
+        def wait(own: Ints) -> Ints:
+            return np.maximum(deferment, vesting - own)
+
+        self.ages, self.years = pension.ages(ages, wait), self.rates.years(years)
+        self.grid = self.ages[:, None], self.years[None, :], basis, wait(self.ages)[:, None]
         self._one_age, self._one_year = np.ndim(ages) == 0, years is None or np.ndim(years) == 0
 
     def survival(self) -> Floats:
-        return self.rates.survival(self.ages[:, None], self.years[None, :], self.basis)
+        return self.pension.alive(*self.grid)
 
     def labelled(self, name: str, values: Floats, **attrs: Any) -> xr.DataArray:
         dims, coords = list(self.rates.dims), dict[str, Any](self.rates.coords)

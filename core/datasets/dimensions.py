@@ -14,7 +14,7 @@ from .contracts import AXES
 from .notes import noted, notes_of, to_json
 
 # Descriptions that are listed side by side when members differ in them.
-_LISTED = ("name", "projection", "base_table", "timing", "missing")
+_LISTED = ("name", "projection", "base_table", "timing", "missing", "terms")
 
 
 def extra_dims(dataset: xr.Dataset) -> tuple[str, ...]:

@@ -41,7 +41,7 @@ def member_by_member(function: Callable[P, R]) -> Callable[P, R]:
                 )
             except MortlabError as error:
                 raise type(error)(f"{dim} {label}: {error}") from None
-        return cast(R, _stacked(parts))
+        return cast(R, stacked(parts))
 
     return call
 
@@ -122,7 +122,8 @@ def _part(stack: xr.Dataset, dim: str, label: Any, value: Any) -> Any:
     return unpadded(part, value) if isinstance(part, xr.Dataset) and isinstance(value, xr.Dataset) else part
 
 
-def _stacked(parts: list[tuple[dict[str, Any], Any]]) -> xr.Dataset | xr.DataArray:
+def stacked(parts: list[tuple[dict[str, Any], Any]]) -> xr.Dataset | xr.DataArray:
+    """Each member's result, under its labels."""
     first = parts[0][1]
     if isinstance(first, xr.Dataset):
         return combine(parts)

@@ -1,6 +1,6 @@
 """Intervals by simulation: for improvements, for initial rates, and for the values that rest on them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from ...core.fitting.simulation import Simulation, check_percentiles, interval_p
 from ...core.rates import improvements, q_from_mu
 from ...projector.parameters import Table
 from ...psplines import PSplineFit
+from ...valuation.pension import youngest_life
 
 
 def value_percentiles(
@@ -30,8 +31,9 @@ def value_percentiles(
     percentiles: Sequence[float] = (2.5, 50, 97.5),
     vesting_age: int = 0,
     timing: str | None = None,
+    **terms: Any,
 ) -> xr.Dataset:
-    """Value every path, then rank the values at each age.
+    """Value every path, then rank the values at each age. `terms` are those of `valuation.annuity`.
 
     Returns
     -------
@@ -48,9 +50,13 @@ def value_percentiles(
     ('percentile', 'age')
     """
     levels = check_percentiles(percentiles)
-    base_dates = [BaseTableConventions.of(table).date for _, table in members(require(base, "base table"))]
+    tables = [base, *(terms[name] for name in ("spouse_base", "deferred_base") if terms.get(name) is not None)]
+    base_dates = [
+        BaseTableConventions.of(own).date for table in tables for _, own in members(require(table, "base table"))
+    ]
     first = min(*base_dates, parse_date(date, "The date")).year - 1
     options: dict[str, Any] = {"date": date, "interest": interest, "vesting_age": vesting_age, "timing": timing}
+    options |= terms
     projections = (projector.from_surface(chunk, first_year=first, to_year=9999) for chunk in simulation.chunks())
     values = xr.concat([_values(projection, base, ages, **options) for projection in projections], "path")
     means = values.mean("path", skipna=False)
@@ -87,13 +93,14 @@ def initial_rate_intervals(
     paths: int = 1000,
     seed: Seed = 0,
     overdispersion: bool = True,
+    terms: Mapping[str, Any] | None = None,
     **split: Any,
 ) -> xr.Dataset:
     """Bounds for a P-spline's initial rates: each draw of its coefficients goes through the split.
 
     Given `long_term_rate`, `base` and `date`, each draw goes on through the projector and is valued at `ages`. The
-    long-term rate and the base table are held fixed. `split` takes the options of `apc.initial_rates`. The
-    draws are those of `improvement_intervals`.
+    long-term rate and the base table are held fixed. `split` takes the options of `apc.initial_rates`, and
+    `terms` those of `valuation.annuity`. The draws are those of `improvement_intervals`.
 
     Returns
     -------
@@ -114,10 +121,12 @@ def initial_rate_intervals(
         initial = apc.initial_rates(surface, **split)
         result = rates_by_age(initial)
         if long_term_rate is not None and base is not None and date is not None:
-            last = max(parse_date(date, "The date").year + 152 - min(ages), int(initial.year[-1]) + 1)
+            last = max(
+                parse_date(date, "The date").year + 152 - youngest_life(ages, terms or {}), int(initial.year[-1]) + 1
+            )
             projection = projector.converge(initial, long_term_rate, to_year=last)
             result = result.assign(
-                _values(projection, base, ages, date=date, interest=interest).rename(age="valued_age")
+                _values(projection, base, ages, date=date, interest=interest, **(terms or {})).rename(age="valued_age")
             )
         return result
 
@@ -127,6 +136,9 @@ def initial_rate_intervals(
 def _values(projection: xr.Dataset, base: xr.Dataset, ages: Sequence[int], **options: Any) -> xr.Dataset:
     annuity = valuation.annuity(projection, base, ages=ages, **options)
     shared: dict[str, Any] = {key: options.get(key) for key in ("date", "timing")}
+    shared |= {key: options[key] for key in ("basis", "years", "old_age_scenario") if key in options}
+    if options.get("deferred_base") is not None:
+        shared |= {key: options[key] for key in ("deferred_base", "deferred", "vesting_age") if key in options}
     expectation = valuation.expectation(projection, base, ages=ages, **shared)
     return xr.Dataset({"annuity": annuity, "expectation": expectation}, attrs=annuity.attrs)
 

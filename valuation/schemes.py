@@ -1,0 +1,194 @@
+"""The liability for each member of a scheme."""
+
+import datetime as dt
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from .. import data
+from ..core import limits
+from ..core.arrays import Bools, Floats
+from ..core.datasets import name_of, noted, notes_of, require
+from ..core.datasets.dimensions import extra_dims
+from ..core.dates import DateLike, parse_date
+from ..core.errors import InputError, collected_warnings, issue, warn
+from ..core.unused import unused_in
+from ..data.reading.sheets import Source
+from ..data.selection import pick_sex
+from .values import annuity
+
+_MOST_NAMED = 5
+
+
+def liabilities(
+    projection: xr.Dataset, base: xr.Dataset, members: Source, *, date: DateLike, **terms: Any
+) -> pd.DataFrame:
+    """Value each member's pension. A part age takes the straight line between the values at the whole ages beside it.
+
+    Parameters
+    ----------
+    projection, base : xarray.Dataset
+        One basis, with each sex that the members have.
+    members : path or pandas.DataFrame
+        A table of sex, exact age or date of birth, and pension a year: what `data.read_members` reads, or gives.
+    date : str or datetime.date
+        The calculation date. An age from a date of birth counts the days since the last birthday, over those between
+        that and the next.
+    **terms
+        `interest`, `vesting_age`, `frequency` and the other arguments of `annuity`, for every member alike.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each member, in order: `member`, `sex`, `age`, `pension`, `annuity` and `liability`. Its `attrs`
+        describe the basis, and have the `total`.
+
+    Raises
+    ------
+    InputError
+        If any member cannot be valued. The message names the first few; none is ever left out.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from mortlab import data, projector, valuation
+    >>> members = pd.DataFrame({"sex": ["M", "F"], "age": [65, 65], "pension": [1000, 1000]})
+    >>> base = data.base_table("PCxA00", date="2007-07-01")
+    >>> valuation.liabilities(projector.flat("1%"), base, members, date="2007-07-01").liability.round().tolist()
+    [12311.0, 13287.0]
+    """
+    for name in {"ages", "years"} & set(terms):
+        raise InputError(f"{name} cannot be given: each member is valued at their own age, on the date.")
+    for dataset, kind in ((projection, "projection"), (base, "base table")):
+        if others := set(extra_dims(require(dataset, kind))) - {"sex"}:
+            raise InputError(f"A scheme is valued on one basis. Select one {' and '.join(others)} with .sel().")
+    table = members if _is_read(members) else data.read_members(members)
+    assert isinstance(table, pd.DataFrame)
+    day = parse_date(date, "The calculation date")
+    ages = table["age"].to_numpy(float) if "age" in table else _exact_ages(table["born"], day)
+    _refuse(table, ~((ages >= 0) & (ages <= limits.AGES[1])), f"is not of an age that can be alive on {day}")
+    sexes = table["sex"].unique().tolist()
+    notes = _doubts(base, sexes, terms)
+    values, described, warnings = np.empty(len(table)), [], []
+    for sex in sexes:
+        own = (table["sex"] == sex).to_numpy()
+        with collected_warnings() as raised:
+            values[own], attrs = _annuities(projection, base, table[own], ages[own], sex, {"date": day, **terms})
+        described.append(attrs)
+        warnings.append({str(warning): warning for warning in raised})
+    for text, warning in {text: warning for own in warnings for text, warning in own.items()}.items():
+        # An argument that one sex's members have no use for may matter to the other's.
+        if not unused_in(warning) or all(text in own for own in warnings):
+            issue(warning)
+
+    valued = table[["member", "sex"]].assign(age=ages, pension=table["pension"], annuity=values)
+    valued["liability"] = valued["pension"] * values
+    shared = {
+        key: "; ".join(dict.fromkeys(str(own[key]) for own in described))
+        for key in ("projection", "base_table", "terms")
+    }
+    notes += [note for own in described for note in notes_of(own)]
+    valued.attrs = noted({**described[0], **shared, "total": float(valued["liability"].sum())}, notes)
+    return valued
+
+
+def _is_read(members: Source) -> bool:
+    """Whether this is what `read_members` gave, and still as sound."""
+    if not isinstance(members, pd.DataFrame) or "source" not in members.attrs:
+        return False
+    if list(members) not in (["member", "sex", "age", "pension"], ["member", "sex", "born", "pension"]):
+        return False
+    is_typed = members["pension"].dtype.kind == "f" and members.iloc[:, 2].dtype.kind in "fM"
+    return bool(
+        is_typed
+        and len(members)
+        and members["sex"].isin(["male", "female"]).all()
+        and members["pension"].between(0, 1e300).all()
+    )
+
+
+def _doubts(base: xr.Dataset, sexes: list[str], terms: dict[str, Any]) -> list[str]:
+    if len(sexes) < 2:
+        return []
+    if terms.get("spouse_base") is not None:
+        gap = terms.get("spouse_age_gap")
+        if gap and not hasattr(gap, "items"):
+            raise InputError(
+                f"The members are of both sexes, so give spouse_age_gap for each, as male={gap},female={-gap}."
+            )
+    tables = [base, *(terms[name] for name in ("spouse_base", "deferred_base") if terms.get(name) is not None)]
+    unisex = [
+        name_of(table)
+        for table in tables
+        if table.sizes.get("sex", 1) < 2 and (table is not base or "sex" not in base.coords)
+    ]
+    return [warn(f"{name} is one table, and is used for the members of both sexes.") for name in unisex]
+
+
+def _exact_ages(born: pd.Series, day: dt.date) -> Floats:
+    """A birthday on 29 February falls on 1 March in other years."""
+    dates, today = born.to_numpy().astype("datetime64[D]"), np.datetime64(day)
+    months = dates.astype("datetime64[M]")
+
+    def birthday(age: np.ndarray) -> np.ndarray:
+        return np.asarray((months + 12 * age).astype("datetime64[D]") + (dates - months))
+
+    age = day.year - born.dt.year.fillna(day.year).to_numpy(int)
+    age = age - (birthday(age) > today)
+    return np.asarray(age + (today - birthday(age)) / (birthday(age + 1) - birthday(age)))
+
+
+def _annuities(
+    projection: xr.Dataset, base: xr.Dataset, members: pd.DataFrame, ages: Floats, sex: str, terms: dict[str, Any]
+) -> tuple[Floats, dict[str, Any]]:
+    """The values for the members of one sex, and the description of their basis."""
+    try:
+        pick_sex(projection, sex, name_of(projection))
+        table = pick_sex(base, sex, name_of(base))
+    except InputError as error:
+        _refuse(members, np.ones(len(members), dtype=bool), f"cannot be valued: {error}".removesuffix("."))
+    whole = np.unique([np.floor(ages), np.ceil(ages)]).astype(int)
+    try:
+        values = annuity(projection, table, ages=whole.tolist(), **terms)
+    except InputError:
+        _name_the_members(projection, table, members, ages, whole.tolist(), terms)
+        raise
+    lacking = whole[np.isnan(values.values)]
+    _refuse(members, _rests_on(ages, lacking), f"has no value. {values.attrs.get('missing')}".removesuffix("."))
+    return np.interp(ages, whole, values.values), dict(values.attrs)
+
+
+def _name_the_members(
+    projection: xr.Dataset,
+    base: xr.Dataset,
+    members: pd.DataFrame,
+    ages: Floats,
+    whole: list[int],
+    terms: dict[str, Any],
+) -> None:
+    """Where some ages cannot be valued, say whose they are."""
+    errors = {}
+    for age in whole:
+        try:
+            annuity(projection, base, ages=age, **terms)
+        except InputError as error:
+            errors[age] = str(error)
+    about_age = {age: error for age, error in errors.items() if f"age {age}" in error or len(errors) < len(whole)}
+    bad = _rests_on(ages, np.array(list(about_age)))
+    if bad.any():
+        first = ages[bad][0]
+        cause = about_age.get(int(np.floor(first))) or about_age[int(np.ceil(first))]
+        _refuse(members, bad, f"cannot be valued at age {first:.4g}. {cause}".removesuffix("."))
+
+
+def _rests_on(ages: Floats, whole: np.ndarray) -> Bools:
+    return np.asarray(np.isin(np.floor(ages), whole) | np.isin(np.ceil(ages), whole))
+
+
+def _refuse(members: pd.DataFrame, bad: Bools, cause: str) -> None:
+    if bad.any():
+        first, *others = members["member"][bad][:_MOST_NAMED].tolist()
+        more = f" So too {', '.join(map(str, others))}" + f", among {bad.sum():,}" * bool(bad.sum() > _MOST_NAMED) + "."
+        raise InputError(f"{members.attrs.get('source', 'The members')}: member {first} {cause}.{more * bool(others)}")

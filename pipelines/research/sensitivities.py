@@ -47,6 +47,7 @@ def sensitivity(
     """
     if dims := extra_dims(datasets.check_initial_rates(initial)):
         raise InputError(f"Sensitivities are for one {' and '.join(dims)} at a time. Choose with --sex or .sel().")
+    initial = datasets.trimmed(initial)
     foundation, sex = datasets.InitialRatesConventions.of(initial).foundation_year, datasets.sex_of(initial)
     if base is None and sex not in datasets.SEXES:
         raise InputError("The initial rates are for neither males nor females, so give a base table with --base.")

@@ -33,12 +33,13 @@ def reproduce(
     rows: Annotated[bool, flag("--rows", "Also list each projection.")] = False,
     s2: Annotated[Path | None, text("FILE", "Your copy of the S2 base tables, for the later models' rows.")] = None,
     s3: Annotated[Path | None, text("FILE", "Your copy of the S3 base tables, likewise.")] = None,
+    scale: Annotated[Path | None, text("FILE", "Your copy of Scale MP-2021, for its rows.")] = None,
     csv: Csv = False,
     *,
     reading: Reading,
     running: Running,
 ) -> None:
-    """Set every figure that the CMI published beside mortlab's, computed afresh.
+    """Set every figure that the CMI and the SOA published beside mortlab's, computed afresh.
 
     The ONS workbook is taken from the cache if it is there and not given.
 
@@ -61,7 +62,9 @@ def reproduce(
         datasets.append(read(downloads.cached_path()))
     bases = {series: path for series, path in (("S2", s2), ("S3", s3)) if path}
     with terminal.progress("Rebuilding") as progress:
-        table = reproduction.reproduce(datasets, executor=running.executor, progress=progress, bases=bases)
+        table = reproduction.reproduce(
+            datasets, executor=running.executor, progress=progress, bases=bases, mp_2021=scale
+        )
     if csv:
         ledger.unused("--csv prints every figure", "rows")
         terminal.show(table, csv=True)
@@ -75,7 +78,9 @@ def reproduce(
             terminal.show(
                 later if rows else later.dropna(), {"published": "g", "*": ".2f"}, "The later models, on assumed bases"
             )
-        terminal.show(reproduction.summarise(table), ".2%", "Largest gaps between mortlab's figures and the CMI's")
+        terminal.show(
+            reproduction.summarise(table), ".2%", "Largest gaps between mortlab's figures and those published"
+        )
         terminal.show(reproduction.summarise_others(table), ".6g", "Other figures")
         terminal.show(
             pd.DataFrame(reproduction.WITHOUT_ROWS, columns=["paper", "result", "why"]), caption="Without rows"
@@ -87,7 +92,9 @@ def reproduce(
     )
     if (table["status"] == reproduction.NO_DATA).any():
         terminal.say(
-            "Rows with no data need `mortlab download` (ONS), or --data with the CMI's data to their year.", csv
+            "Rows with no data need `mortlab download` (ONS), or --data with their own data. "
+            "Those of MP-2021 need --scale FILE.",
+            csv,
         )
     if (table["status"] == later_figures.NO_BASE).any():
         terminal.say("Rows with no base table need your own copy of it, with --s2 FILE or --s3 FILE.", csv)

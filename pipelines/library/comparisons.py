@@ -57,6 +57,7 @@ class Experiences:
     """The datasets that were given, by what they are. One that is lacking is None."""
 
     datasets: Sequence[xr.Dataset]
+    mp_2021: xr.Dataset | None = None
 
     def ons(self, sex: str | None = None) -> xr.Dataset | None:
         return sheet_recipes.matching(self.datasets, "ONS_EW", sex)

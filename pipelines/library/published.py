@@ -64,3 +64,8 @@ def later_changes() -> pd.DataFrame:
     """Quoted changes from one version to another, leaving out those that give only a direction."""
     changes = _table("cmi_later_changes.csv")
     return changes[changes["unit"] != "direction"]
+
+
+def soa_values() -> pd.DataFrame:
+    """Annuities and expectations in the Society of Actuaries' reports; each row has its source."""
+    return _table("soa_values.csv")

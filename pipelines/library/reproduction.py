@@ -6,17 +6,18 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ... import data
 from ...core import parallel
 from ...core.errors import MortlabError, MortlabWarning, warn
 from ...data.reading.sheets import Source
 from ...data.reading.vocabulary import ENGLAND_AND_WALES
-from . import guide_figures, library_figures, sheet_recipes, working_paper_figures
+from . import guide_figures, library_figures, sheet_recipes, soa_figures, working_paper_figures
 from .cohort_recipe import is_pensioners
 from .comparisons import FAILED, GUIDE, LIBRARY, NO_DATA, PAPER_1, PAPER_27, SLIDES, Comparison, Experiences
 from .later_figures import CHANGES, later_figures
 
-PAPERS = (library_figures, guide_figures, working_paper_figures)
-WANTED = f"{', '.join(sheet_recipes.POPULATIONS.values())} or Pensioners"
+PAPERS = (library_figures, guide_figures, working_paper_figures, soa_figures)
+WANTED = f"{', '.join(sheet_recipes.POPULATIONS.values())}, Pensioners or United States"
 QUOTED = "Quoted in public"
 # The papers' results that have no row, and why.
 WITHOUT_ROWS = (
@@ -38,17 +39,20 @@ def reproduce(
     executor: parallel.Executor = None,
     progress: parallel.Progress = None,
     bases: Mapping[str, Source | xr.Dataset] | None = None,
+    mp_2021: Source | xr.Dataset | None = None,
 ) -> pd.DataFrame:
-    """Compute each figure in the CMI's five papers, and those quoted of the later models.
+    """Compute each figure in the CMI's five papers, those quoted of its later models, and the SOA's.
 
     Parameters
     ----------
     experience
-        Any of England & Wales, Assured Lives and the CMI's pensioners. Rows that need what is not given are marked
-        "no data".
+        Any of England & Wales, Assured Lives, the CMI's pensioners and the United States. Rows that need what is not
+        given are marked "no data".
     bases
         Your own copies of the "S2" and "S3" base tables, for both sexes, as files or datasets. They are for the
         CMI's subscribers, so do not ship. The later models' rows that need one are otherwise marked "no base table".
+    mp_2021
+        Your copy of Scale MP-2021, for both sexes.
 
     Returns
     -------
@@ -69,7 +73,8 @@ def reproduce(
             warn(f"The data for {population} is not used. If it is {WANTED}, say so with --population.")
         elif population == ENGLAND_AND_WALES and {"initial", "nearest"} & {*map(str, dataset.attrs.values())}:
             warn(f"The data for {population} is taken as initial exposure or age nearest, which the ONS's is not.")
-    wanted = [comparison for paper in PAPERS for comparison in paper.comparisons(Experiences(datasets))]
+    given = Experiences(datasets, None if mp_2021 is None else data.read_projection(mp_2021))
+    wanted = [comparison for paper in PAPERS for comparison in paper.comparisons(given)]
     results = parallel.run([comparison.task for comparison in wanted], executor, progress)
     frames = [_rows(comparison, result) for comparison, result in zip(wanted, results, strict=True)]
     later = later_figures(bases or {})
@@ -80,7 +85,8 @@ def reproduce(
 
 def is_wanted(experience: xr.Dataset) -> bool:
     """Whether any paper has figures of this population."""
-    return experience.attrs.get("population") in sheet_recipes.POPULATIONS.values() or is_pensioners(experience)
+    is_named = experience.attrs.get("population") in sheet_recipes.POPULATIONS.values()
+    return is_named or is_pensioners(experience) or soa_figures.is_united_states(experience)
 
 
 def _rows(comparison: Comparison, result: object) -> pd.DataFrame:

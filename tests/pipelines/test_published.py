@@ -22,7 +22,10 @@ def without_data():
 
 @pytest.fixture(scope="module")
 def with_data(ons):
-    return pipelines.reproduce([ons, data.read(shared("data/cmi_assured")), data.read(shared(PENSIONERS))])
+    return pipelines.reproduce(
+        [ons, data.read(shared("data/cmi_assured")), data.read(shared(PENSIONERS))],
+        mp_2021=shared("data/usa/MP2021_improvement_scale.csv"),
+    )
 
 
 def worst(table, measures, column="gap"):

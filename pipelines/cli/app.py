@@ -11,7 +11,18 @@ from typing import Annotated, Any
 
 import typer
 
-from . import assembling, fit_command, inspecting, ledger, projecting, refresh_command, studying, terminal, valuing
+from . import (
+    assembling,
+    comparing,
+    fit_command,
+    inspecting,
+    ledger,
+    projecting,
+    refresh_command,
+    studying,
+    terminal,
+    valuing,
+)
 
 app = typer.Typer(
     add_completion=False,
@@ -97,7 +108,7 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "refresh": refresh_command.refresh,
     "project": projecting.project,
     "value": valuing.value,
-    "compare": valuing.compare,
+    "compare": comparing.compare,
     "fit": fit_command.fit,
     "check": inspecting.check,
     "diagnose": inspecting.diagnose,

@@ -18,13 +18,14 @@ if TYPE_CHECKING:
 
     from ..library.grammar import Node
 
-NAME_HELP = "A projection's name (see `mortlab list`), a file to import, or the pymort id of a scale."
+NAME_HELP = "A projection's name (see `mortlab list`), a file to import, a pymort id, or a refresh's folder."
 Name = Annotated[str | None, Argument(metavar="[NAME]", help=NAME_HELP, show_default=False)]
 Defaults = Annotated[
     Path | None, text("FILE", "Initial rates: a refresh's defaults.nc. By default, CMI_2009's, rebuilt.")
 ]
 # A version of the model with no long-term rate, which --long-term then gives.
 _BARE_VERSION = re.compile(r"((?:CMI|mortlab)_\d{4})(?:_([MF]))?", re.IGNORECASE)
+_BARE_MP = re.compile(r"(scale[ _]?)?MP[-_ ]?\d{4}([ _](male|female|M|F))?", re.IGNORECASE)
 # Reads the experience when first called, so that data which nothing needs is left alone.
 Datasets: TypeAlias = Callable[[], Sequence["xr.Dataset"]]
 
@@ -33,7 +34,9 @@ Datasets: TypeAlias = Callable[[], Sequence["xr.Dataset"]]
 class Choice(ledger.OptionGroup):
     defaults: Defaults = None
     sex: Sex = None
-    long_term: Annotated[str | None, text("RATE", "The long-term rate, as 1.5% or 0.015. There is no default.")] = None
+    long_term: Annotated[
+        str | None, text("RATE", "The long-term rate, as 1.5%. For an MP scale, also by age, as 62:1.35%,115:0.")
+    ] = None
     constant: Annotated[str | None, text("RATE", "The constant addition.")] = None
     addition: Annotated[str | None, text("RATE", "The later models' initial addition A, on any initial rates.")] = None
     parameters: Annotated[Path | None, text("FILE.toml", "Advanced parameters.")] = None
@@ -55,6 +58,10 @@ class Choice(ledger.OptionGroup):
     cohort_profile: Annotated[
         str | None, text("shipped|calibrated|data", "An interim cohort's profile. With --data alone, that data's.")
     ] = None
+    scale: Annotated[Path | None, text("FILE", "MP-2021: your copy of the scale.")] = None
+    periods: Annotated[str | None, text("AGE,COHORT", "An MP scale: the years of convergence, as 10,20.")] = None
+    cohort_share: Annotated[str | None, text("SHARE", "An MP scale: the weight on cohorts. Default 50%.")] = None
+    jump_off_year: Annotated[int | None, text("YEAR", "An MP scale: the last year of history that it uses.")] = None
     then: Annotated[
         str | None, text("NAME", "A second projection, by name or file, which takes over --after a year.")
     ] = None
@@ -71,17 +78,25 @@ class Choice(ledger.OptionGroup):
 
         return any(map(names.takes_data, self._trees(chosen)))
 
-    def has_cohort(self, *chosen: str | None) -> bool:
-        """Whether any of them is an interim cohort projection, which may take its profile from data."""
+    def may_take_data(self, *chosen: str | None) -> bool:
+        """Whether any of them is an interim cohort or an MP scale, which takes data that nothing else needs."""
         from ..library import names
 
-        return any(map(names.has_cohort, self._trees(chosen)))
+        return any(names.has_cohort(tree) or names.has_mp_scale(tree) for tree in self._trees(chosen))
+
+    def but(self, **changes: Any) -> "Choice":
+        """The same choice with some flags changed. Unlike `dataclasses.replace`, it counts no flag as used."""
+        return Choice(**vars(self) | changes)
 
     def _trees(self, chosen: Sequence[str | None]) -> list["Node"]:
         from ..library.grammar import parse
 
         given = filter(None, [*chosen, vars(self)["then"]])
-        return [parse(name) for name in given if not _is_imported(name) and not _BARE_VERSION.fullmatch(name)]
+        return [
+            parse(name)
+            for name in given
+            if not (_is_imported(name) or _is_folder(name) or _BARE_VERSION.fullmatch(name))
+        ]
 
     def projection(
         self,
@@ -97,14 +112,16 @@ class Choice(ledger.OptionGroup):
         """The projection that a name and these flags mean. It is not `timed` if its dates will play no part.
 
         A last year that holds is carried on to 2130, or to `needed_to` if that is later. If `data_is_taken` by
-        something else in the command, an interim cohort keeps its shipped profile.
+        something else in the command, an interim cohort or an MP scale is the shipped or published one.
         """
         from ... import projector
-        from ..library.names import NOT_A_COHORT, NOT_BOOTSTRAPPED
+        from ..library.names import NOT_A_COHORT, NOT_A_COPY, NOT_BOOTSTRAPPED
 
         ledger.explain("only a P-spline or Lee-Carter name has these to change", "fit_ages", "knot_spacing")
         ledger.explain("the projection is not fitted to data", "data")
         ledger.explain(NOT_A_COHORT, "cohort_profile")
+        ledger.explain(NOT_A_COPY, "scale")
+        ledger.explain("it is for a bare MP name, such as MP-2020", "periods", "cohort_share", "jump_off_year")
         ledger.explain(NOT_BOOTSTRAPPED, "replicates", "seed", "jobs", "scheduler")
         ledger.explain("no projection is imported from a table", "sheet", "projection_column", "kind")
         ledger.explain("the library's timing gives a projection the base table's day and month", "timing_date")
@@ -118,8 +135,18 @@ class Choice(ledger.OptionGroup):
             projection = self._converged(reading, bare[2] or self.sex, timed, version=bare[1])
         elif name is None:
             projection = self._converged(reading, self.sex, timed)
+        elif _is_folder(name):
+            if self.defaults:
+                raise parsing.refuse(f"{name} is a refresh's folder, so --defaults cannot be given with it.")
+            projection = self.but(defaults=Path(name))._converged(reading, self.sex, timed)
         else:
-            own = {"--defaults": self.defaults, "--long-term": self.long_term, "--constant": self.constant}
+            is_mp = _BARE_MP.fullmatch(name)
+            name = self._with_assumptions(name) if is_mp else name
+            own = {
+                "--defaults": self.defaults,
+                "--long-term": not is_mp and self.long_term,
+                "--constant": self.constant,
+            }
             own |= {"--addition": self.addition, "--parameters": self.parameters, "--to-year": str(self.to_year or "")}
             if clashing := [flag for flag, value in own.items() if value]:
                 raise parsing.refuse(
@@ -128,11 +155,12 @@ class Choice(ledger.OptionGroup):
             projection = named(name)
         projection = self._of_sex(projection)
         if self.then is not None and self.after is not None:
-            projection = projector.splice(projection, self._of_sex(named(self.then)), after=self.after)
-        projection = self._held(projection, needed_to)
+            first, then = self._held([projection, self._of_sex(named(self.then))], needed_to)
+            projection = projector.splice(first, then, after=self.after)
+        else:
+            [projection] = self._held([projection], needed_to)
         if self.percentage is not None:
-            share = parsing.numbers(self.percentage.removesuffix("%"), "--percentage", 1)
-            projection = projector.percentage(projection, share / 100 if self.percentage.endswith("%") else share)
+            projection = projector.percentage(projection, parsing.share(self.percentage, "--percentage"))
         return projection if self.minimum is None else projector.minimum(projection, self.minimum)
 
     def _of_sex(self, projection: "xr.Dataset") -> "xr.Dataset":
@@ -140,15 +168,29 @@ class Choice(ledger.OptionGroup):
 
         return projection if self.sex is None else pick_sex(projection, self.sex, projection.attrs["name"])
 
-    def _held(self, projection: "xr.Dataset", needed_to: int) -> "xr.Dataset":
+    def _with_assumptions(self, name: str) -> str:
+        """An MP scale's name, with what the flags change in it."""
+        share = self.cohort_share and f"{100 * parsing.share(self.cohort_share, '--cohort-share'):.10g}%"
+        given = {"long-term": self.long_term, "periods": self.periods, "cohort": share, "jump-off": self.jump_off_year}
+        settings = "; ".join(f"{key} {value}" for key, value in given.items() if value is not None)
+        return f"{name} [{settings}]" if settings else name
+
+    def _held(self, projections: list["xr.Dataset"], needed_to: int) -> list["xr.Dataset"]:
         from ...core.datasets import LAST_YEAR
         from ...data.holding import HELD_AFTER, held, held_on_request
 
         to_year = max(LAST_YEAR, needed_to)
-        if HELD_AFTER in projection.attrs:
-            projection = held(projection, to_year)
+        projections = [held(own, to_year) if HELD_AFTER in own.attrs else own for own in projections]
+        if not vars(self)["hold_last_year"]:
+            return projections
+        # Of two parts, one that needs no holding is no cause for a warning.
+        is_short = [int(own.year[-1]) < to_year for own in projections]
         with ledger.passing():
-            return held_on_request(projection, to_year) if self.hold_last_year else projection
+            ledger.use("hold_last_year")
+            return [
+                held_on_request(own, to_year) if short or not any(is_short) else own
+                for own, short in zip(projections, is_short, strict=True)
+            ]
 
     def _converged(self, reading: Reading, sex: str | None, timed: bool, version: str | None = None) -> "xr.Dataset":
         from ... import projector
@@ -217,15 +259,26 @@ class Choice(ledger.OptionGroup):
             options |= {"experience": datasets(), "ages": ages, "knot_spacing": self.knot_spacing}
         elif names.takes_data(tree) and self.data:
             options["experience"] = datasets()
+        data_is_free = bool(vars(self)["data"]) and not data_is_taken
         if names.has_cohort(tree):
-            is_for_it = vars(self)["data"] and not data_is_taken
-            options["cohort_profile"] = self.cohort_profile or (names.FROM_DATA if is_for_it else names.SHIPPED)
+            options["cohort_profile"] = self.cohort_profile or (names.FROM_DATA if data_is_free else names.SHIPPED)
             if options["cohort_profile"] == names.FROM_DATA:
                 options["experience"] = datasets()
+        if names.has_mp_scale(tree) and data_is_free:
+            options["experience"] = datasets()
+        elif names.needs_own_copy(tree):
+            options["scale"] = self.scale
         if names.needs_bootstrap(tree):
             options |= {"replicates": self.replicates, "seed": self.seed, "executor": running.executor}
         with terminal.progress("Fitting") as progress:
             return names.project(name, sex=self.sex, progress=progress, **options)
+
+
+def _is_folder(name: str) -> bool:
+    """Whether a name is that of a refresh's folder."""
+    from ...data.reading.sheets import is_file
+
+    return is_file(Path(name) / "defaults.nc")
 
 
 def _is_imported(name: str) -> bool:

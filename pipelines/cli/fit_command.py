@@ -25,6 +25,7 @@ from .options import (
     flag,
     text,
 )
+from .pension_options import Terms
 
 _SHOWN_YEARS = 30
 _FIT_ALONE = "it leaves the diagnostics as they are, and there is no --out, --report or --date"
@@ -53,6 +54,7 @@ def fit(
     date: Annotated[str | None, text("DATE", "With --base: give percentiles of values on this date.")] = None,
     value_ages: Annotated[str, typer.Option(metavar="AGES", help="The ages of those values.")] = "65",
     interest: Interest = "5%",
+    vesting_age: Annotated[int, text("AGE", "Pay no annuity before this age.")] = 0,
     seed: Seed = 0,
     force: Force = False,
     csv: Csv = False,
@@ -60,6 +62,7 @@ def fit(
     modelling: Modelling,
     weighting: Weighting,
     base: BaseTable,
+    terms: Terms,
     reading: Reading,
     running: Running,
 ) -> None:
@@ -83,8 +86,10 @@ def fit(
     from ...data.writing.atomic import check_free, write_files
     from ...data.writing.export import check_suffix, file_content
     from ...leecarter import LeeCarterFit
+    from ...valuation.pension import youngest_life
     from .. import models
     from ..annual.shocks import shocks_of
+    from ..library.names import project
     from ..research import diagnostics, intervals
 
     name, options, suffix = models.model_name(model), modelling.options(model), out and check_suffix(out)
@@ -101,7 +106,13 @@ def fit(
     elif not out and not (report and horizon):
         ledger.unused("no forecast of that length is written with --out or --report", "horizon")
     if not date:
-        ledger.unused("it is for percentiles of values, which need --base and --date", "value_ages", "interest")
+        ledger.unused(
+            "it is for percentiles of values, which need --base and --date",
+            "value_ages",
+            "interest",
+            "vesting_age",
+            *vars(terms),
+        )
     if not (report or date):
         ledger.unused("paths are drawn only for --report, or for --base and --date", "paths", "seed")
     ledger.explain("only --bootstrap spreads its work", "jobs", "scheduler")
@@ -115,7 +126,7 @@ def fit(
     weighting.check_reach([experience])
     if not (out or report or date):
         ledger.unused(_FIT_ALONE, "age_definition", *["overdispersion"] * ("penalties" in options))
-    with ledger.passing():
+    with ledger.passing(*vars(modelling)):
         fitted = models.fit(name, experience, **options)
     members = list(fitted) if isinstance(fitted, FitSet) else [({}, fitted)]
     for labels, _ in members:
@@ -152,8 +163,16 @@ def fit(
         )
     if table is not None and date is not None:
         valued = parsing.wholes(value_ages, "--value-ages")
-        reach = parse_date(date, "The calculation date").year + 121 - min(valued) - int(experience.year[-1])
-        values = intervals.value_percentiles(simulate(max(reach, 1)), table, ages=valued, date=date, interest=interest)
+        pension = terms.arguments(base, reading)
+        pension |= {"date": date, "interest": interest, "vesting_age": vesting_age}
+        if "spouse_base" in pension and terms.spouse_projection:
+            pension["spouse_projection"] = project(terms.spouse_projection)
+        youngest = youngest_life(valued, pension)
+        reach = parse_date(date, "The calculation date").year + 121 - youngest - int(experience.year[-1])
+        simulation = simulate(max(reach, 1))
+        with ledger.passing(*vars(terms)):
+            values = intervals.value_percentiles(simulation, table, ages=valued, **pension)
+        terminal.say(f"Annuities are {values.attrs['terms']}.", csv)
         frame = values.reset_coords(drop=True).to_dataframe(["age", "percentile"]).reset_index()
         caption = f"Values on {values.attrs['date']}, {values.attrs['base_table']}, ranked over {paths:,} paths"
         tables.append((caption, frame, {"percentile": "g", "*": ".3f"}))

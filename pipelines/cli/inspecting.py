@@ -119,7 +119,7 @@ def diagnose(
         raise parsing.refuse(
             "Give --base with a projection for actual over expected, or --against for a test, not a mixture."
         )
-    may_be_fitted = choice.takes_data(projection) or choice.has_cohort(projection)
+    may_be_fitted = choice.takes_data(projection) or choice.may_take_data(projection)
     if base.base is not None and may_be_fitted and choice.data:
         whole, *to_fit = reading.each([experience or [], *grouped(choice.data)], choice.sex)
     elif against:

@@ -89,16 +89,17 @@ def unused(reason: str, *names: str) -> None:
 
 
 @contextmanager
-def passing(**flags: str) -> Iterator[None]:
+def passing(*read_for_it: str, **flags: str) -> Iterator[None]:
     """Hand flags to the library. Where it warns that an argument has no effect, the ledger takes that up instead.
 
-    Name the flag behind each argument that is called something else, as in `date="timing_date"`.
+    Name the flag behind each argument that is called something else, as in `date="timing_date"`. Flags that were
+    read earlier count as used by something else, unless they were only `read_for_it`.
     """
     from ...core.errors import collected_warnings, issue
     from ...core.unused import unused_in
 
     ledger = _ledger()
-    used_elsewhere = ledger.used - ledger.own
+    used_elsewhere = ledger.used - ledger.own - set(read_for_it)
     held: list[Warning] = []
     try:
         with collected_warnings() as held:

@@ -65,6 +65,11 @@ def numbers(text: str | None, flag: str, *counts: int) -> Any:
     return values[0] if len(values) == 1 else tuple(values)
 
 
+def share(text: str, flag: str) -> float:
+    """90% or 0.9."""
+    return float(numbers(text.removesuffix("%"), flag, 1)) / (100 if text.endswith("%") else 1)
+
+
 def weights(entries: list[str] | None, flag: str) -> dict[Any, float]:
     """2020=0 or 2020-2021=0 or 2020,2021=0 or 2020=0,2021=0.5; for a cell, 84:1970=0."""
     found: dict[Any, float] = {}

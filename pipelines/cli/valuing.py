@@ -1,14 +1,12 @@
-"""mortlab value and compare."""
+"""mortlab value."""
 
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
-
 from . import ledger, parsing, terminal
-from .choosing import NAME_HELP, Choice, Name
+from .choosing import Choice, Name
 from .data_options import Reading
-from .options import NO_FILE, BaseTable, Csv, Date, Force, Interest, Running, flag, text
+from .options import BaseTable, Csv, Date, Interest, Running, flag, text
+from .pension_options import Scheme, Terms
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -17,6 +15,9 @@ if TYPE_CHECKING:
 # How far the last year of a grid is from its first.
 _GRID_YEARS = 30
 Timing = Annotated[str | None, text("guide|library", "The timing convention. By default, the projection's own.")]
+Deferred = Annotated[int, text("YEARS", "Defer the annuities by this many years.")]
+VestingAge = Annotated[int, text("AGE", "Pay no annuity before this age.")]
+MOST_SHOWN = 40
 
 
 def value(
@@ -24,8 +25,8 @@ def value(
     date: Date = None,
     ages: Annotated[str | None, text("AGES", "Exact ages, as 60,65 or 60-90:5.")] = None,
     interest: Interest = "5%",
-    deferred: Annotated[int, text("YEARS", "Defer the annuities by this many years.")] = 0,
-    vesting_age: Annotated[int, text("AGE", "Pay no annuity before this age.")] = 0,
+    deferred: Deferred = 0,
+    vesting_age: VestingAge = 0,
     period: Annotated[
         bool, flag("--period", "Hold the calculation year's rates, instead of following cohorts.")
     ] = False,
@@ -45,6 +46,8 @@ def value(
     *,
     base: BaseTable,
     choice: Choice,
+    terms: Terms,
+    scheme: Scheme,
     reading: Reading,
     running: Running,
 ) -> None:
@@ -54,6 +57,7 @@ def value(
     Examples:
       mortlab value "CMI_2009_M [1.5%]" --base S1PMA --date 2009-07-01 --ages 60,65
       mortlab value --defaults run/defaults.nc --sex female --long-term 1% --base S1PFA --date 2013-07-01 --grid
+      mortlab value MP-2020 --sex male --base "Pri-2012 Retiree" --date 2021-01-01 --ages 65 --frequency 12
     """
     from ... import valuation
 
@@ -61,8 +65,12 @@ def value(
         raise parsing.refuse("Give --points for the Guide's model points, or --model-points for your own, not both.")
     own_points: dict[str, Any] = {"points": parsing.points(model_points, "--model-points")} if model_points else {}
     points = points or bool(own_points)
-    if base.base is None or date is None or not (ages or points or grid):
-        raise parsing.refuse("A valuation needs --base TABLE, --date DATE, and --ages (or --points or --grid).")
+    if base.base is None or date is None or not (ages or points or grid or scheme.members):
+        raise parsing.refuse(
+            "A valuation needs --base TABLE, --date DATE, and --ages (or --points, --grid or --members)."
+        )
+    if scheme.members and (ages or years or points or grid or curtate or survival_to is not None):
+        raise parsing.refuse("--members gives liabilities at the members' own ages, so takes no other choice of lives.")
     single = deferred or period or survival_to is not None or curtate
     if (points and (grid or ages or years or vesting_age)) or ((points or grid) and single):
         raise parsing.refuse(
@@ -73,36 +81,35 @@ def value(
     datasets = choice.datasets(reading)
     table = base.table(reading, choice.sex, datasets() if base.needs_experience else ())
     assert table is not None
-    needed_to = _last_year_needed(date, chosen | own_points, grid)
-    projection = choice.projection(
-        name,
-        datasets,
-        reading,
-        running,
-        timed=timing != "library",
-        needed_to=needed_to,
-        data_is_taken=base.needs_experience,
-    )
+    members, pension = scheme.table(reading), terms.arguments(base, reading)
+    needed_to = last_year_needed(date, ({"ages": [0]} if scheme.members else chosen) | own_points | pension, grid)
+
+    def build(own: Choice, other: str | None) -> "xr.Dataset":
+        options = {"timed": timing != "library", "data_is_taken": base.needs_experience}
+        return own.projection(other or name, datasets, reading, running, needed_to=needed_to, **options)
+
+    projection = build(choice, None)
+    pension |= {"interest": interest} | terms.for_spouse(pension, projection, choice, build)
     shared: dict[str, Any] = {"date": date, "timing": timing, "old_age_scenario": old_age_scenario}
-    if points:
-        ledger.unused("each model point has its own deferment", "deferred", "vesting_age")
-        values = valuation.model_points(projection, table, interest=interest, **own_points, **shared)
-    elif grid:
-        ledger.unused("a grid takes --vesting-age instead", "deferred")
-        values = valuation.grid(projection, table, interest=interest, vesting_age=vesting_age, **chosen, **shared)
-    else:
-        shared |= {**chosen, "basis": "period" if period else "cohort"}
-        annuity = valuation.annuity(
-            projection, table, interest=interest, deferred=deferred, vesting_age=vesting_age, **shared
-        )
-        values = annuity.to_dataset().assign(
-            expectation=valuation.expectation(projection, table, curtate=curtate, **shared)
-        )
-        values = values.assign_attrs(annuity.attrs)
-        if survival_to is not None:
-            values["survival"] = valuation.survival(projection, table, to_age=survival_to, **shared)
-    terms = [f"deferred {deferred} years"] * bool(deferred) + [f"from age {vesting_age}"] * bool(vesting_age)
-    _describe(values.attrs, terms, "curtate" if curtate else "complete", csv)
+    waiting: dict[str, Any] = {"deferred": deferred, "vesting_age": vesting_age}
+    if not (points or grid):
+        shared["basis"] = "period" if period else "cohort"
+    with ledger.passing(*vars(terms)):
+        if members is not None:
+            valued = valuation.liabilities(projection, table, members, **shared, **waiting, **pension)
+        elif points:
+            ledger.unused("each model point has its own deferment", "deferred", "vesting_age")
+            values = valuation.model_points(projection, table, **own_points, **shared, **pension)
+        elif grid:
+            ledger.unused("a grid takes --vesting-age instead", "deferred")
+            values = valuation.grid(projection, table, vesting_age=vesting_age, **chosen, **shared, **pension)
+        else:
+            values = _at_ages(projection, table, shared | chosen, waiting, pension, curtate, survival_to)
+    if members is not None:
+        describe(valued.attrs, waiting, None, csv)
+        _show_liabilities(valued, csv)
+        return
+    describe(values.attrs, waiting, "curtate" if curtate else "complete", csv)
     frame = _frame(values)
     if grid and not csv:
         keys = [column for column in ("sex", "basis") if column in frame]
@@ -114,14 +121,44 @@ def value(
         terminal.show(frame, {"survival": ".5f", "*": ".3f"}, csv=csv)
 
 
-def _last_year_needed(date: str, lives: dict[str, Any], grid: bool) -> int:
+def _at_ages(
+    projection: "xr.Dataset",
+    table: "xr.Dataset",
+    lives: dict[str, Any],
+    waiting: dict[str, Any],
+    pension: dict[str, Any],
+    curtate: bool,
+    survival_to: int | None,
+) -> "xr.Dataset":
+    from ... import valuation
+
+    annuity = valuation.annuity(projection, table, **lives, **waiting, **pension)
+    if "deferred_base" in pension:
+        lives = lives | waiting | {"deferred_base": pension["deferred_base"]}
+    values = annuity.to_dataset().assign(expectation=valuation.expectation(projection, table, curtate=curtate, **lives))
+    if survival_to is not None:
+        values["survival"] = valuation.survival(projection, table, to_age=survival_to, **lives)
+    return values.assign_attrs(annuity.attrs)
+
+
+def _show_liabilities(valued: "pd.DataFrame", csv: bool) -> None:
+    formats = {"age": ".2f", "annuity": ".3f", "*": ",.2f"}
+    terminal.show(valued if csv else valued.head(MOST_SHOWN), formats, csv=csv)
+    if not csv and len(valued) > MOST_SHOWN:
+        terminal.say(f"  and {len(valued) - MOST_SHOWN:,} more, which --csv lists")
+    terminal.say(f"\nTotal liability {valued.attrs['total']:,.2f}, for {len(valued):,} members", csv)
+
+
+def last_year_needed(date: str, lives: dict[str, Any], grid: bool) -> int:
     """The year by which the youngest life to be valued has reached the end of the table."""
     from ...core import limits
     from ...core.datasets import LIBRARY_OLDEST, YOUNGEST
     from ...core.dates import parse_date
+    from ...valuation.pension import youngest_life
     from ...valuation.samples import POINTS
 
     youngest = min(lives.get("ages") or ([YOUNGEST] if grid else [age for age, _ in lives.get("points", POINTS)]))
+    youngest = youngest_life([youngest], lives)
     last_valued = max(lives.get("years") or [parse_date(date, "The calculation date").year + _GRID_YEARS * grid])
     return min(last_valued + LIBRARY_OLDEST - max(youngest, 0), limits.YEARS[1])
 
@@ -133,17 +170,18 @@ def _frame(values: "xr.Dataset") -> "pd.DataFrame":
     return frame[[*labels, *values.data_vars]]
 
 
-def _describe(attrs: dict[Any, Any], terms: list[str], expectation: str, csv: bool) -> None:
+def describe(attrs: dict[Any, Any], waiting: dict[str, int], expectation: str | None, csv: bool) -> None:
+    """Say on what basis some values were found."""
     from ...core.datasets import notes_of
     from ...core.errors import MortlabWarning, warn
-    from ...core.rates import percent
 
-    annuity = ", ".join([f"yearly in advance at {percent(attrs['interest'])}", *terms])
+    waits = {"deferred": "deferred {} years", "vesting_age": "from age {}"}
+    annuity = ", ".join([attrs["terms"], *(waits[name].format(years) for name, years in waiting.items() if years)])
     how = [f"{attrs['basis']} basis"] if "basis" in attrs else []
     how += [f"{attrs['timing']} timing"] + [f"old-age scenario {s}" for s in attrs.get("old_age_scenario", "")]
     terminal.say(f"Projection  {attrs['projection']}\nBase table  {attrs['base_table']}", csv)
     terminal.say(f"Valued on   {attrs['date']} ({', '.join(how)})", csv)
-    terminal.say(f"Values      annuities {annuity}; {expectation} expectations", csv)
+    terminal.say(f"Values      annuities {annuity}" + f"; {expectation} expectations" * bool(expectation), csv)
     terminal.notes(notes_of(attrs), csv)
     if "missing" in attrs:
         remedy = "To hold its last year's improvements, give --hold-last-year."
@@ -151,62 +189,3 @@ def _describe(attrs: dict[Any, Any], terms: list[str], expectation: str, csv: bo
             attrs["missing"] if "--hold-last-year" in attrs["missing"] else f"{attrs['missing']} {remedy}",
             MortlabWarning,
         )
-
-
-def compare(
-    names: Annotated[
-        list[str], typer.Argument(metavar="NAME...", help=f"{NAME_HELP} Two or more.", show_default=False)
-    ],
-    chart: Annotated[Path | None, text("FILE.png", "Also draw their improvements at age 65.")] = None,
-    force: Force = False,
-    csv: Csv = False,
-    *,
-    choice: Choice,
-    reading: Reading,
-    running: Running,
-) -> None:
-    """Set projections side by side, such as an official sheet and mortlab's.
-
-    Values are on the library's basis: PCxA00 dated 1 July 2007, valued then, at 5%.
-
-    \b
-    Example:
-      mortlab compare official.xlsx PSAC_Male_ONS_EW_2005_50 --data ons.xlsx
-    """
-    import numpy as np
-    import pandas as pd
-
-    from ... import valuation
-    from ...core.datasets import notes_of, sex_of
-    from ...data.selection import pick_sex
-    from ..library.published import MEASURES
-
-    if len(names) < 2:
-        raise parsing.refuse("Name two or more projections to compare.")
-    datasets = choice.datasets(reading)
-    taken = choice.takes_data(*names)
-    projections = [
-        choice.projection(name, datasets, reading, running, timed=False, data_is_taken=taken) for name in names
-    ]
-    sexes = {sex for projection in projections if (sex := sex_of(projection))}
-    if not sexes or (len(sexes) > 1 and not all(map(sex_of, projections))):
-        raise parsing.refuse("Choose the base table's sex with --sex.")
-    projections = [p if sex_of(p) else pick_sex(p, min(sexes), p.attrs["name"]) for p in projections]
-    columns: dict[str, Any] = {"measure": MEASURES}
-    for k, projection in enumerate(projections, 1):
-        values = valuation.library_points(projection).sel(basis="cohort")
-        columns[f"({k})"] = np.concatenate([values.annuity, values.expectation])
-        terminal.say(f"({k}) {projection.attrs['name']}", csv)
-        terminal.notes(notes_of(projection.attrs), csv)
-        if k > 1:
-            columns[f"({k}) over (1)"] = columns[f"({k})"] / columns["(1)"] - 1
-            gap = abs(projection.improvement - projections[0].improvement).to_series().dropna()
-            where = ", ".join(f"{dim} {label}" for dim, label in zip(gap.index.names, gap.idxmax(), strict=True))
-            terminal.say(f"    Its improvements differ from (1) by at most {gap.max():.4%}, at {where}.", csv)
-    terminal.show(pd.DataFrame(columns), {name: "+.3%" for name in columns if "over" in name}, csv=csv)
-    if chart:
-        from ... import plots
-
-        terminal.write_chart(chart, force, csv, plots.compare, projections)
-    else:
-        ledger.unused(NO_FILE, "force")

@@ -68,6 +68,28 @@ VALUES = {
     "--projection-column": "9",
     "--hold-last-year": None,
     "--cohort-profile": "calibrated",
+    "--scale": "projection.nc",
+    "--periods": "5,5",
+    "--cohort-share": "10%",
+    "--jump-off-year": "2010",
+    "--frequency": "4",
+    "--approximation": "woolhouse",
+    "--arrears": None,
+    "--escalation": "3%",
+    "--escalation-timing": "payment",
+    "--guarantee": "5",
+    "--spouse-base": "PCFA00",
+    "--spouse-share": "25%",
+    "--spouse-age-gap": "3",
+    "--spouse-projection": "5% p.a. improvement",
+    "--lives": "reversionary",
+    "--deferred-base": "PCMA00",
+    "--deferred-interest": "1%",
+    "--members": "members.csv",
+    "--member-columns": "pension=Extra",
+    "--date-order": "month",
+    "--form": "classical",
+    "--weight-by": "exposure",
     "--then": "Long Cohort",
     "--after": "2010",
     "--percentage": "90%",
@@ -151,7 +173,15 @@ class Mode:
 
 
 # Flags that need another flag or a certain name. The modes that list them under `only` try them, and no others.
-IN_THEIR_OWN_MODES = {"--then", "--after", "--cohort-profile", "--model-points", "--rebase"}
+MP = "--periods --cohort-share --jump-off-year"
+PAYING = "--frequency --approximation --arrears --escalation --escalation-timing --guarantee"
+PAYING += " --deferred-base --deferred-interest"
+SPOUSE = "--spouse-base --spouse-share --spouse-age-gap --spouse-projection --lives"
+SCHEME = "--members --member-columns --date-order"
+WH = "--form --weight-by"
+IN_THEIR_OWN_MODES = {"--then", "--after", "--cohort-profile", "--model-points", "--rebase", "--scale"}
+IN_THEIR_OWN_MODES |= set(f"{MP} {PAYING} {SPOUSE} {SCHEME} {WH}".split())
+PENSION = "--frequency 12 --escalation 1% --vesting-age 68 --spouse-base S1PFA"
 
 
 RUNNING = "--jobs --scheduler"
@@ -278,6 +308,20 @@ MODES = {
             refused="--data --then --after",
             only="--cohort-profile --data --then --after",
         ),
+        "plain pension": Mode(
+            f"{CORE} --ages 65",
+            f"{MP} --scale --approximation --escalation-timing --deferred-base --deferred-interest --spouse-share "
+            "--spouse-age-gap --spouse-projection --member-columns --date-order",
+            "--lives --members",
+            only="--lives --members",
+        ),
+        "pension": Mode(f"{CORE} --ages 65 {PENSION} --base S1PMA", only=f"{PAYING} {SPOUSE}"),
+        "members": Mode(
+            f"{CORE} --members members.csv --date-order day",
+            refused="--ages",
+            only="--member-columns --date-order --ages --deferred --period --frequency",
+        ),
+        "MP": Mode(f"MP-2020 {VALUED} --ages 65", "--scale", "--constant", only=f"{MP} --long-term --constant --scale"),
         "library timing": Mode(f"{CORE} --ages 65 --timing library", "--timing-date", only="--timing-date"),
         "base table in a workbook": Mode(
             f"{CORE} --ages 65 --base tables.xlsx --base-sheet First --base-period 2005-2007 --extend-base",
@@ -292,7 +336,16 @@ MODES = {
         ),
     },
     "compare": {
-        "names": Mode("'92 Series' projection.nc --sex male", f"{UNREAD} {HOLD} --timing-date --force", CONVERGENCE),
+        "names": Mode(
+            "'92 Series' projection.nc --sex male",
+            f"{UNREAD} {HOLD} --timing-date --force {REPORTED} --deferred --vesting-age --timing {PAYING} {SPOUSE}",
+            CONVERGENCE,
+        ),
+        "members": Mode(
+            f"'92 Series' projection.nc {VALUED} --members members.csv --date-order day",
+            values={"--timing": "guide"},
+            only="--base --date --interest --deferred --vesting-age --timing --frequency --spouse-base",
+        ),
         "a table and a fit": Mode(
             f"projections.xlsx PSAP_Male_ONS_EW_2012_50 --sheet First --data {LIVES} --chart out/c.png --force",
             f"{BOOTSTRAP} --timing-date",
@@ -327,7 +380,19 @@ MODES = {
     },
     "fit": {
         "psap": Mode(
-            f"psap {MEN} --horizon 5 --out out/f.nc --force", UNVALUED, f"{UNPAIRED} --smoothing --decimal --force"
+            f"psap {MEN} --horizon 5 --out out/f.nc --force",
+            f"{UNVALUED} --vesting-age {PAYING} {SPOUSE}",
+            f"{UNPAIRED} --smoothing --decimal --force",
+        ),
+        "wh": Mode(
+            "wh lives.nc --sex male --penalties 99",
+            "--weight-by",
+            "--knot-spacing",
+            only=f"{WH} --order --knot-spacing",
+        ),
+        "classical wh": Mode("wh lives.nc --sex male --penalties 99 --form classical", only="--weight-by"),
+        "pension": Mode(
+            f"lc lives.nc {VALUED} --paths 5 {PENSION} --csv", only="--vesting-age --arrears --spouse-projection"
         ),
         "psac": Mode("psac lives.nc --sex male --horizon 5 --out out/f.nc", refused="--smoothing", only=MODELLING),
         "fixed penalties": Mode(f"psap {MEN} --penalties 1,1", "--criterion --search --overdispersion", only=SPLINE),
@@ -474,6 +539,7 @@ def folder(tmp_path_factory, denmark):
     defaults = projector.cmi_2009_defaults()
     for name, share in (("defaults.nc", 0.9), ("defaults.csv", 0.8), ("other_defaults.nc", 0.5)):
         data.save(defaults.map(lambda rates, share=share: rates * share).assign_attrs(defaults.attrs), folder / name)
+    (folder / "members.csv").write_text("Sex,Born,Pension,Extra\nM,01/06/1950,100,5")
     (folder / "basis.toml").write_text('long_term_rate = "1%"')
     (folder / "other.toml").write_text('long_term_rate = "1%"\nperiod_cohort = 10')
     data.save(projector.flat("1%").sel(age=slice(40, 120)), folder / "projection.nc")

@@ -79,3 +79,10 @@ def test_components_that_would_not_add_up_are_refused():
     for changed in (projector.minimum(projection, "1%"), projection.sel(age=slice(60, None)), projector.series_92()):
         with pytest.raises(InputError, match="components"):
             projector.components(changed)
+
+
+def test_each_part_of_a_splice_is_held_on_request(tmp_path):
+    data.save(projector.flat("3%", to_year=2015), short := tmp_path / "short.nc")
+    for first, then, expected in ((short, "No projection", 0.97**38), ("No projection", short, 0.97**10)):
+        table = csv_of("project", first, "--then", then, "--after", 2030, "--hold-last-year")
+        assert table.query("age == 65 and year == 2040")["reduction_factor"].item() == pytest.approx(expected)

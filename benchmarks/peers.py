@@ -10,7 +10,7 @@ import numpy as np
 import patsy
 import statsmodels.api as sm
 import xarray as xr
-from scipy.linalg import qr
+from scipy.linalg import cho_factor, cho_solve, qr
 
 _BAM = """
 suppressMessages(library(mgcv))
@@ -45,6 +45,21 @@ def pystmomo_tasks(experience: xr.Dataset, replicates: int) -> tuple[Callable[[]
 
     fitted = fit()
     return fit, lambda: pystmomo.residual_bootstrap(fitted, replicates, seed=1)
+
+
+def dense_whittaker(experience: xr.Dataset, order: int, penalties: tuple[float, float]) -> Callable[[], object]:
+    """The classical graduation by one dense Cholesky solve, with no effective dimension or errors."""
+    deaths, exposure = (experience[name].values.ravel() for name in ("deaths", "exposure"))
+    ages, years = (np.diff(np.eye(size), order, axis=0) for size in experience.deaths.shape)
+
+    def task() -> object:
+        matrix = np.kron(penalties[0] * ages.T @ ages, np.eye(years.shape[1]))
+        matrix += np.kron(np.eye(ages.shape[1]), penalties[1] * years.T @ years)
+        weights = exposure / exposure.mean()
+        matrix[np.diag_indices_from(matrix)] += weights
+        return cho_solve(cho_factor(matrix.T, overwrite_a=True), weights * np.log(deaths / exposure))
+
+    return task
 
 
 def dense_glm(experience: xr.Dataset, formula: str) -> Callable[[], Any]:

@@ -26,8 +26,8 @@ with open("/proc/self/status") as status:
 """
 
 
-def _simulated(years: int) -> xr.Dataset:
-    age, t = np.arange(24, 90)[:, None], np.arange(years)
+def simulated(years: int, ages: range = range(24, 90)) -> xr.Dataset:
+    age, t = np.array(ages)[:, None], np.arange(years)
     log_mu = -10 + 0.095 * age - t / years * (1.3 - age / 100) + 0.05 * np.sin((t - age) / 8)
     deaths = np.random.default_rng(0).poisson(3e5 * np.exp(log_mu))
     return data.read(deaths, np.full(deaths.shape, 3e5), ages=age[:, 0].tolist(), years=(1600 + t).tolist())
@@ -42,12 +42,15 @@ def _peak(task: Callable[[], object]) -> float:
 
 
 def tenfold() -> None:
-    by_years = {1: _simulated(45), 10: _simulated(450)}
+    by_years = {1: simulated(45), 10: simulated(450)}
     fit, men = leecarter.fit(by_years[1]), data.denmark().sel(sex="male")
     many = {n: xr.concat([men] * 2 * n, pd.RangeIndex(2 * n, name="population")) for n in by_years}
     work: dict[str, Callable[[int], object]] = {
         "PSAC with search and forecast, 45 to 450 years": lambda n: psplines.fit(by_years[n], layout="cohort").surface,
         "PSAP with search and forecast, 45 to 450 years": lambda n: psplines.fit(by_years[n]).surface,
+        "Whittaker-Henderson at fixed penalties, 45 to 450 years": lambda n: psplines.whittaker_henderson(
+            by_years[n], order=3, penalties=(400, 100), horizon=0
+        ),
         "Lee-Carter, 45 to 450 years": lambda n: leecarter.fit(by_years[n]),
         "refresh, 2 to 20 populations": lambda n: pipelines.refresh(many[n], paths=0),
         "bootstrap, 1,000 to 10,000 replicates": lambda n: fit.bootstrap(50, 1000 * n, seed=1),

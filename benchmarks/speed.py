@@ -8,6 +8,7 @@ import peers
 from mortlab import apc, data, leecarter, pipelines, projector, psplines, valuation
 from mortlab.pipelines.annual.planning import Request, planned
 from mortlab.pipelines.library.sheet_recipes import library_names
+from scale import simulated
 from timing import medians, shown, table
 
 
@@ -80,4 +81,9 @@ def against_python_peers(men: xr.Dataset) -> None:
     for model, formula in apc.FORMULAS.items():
         ours, theirs = medians(partial(apc.fit, cells, model), peers.dense_glm(cells, formula), rounds=5, each=2)
         rows.append(row(f"{model}, against a dense statsmodels GLM", ours, theirs, 5))
+    # The grid of Scale MP-2014.
+    cells, recipe = simulated(60, range(15, 98)), {"order": 3, "penalties": (400, 100)}
+    banded = partial(psplines.whittaker_henderson, cells, form="classical", weight_by="exposure", horizon=0, **recipe)
+    ours, theirs = medians(banded, peers.dense_whittaker(cells, **recipe), rounds=5)
+    rows.append(row(f"Whittaker-Henderson on {cells.deaths.size:,} cells, against a dense solve", ours, theirs, 5))
     table(["work", "mortlab", "peer", "times faster", "target", "met"], rows)

@@ -70,8 +70,8 @@ def read_members(
     --------
     >>> import pandas as pd
     >>> from mortlab import data
-    >>> data.read_members(pd.DataFrame({"Sex": ["M"], "Age": [65.5], "Pension": [1200]})).iloc[0].tolist()
-    [1, 'male', 65.5, 1200.0]
+    >>> data.read_members(pd.DataFrame({"Sex": ["M"], "Age": [65.5], "Pension": [1200]})).to_dict("records")
+    [{'member': 1, 'sex': 'male', 'age': 65.5, 'pension': 1200.0}]
     """
     named = {role.lower(): name for role, name in entries_in(columns)}
     for role in named:

@@ -24,8 +24,8 @@ from ..core.datasets import (
 from ..core.datasets.dimensions import combine, members
 from ..core.errors import InputError, spans
 from ..core.fitting.cells import prepare, weight_grid
-from .anomalies import counted_years
 from .selection import select
+from .shock_detection import counted_years
 from .sources import soa
 
 # Most infant deaths come in the first weeks.

@@ -7,8 +7,8 @@ import xarray as xr
 
 from ... import data, projector, valuation
 from ...core.datasets import OLDEST, SEXES, sex_of, youngest_published
-from ...data.anomalies import counted_years
 from ...data.reading.vocabulary import ENGLAND_AND_WALES, UNITED_KINGDOM
+from ...data.shock_detection import counted_years
 
 # Illustrations, not recommendations: there is no default long-term rate. The middle one is the Guide's example.
 LONG_TERM_RATES = (0.01, 0.015, 0.02)

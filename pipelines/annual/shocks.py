@@ -9,7 +9,7 @@ import xarray as xr
 from ...core.datasets import GRID, labels_of
 from ...core.errors import spans, warn
 from ...core.fitting.cells import Weights, weight_grid
-from ...data.anomalies import counted_years, pandemic_years, shock_years
+from ...data.shock_detection import counted_years, pandemic_years, shock_years
 
 
 @dataclass(frozen=True)

@@ -36,6 +36,7 @@ def check(
     from ...core.errors import spans, warn
     from ...core.fitting.cells import ADVISED_YEARS
     from ...data import anomalies
+    from ...data.shock_detection import shock_years
 
     experience = reading.one(data, sex)
     attrs, found = experience.attrs, anomalies.check(experience)
@@ -62,7 +63,7 @@ def check(
             f"There are only {experience.sizes['year']} years; the CMI advises at least {ADVISED_YEARS} for a "
             "projection."
         )
-    if shock := anomalies.shock_years(experience):
+    if shock := shock_years(experience):
         warn(f"The last years look like a shock ({spans(shock)}).")
     elif pandemic := anomalies.pandemic_years(experience):
         warn(f"The last years include the COVID-19 pandemic ({spans(pandemic)}), which a fit would read as a trend.")

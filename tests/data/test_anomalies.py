@@ -3,7 +3,7 @@ import pytest
 import xarray as xr
 
 from mortlab import data
-from mortlab.data.anomalies import pandemic_years, shock_years
+from mortlab.data.shock_detection import pandemic_years, shock_years
 from support import shared, simulated
 
 AGES, YEARS = np.arange(40, 95), np.arange(1970, 2020)

@@ -32,7 +32,10 @@ _TERMS = re.compile(
     r"spouse|partner|retire|vest|defer|nra|nrd|guarantee|escalat|increase|status|married|lives|count|weight|frequency|pension|benefit"
 )
 _LOOK_AHEAD, _MOST_NAMED = 50, 5
-_ISO, _SLASHED = r"(\d{4})[-/](\d\d?)[-/](\d\d?)(?:[ T]00:00(?::00)?)?", r"(\d\d?)[-/.](\d\d?)[-/.](\d{4})"
+_ISO, _SLASHED = r"(\d{4})[-/](\d\d?)[-/](\d\d?)", r"(\d\d?)[-/.](\d\d?)[-/.](\d{4})"
+_MIDNIGHT = r"(?:[ T]0?0:00(?::00)?)?"
+_CUT_IN_TWO = re.compile(r"\D?[1-9]\d{0,2},\d{3}(\.\d\d?)?")
+_CURRENCY = re.compile(r"[\xa3$\u20ac]")
 
 
 def read_members(
@@ -82,6 +85,11 @@ def read_members(
         raise InputError(f"{sheet}: there are no members under the header.")
     table = _Cells(sheet, rows, places)
     table.require_no_stray_fields(len(sheet.rows[header]))
+    if sheet.delimiter == "," and "pension" not in named:
+        table.require_whole_pensions()
+    if sheet.name and len(rows) <= rows[-1] - rows[0]:
+        empty = min(set(range(rows[0], rows[-1])) - set(rows))
+        warn(f"{sheet.place(empty)} is empty. If it has formulas, calculate the workbook and save it again.")
     members = pd.DataFrame({"member": table.texts("member") if "member" in places else np.arange(1, len(rows) + 1)})
     members["sex"] = table.mapped("sex", vocabulary.sex_label)
     table.refuse("sex", ~members["sex"].isin(SEXES).to_numpy(), "is not a sex, such as M or F")
@@ -100,6 +108,7 @@ def read_members(
 def _table(sheets: list[Sheet], named: dict[str, str]) -> tuple[Sheet, int, dict[str, int]]:
     """The sheet, its header's row, and each role's column."""
     file, wanted = sheets[0].file if sheets else "The workbook", named.pop("sheet", None)
+    hidden = [sheet for sheet in sheets if sheet.hidden]
     sheets = [sheet for sheet in sheets if not sheet.hidden] if wanted is None else sheets_called(sheets, wanted, file)
     headers = {sheet: _header(sheet, named) for sheet in sheets}
     found = {sheet: header for sheet, header in headers.items() if header is not None}
@@ -109,7 +118,28 @@ def _table(sheets: list[Sheet], named: dict[str, str]) -> tuple[Sheet, int, dict
         names = listed(sheet.name for sheet in found)
         raise InputError(f"{file} has members on {names}. Choose one with --member-columns sheet=NAME, or join them.")
     [(sheet, header)] = found.items()
+    strays = [(sheet, header), *((other, _LOOK_AHEAD) for other in sheets if other is not sheet)]
+    for other, end in strays:
+        if (row := _first_member(other, end)) is not None:
+            remedy = "Put every member under one header, or choose a sheet with --member-columns sheet=NAME."
+            raise InputError(f"{other.place(row)}: this looks like a member, but is not under the header. {remedy}")
+    if wanted is None and (unseen := listed(s.name for s in hidden if _first_member(s, _LOOK_AHEAD) is not None)):
+        warn(f"{file}: {unseen} is hidden, and its members are not valued.")
     return sheet, header, _roles(sheet, header, named)
+
+
+def _first_member(sheet: Sheet, end: int) -> int | None:
+    """The first row before `end` that has a sex, a figure and more."""
+    for row, cells in enumerate(sheet.rows[:end]):
+        filled = [cell for cell in cells if cell != ""]
+        has_sex = any(isinstance(cell, str) and vocabulary.sex_label(cell) in SEXES for cell in filled)
+        if has_sex and len(filled) > 2 and any(figures.is_figure(_without_currency(cell)) for cell in filled):
+            return row
+    return None
+
+
+def _without_currency(cell: Any) -> Any:
+    return _CURRENCY.sub("", cell).strip() if isinstance(cell, str) else cell
 
 
 def _header(sheet: Sheet, named: Mapping[str, str]) -> int | None:
@@ -159,6 +189,15 @@ class _Cells:
             if len(cells) > width and any(cells[width:]):
                 raise InputError(f"{self.sheet.place(row)}: more fields than the header has, as after a stray comma.")
 
+    def require_whole_pensions(self) -> None:
+        """Without quotation marks, 12,000 is two fields, and a spare column beside it hides that."""
+        place = self.places["pension"]
+        if place + 1 not in self.places.values():
+            pairs = (f"{cells[place]},{cells[place + 1]}" if place + 1 < len(cells) else "" for cells in self._body)
+            is_cut = np.array([bool(pair and _CUT_IN_TWO.fullmatch(pair)) for pair in pairs])
+            remedy = "If it is whole, name its column with --member-columns pension=NAME"
+            self.refuse("pension", is_cut, f"and the next field look like one figure, cut at its comma. {remedy}")
+
     def cells(self, role: str) -> list[Any]:
         place = self.places[role]
         return [cells[place] if place < len(cells) else "" for cells in self._body]
@@ -181,7 +220,10 @@ class _Cells:
             values = plain
         else:
             self.refuse(role, np.array([str(cell).endswith("%") for cell in cells]), f"is not {what}")
-            values = figures.parse(self.sheet, self.rows, [self.places[role]], notation)[:, 0]
+            if len({sign for cell in cells for sign in _CURRENCY.findall(str(cell))}) > 1:
+                raise InputError(f"{self.sheet}: the {role}s are in more than one currency, so cannot be added up.")
+            bare = self.sheet.rewritten([[_without_currency(cell)] for cell in cells], self.rows)
+            values = figures.parse(bare, range(len(cells)), [0], notation)[:, 0]
         self.refuse(role, ~(np.isfinite(values) & (values >= 0)), f"is not {what}: it must be a number, 0 or more")
         return values
 
@@ -207,7 +249,7 @@ def _plain_numbers(cells: list[Any]) -> np.ndarray | None:
 def _dates(table: _Cells, order: str | None) -> np.ndarray:
     codes, distinct = pd.factorize(np.array(table.texts("born"), dtype=object))
     texts = pd.Series(distinct, dtype=object)
-    iso, slashed = (texts.str.extract(f"^{pattern}$").astype(float) for pattern in (_ISO, _SLASHED))
+    iso, slashed = (texts.str.extract(f"^{pattern}{_MIDNIGHT}$").astype(float) for pattern in (_ISO, _SLASHED))
     if slashed[0].isna().all():
         warn_unused("every date of birth shows its own order", date_order=order)
     elif order is None:

@@ -175,3 +175,39 @@ def test_members_columns_are_never_guessed(tmp_path):
     with pytest.warns(MortlabWarning, match="'Spouse pension' is not used"):
         read = data.read_members(file, columns="born=DOB")
     assert read.iloc[0].tolist() == [1, "male", pd.Timestamp("1950-12-25"), 1200.5]
+
+
+@pytest.mark.parametrize(
+    ("lines", "message"),
+    [
+        (["M,70,500,", "Sex,Age,Pension,Notes", "M,65,100,"], "line 1: this looks like a member"),
+        (["Sex,Age,Pension,Notes", "M,65,12,000"], "cut at its comma"),
+        (["Sex,Age,Pension", "M,65,$5", "M,65,\xa35"], "more than one currency"),
+    ],
+)
+def test_no_member_or_pension_is_lost(tmp_path, lines, message):
+    (tmp_path / "a.csv").write_text("\n".join(lines), encoding="utf-8")
+    with pytest.raises(InputError, match=message):
+        data.read_members(tmp_path / "a.csv")
+
+
+def test_a_second_sheet_of_members_and_currency_signs(tmp_path):
+    members = pd.DataFrame({"Sex": ["M"], "Born": ["4/13/1950 0:00"], "Pension": ["$12,000.50"]})
+    with pd.ExcelWriter(tmp_path / "a.xlsx") as book:
+        members.to_excel(book, sheet_name="One", index=False)
+        members.to_excel(book, sheet_name="Two", index=False, header=False)
+    with pytest.raises(InputError, match="sheet 'Two', row 1: this looks like a member"):
+        data.read_members(tmp_path / "a.xlsx")
+    assert data.read_members(tmp_path / "a.xlsx", columns="sheet=One").iloc[0].tolist()[2:] == [
+        pd.Timestamp("1950-04-13"),
+        12000.5,
+    ]
+
+
+def test_a_scaled_spouses_table_is_labelled_so():
+    base = data.base_table("S1PMA")
+    lighter = base.assign(q=base.q.where(base.q == 1, 0.7 * base.q))
+    assert (
+        "on 70% S1PMA"
+        in valuation.annuity(projector.flat("1%"), base, ages=65, date=DATE, spouse_base=lighter).attrs["terms"]
+    )

@@ -23,6 +23,7 @@ from ..core.datasets import (
     projection_name,
     sex_of,
     table_label,
+    table_name,
 )
 from ..core.datasets.dimensions import extra_coords, extra_dims
 from ..core.datasets.projection import TIMINGS
@@ -45,6 +46,7 @@ class Basis:
         conventions = ProjectionConventions.of(projection, convention=timing and one_of("timing", timing, TIMINGS))
         base_conventions = BaseTableConventions.of(base)
         self.name, self.base_name, self._base_label = projection_name(projection), name_of(base), table_label(base)
+        self._table = base
         self.date = parse_date(date, "The calculation date")
         self.timing = conventions.convention
         self.scenario = None if scenario is None else limits.whole("The old-age scenario", scenario, 1, 3)
@@ -87,6 +89,11 @@ class Basis:
                 f"{anchor:%d %B} {self._years[0]} to {self._years[-1]}. Use another table, or --base-date."
             )
         self._at_base = self._interpolated(np.arange(self._ages.size), np.array(self._base_year), base_part)
+
+    @property
+    def table_name(self) -> str:
+        """The base table's name, made true of its figures."""
+        return table_name(self._table)
 
     def beside(self, base: xr.Dataset, projection: xr.Dataset | None = None) -> "Basis":
         """Another table, and perhaps another projection, at the same date. Its notes join these."""

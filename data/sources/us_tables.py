@@ -55,9 +55,7 @@ def us_table(name: str, status: str | None = None) -> xr.Dataset:
         known = [title for (own, sex), (_, _, title) in tables.items() if sex == "male" and own.family == key.family]
         known = [title.replace("2014", "2006") if is_2006 else title for title in known]
         hint = f" It has {', '.join(map(repr, known[:8]))}." if known else did_you_mean(name, EXAMPLES)
-        raise InputError(
-            f"{name!r} names no one table: give its status too, and for Pub-2010 its kind, as PubG-2010.{hint}"
-        )
+        raise InputError(f"{name!r} names no one table. A name needs a status that its series has.{hint}")
     sex = vocabulary.sex_in(name)
     parts = [({"sex": own}, _one_sex(tables, key, own, is_2006)) for own in SEXES if sex in (None, own)]
     return parts[0][1] if sex else combine(parts).assign_attrs(source="pymort")

@@ -7,7 +7,7 @@ import xarray as xr
 from ... import data
 from ...core.datasets import noted, rates_by_age
 from ...core.datasets.dimensions import extra_coords, extra_dims
-from ...core.errors import InputError, MortlabError, MortlabWarning, spans, warn
+from ...core.errors import InputError, MortlabError, MortlabWarning, collected_warnings, spans, warn
 from ...psplines import PSplineFit
 from ..research.intervals import initial_rate_intervals
 from .illustration import INTEREST, LONG_TERM_RATE, LONG_TERM_RATES, SampleBasis, default_base
@@ -91,7 +91,9 @@ def _valuation_options(basis: SampleBasis | None, initial: xr.Dataset) -> dict[s
 def _without_shock(
     shock: list[int], experience: xr.Dataset, settings: Settings, basis: SampleBasis | None
 ) -> xr.Dataset:
-    calm = settings.initial_rates(settings.fit(data.weighted(experience, years=dict.fromkeys(shock, 0))))
+    # Its warnings would be of weights that the user never gave.
+    with collected_warnings():
+        calm = settings.initial_rates(settings.fit(data.weighted(experience, years=dict.fromkeys(shock, 0))))
     effect = rates_by_age(calm)
     if basis is not None:
         effect = effect.assign(basis.values(calm, basis.ages(calm)).rename(age="valued_age"))

@@ -88,6 +88,16 @@ class Choice(ledger.OptionGroup):
         """The same choice with some flags changed. Unlike `dataclasses.replace`, it counts no flag as used."""
         return Choice(**vars(self) | changes)
 
+    def among(self, name: str, names: Sequence[str]) -> "Choice":
+        """The choice for one of several names. Convergence options are for those that take them, if any do."""
+
+        def converges(own: str) -> bool:
+            return _is_folder(own) or bool(_BARE_VERSION.fullmatch(own))
+
+        if converges(name) or not any(map(converges, names)):
+            return self
+        return self.but(long_term=None, constant=None, addition=None, parameters=None, to_year=None)
+
     def _trees(self, chosen: Sequence[str | None]) -> list["Node"]:
         from ..library.grammar import parse
 

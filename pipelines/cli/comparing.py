@@ -54,7 +54,10 @@ def compare(
         reason = "it is for --members; otherwise values are on the library's basis"
         ledger.unused(reason, "date", "interest", "deferred", "vesting_age", "timing", *vars(base), *vars(terms))
         projections = _of_one_sex(
-            [choice.projection(name, datasets, reading, running, timed=False, data_is_taken=taken) for name in names]
+            [
+                choice.among(name, names).projection(name, datasets, reading, running, timed=False, data_is_taken=taken)
+                for name in names
+            ]
         )
         _compare_points(projections, csv)
     else:
@@ -73,8 +76,8 @@ def compare(
             def build(own: Choice, other: str | None, name: str = name) -> "xr.Dataset":
                 return own.projection(other or name, datasets, reading, running, **options)
 
-            projections.append(build(choice, None))
-            spouse = terms.for_spouse(pension, projections[-1], choice, build)
+            projections.append(build(choice.among(name, names), None))
+            spouse = terms.for_spouse(pension, projections[-1], choice.among(name, names), build)
             with ledger.passing(*vars(terms)):
                 valued.append(valuation.liabilities(projections[-1], table, members, **shared, **spouse))
         _compare_liabilities(names, valued, waiting, csv)

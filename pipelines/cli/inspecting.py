@@ -36,7 +36,7 @@ def check(
     from ...core.errors import spans, warn
     from ...core.fitting.cells import ADVISED_YEARS
     from ...data import anomalies
-    from ...data.shock_detection import shock_years
+    from ...data.shock_detection import pandemic_years, shock_years
 
     experience = reading.one(data, sex)
     attrs, found = experience.attrs, anomalies.check(experience)
@@ -65,7 +65,7 @@ def check(
         )
     if shock := shock_years(experience):
         warn(f"The last years look like a shock ({spans(shock)}).")
-    elif pandemic := anomalies.pandemic_years(experience):
+    elif pandemic := pandemic_years(experience):
         warn(f"The last years include the COVID-19 pandemic ({spans(pandemic)}), which a fit would read as a trend.")
     counts = "; ".join(f"{finding} ({count:,})" for finding, count in found["finding"].value_counts().items())
     terminal.say(f"{'Findings':<11} {counts or 'none'}", csv)

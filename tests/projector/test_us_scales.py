@@ -96,5 +96,5 @@ def test_a_us_table_by_name(name, identity, part, date):
 
 
 def test_a_us_table_needs_its_status():
-    with pytest.raises(InputError, match="give its status too.*'Pri-2012 Retiree'"):
+    with pytest.raises(InputError, match="needs a status.*'Pri-2012 Retiree'"):
         data.base_table("Pri-2012")

@@ -9,25 +9,27 @@ from ..core.datasets.dimensions import members
 
 _SHOCK, _SHOCK_DEVIATIONS, _SHOCK_EXCESS = 0.06, 3, 0.03
 _FEWEST_YEARS_BEFORE = 4
+# An excess that outlasts this many years is a new level, not a shock.
+_LONGEST = 6
 _PANDEMIC = (2020, 2021, 2022)
 
 
-def shock_years(experience: xr.Dataset, recent: int = 5) -> list[int]:
-    """The years of a sudden rise in mortality that began in the last few, in either sex or in both together.
+def shock_years(experience: xr.Dataset) -> list[int]:
+    """The years of any sudden rise in mortality, in either sex or in both together.
 
     A shock starts when the age-standardised rate jumps by 6% and three standard deviations more than it usually
-    moves. It lasts while the excess over the earlier trend stays above half of that jump. Cells of weight 0 are
-    left out, and each population is judged on its own.
+    moves. It lasts while the excess over the earlier trend stays above 3%. Cells of weight 0 are left out, and each
+    population is judged on its own.
     """
     counted = experience[["deaths", "exposure"]].where(_counted(experience))
     populations = counted.isel(sex=0, drop=True) if "sex" in counted.dims else counted
     found: set[int] = set()
     for selection, _ in members(populations):
         population = counted.sel(selection)
-        together = _shock_of(population, recent)
-        apart = [_shock_of(part, recent) for _, part in members(population)]
+        together = {year for shock in _shocks_of(population) for year in shock}
+        apart = [shock for _, part in members(population) for shock in _shocks_of(part)]
         # All the deaths date a shock best. One sex adds only a shock that they miss.
-        found.update(together, *(years for years in apart if years and years[0] not in together))
+        found.update(together, *(shock for shock in apart if shock[0] not in together))
     return sorted(found)
 
 
@@ -47,23 +49,37 @@ def _counted(experience: xr.Dataset) -> xr.DataArray:
     return experience.deaths.notnull() & (experience.exposure > 0) & (experience.get("weight", 1) != 0)
 
 
-def _shock_of(group: xr.Dataset, recent: int) -> list[int]:
+def _shocks_of(group: xr.Dataset) -> list[list[int]]:
+    """The years of each shock. A shock is no part of the usual movement against which later years are judged."""
     years, level, noise = _standardised(group)
-    for start in range(max(years.size - recent, _FEWEST_YEARS_BEFORE), years.size):
-        before = slice(max(start - 31, 0), start)
-        gaps, steps = np.diff(years[before]), np.diff(level[before])
-        drift = steps.sum() / gaps.sum()
-        # A few years can lie in line by chance, but never vary less than their deaths do.
-        spread = max(np.std((steps - drift * gaps) / np.sqrt(gaps), ddof=1), np.hypot(*noise[start - 1 : start + 1]))
-        elapsed = years[start] - years[start - 1]
-        jump = level[start] - level[start - 1] - drift * elapsed
-        last = slice(start - 3, start)
-        trend = level[last].mean() + steps[-10:].sum() / gaps[-10:].sum() * (years[start:] - years[last].mean())
-        excess = level[start:] - trend
-        # Standing clear of the trend tells a shock from the return after a mild year.
-        if jump > max(_SHOCK, _SHOCK_DEVIATIONS * spread * np.sqrt(elapsed)) and excess[0] > _SHOCK_EXCESS:
-            return years[start:][np.logical_and.accumulate(excess > excess[0] / 2)].tolist()
-    return []
+    shocks, start = [], _FEWEST_YEARS_BEFORE
+    while start < years.size:
+        length = _length_of_shock(years, level, noise, start)
+        if length:
+            shocks.append(years[start : start + length].tolist())
+            kept = np.r_[:start, start + length : years.size]
+            years, level, noise = years[kept], level[kept], noise[kept]
+        # The year after a shock is the end of that one, and never the start of another.
+        start += 1
+    return shocks
+
+
+def _length_of_shock(years: Ints, level: Floats, noise: Floats, start: int) -> int:
+    before = slice(max(start - 31, 0), start)
+    gaps, steps = np.diff(years[before]), np.diff(level[before])
+    drift = steps.sum() / gaps.sum()
+    elapsed = years[start] - years[start - 1]
+    jump = level[start] - level[start - 1] - drift * elapsed
+    if jump <= _SHOCK:
+        return 0
+    # A few years can lie in line by chance, but never vary less than their deaths do.
+    spread = max(np.std((steps - drift * gaps) / np.sqrt(gaps), ddof=1), np.hypot(*noise[start - 1 : start + 1]))
+    if jump <= _SHOCK_DEVIATIONS * spread * np.sqrt(elapsed):
+        return 0
+    # Standing clear of the trend tells a shock from the return after a mild year.
+    last, after = slice(start - 3, start), slice(start, start + _LONGEST)
+    trend = level[last].mean() + steps[-10:].sum() / gaps[-10:].sum() * (years[after] - years[last].mean())
+    return int(np.logical_and.accumulate(level[after] - trend > _SHOCK_EXCESS).sum())
 
 
 def _standardised(group: xr.Dataset) -> tuple[Ints, Floats, Floats]:

@@ -64,7 +64,7 @@ def check(
             "projection."
         )
     if shock := shock_years(experience):
-        warn(f"The last years look like a shock ({spans(shock)}).")
+        warn(f"Some years look like a shock ({spans(shock)}).")
     elif pandemic := pandemic_years(experience):
         warn(f"The last years include the COVID-19 pandemic ({spans(pandemic)}), which a fit would read as a trend.")
     counts = "; ".join(f"{finding} ({count:,})" for finding, count in found["finding"].value_counts().items())

@@ -52,6 +52,10 @@ def test_a_jump_of_between_three_and_four_deviations_is_a_shock(clean):
     assert shock_years(raised(uneven, {2019: 0.067})) == []
 
 
+def test_an_old_shock_is_still_found_and_lasts_while_its_excess_is_over_3_percent(clean):
+    assert shock_years(raised(clean, {2005: 0.15, 2006: 0.04, 2007: 0.02, 2012: 0.1})) == [2005, 2006, 2012]
+
+
 def test_shocks_respect_weights(clean):
     shocked = raised(clean, {2018: 0.15, 2019: 0.15})
     assert shock_years(data.weighted(shocked, years={2018: 0, 2019: 0})) == []
@@ -75,7 +79,9 @@ def test_pandemic_years_are_those_with_weight_among_the_last_five(clean):
 @pytest.mark.parametrize("population", ["GBR_NP", "ISL"])
 def test_no_ending_before_the_pandemic_is_a_shock(population):
     adults = data.read(shared(f"data/hmd/{population}")).sel(age=slice(18, 102))
-    assert not any(shock_years(adults.sel(year=slice(year - 47, year))) for year in range(1961, 2020))
+    found = {year for last in range(1961, 2020) for year in shock_years(adults.sel(year=slice(last - 47, last)))}
+    # The earliest windows reach back to the wars and the influenza of 1918.
+    assert max(found, default=0) < 1950
 
 
 def test_the_known_features_of_the_ons_data(ons):

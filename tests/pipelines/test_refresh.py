@@ -237,9 +237,9 @@ def test_iceland_refreshes_with_a_warning():
 
 def test_the_uk_to_2022_shows_its_shock():
     uk = data.read(shared("data/hmd/GBR_NP"))
-    with pytest.warns(DataWarning, match=r"look like a shock \(2020-2021\)"):
+    with pytest.warns(DataWarning, match=r"look like a shock \(2020-2022\)"):
         result = pipelines.refresh(uk, paths=0)
-    calm = pipelines.refresh(data.weighted(uk, years={2020: 0, 2021: 0}), paths=0)
+    calm = pipelines.refresh(data.weighted(uk, years={2020: 0, 2021: 0, 2022: 0}), paths=0)
     assert calm.without_shock is None
     np.testing.assert_allclose(result.without_shock.aggregate, calm.initial.aggregate.sel(year=2020))
     assert (

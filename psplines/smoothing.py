@@ -7,7 +7,8 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from ..core import limits
-from ..core.errors import InputError, one_of
+from ..core.arrays import Floats
+from ..core.errors import InputError, MortlabWarning, one_of, warn
 from ..core.fitting.cells import Cells, Weights
 from ..core.fitting.fits import FitSet, fit_each
 from ..core.fitting.simulation import check_run
@@ -17,6 +18,9 @@ from .criteria import CRITERIA
 from .layout import Layout
 from .result import PSplineFit
 from .search import CEILING
+
+# A hundredth of where the search starts.
+_COLLAPSED = 1.0
 
 
 def fit(
@@ -91,6 +95,7 @@ def fit(
         grid = Layout(cells, cohort, horizon, spacing, (age_knots, time_knots), degree, (age_order, time_order))
         if penalties is None:
             solution, notes = choose(grid.problem, criterion, search, overdispersion)
+            notes += _collapse(solution.penalty.strengths, overdispersion)
         else:
             solution, notes = grid.problem.solve(np.array(pair(penalties, "penalties"), dtype=float)), []
         scale = dispersion_of(grid.problem, solution) if overdispersion else 1.0
@@ -112,3 +117,17 @@ def fit(
         return PSplineFit(cells, log_mu, attrs, solution.effective_dimension, grid, solution, scale)
 
     return fit_each(fit_cells, experience, weights)
+
+
+def _collapse(strengths: Floats, overdispersion: bool) -> list[str]:
+    """A shock in the last years can drive both penalties down a thousandfold."""
+    if strengths.max() >= _COLLAPSED:
+        return []
+    remedy = (
+        "Weight out any shock years" + ", allow for overdispersion," * (not overdispersion) + " or fix the penalties."
+    )
+    message = (
+        f"The penalties have collapsed, to {strengths[0]:.2g} (age) and {strengths[1]:.2g} (time): the fit follows "
+        f"single years, and its last improvements and its forecast are not a trend. {remedy}"
+    )
+    return [warn(message, MortlabWarning)]

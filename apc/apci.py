@@ -15,8 +15,10 @@ from ..core.errors import InputError, MortlabWarning, spans, warn
 from ..core.fitting.cells import FEWEST_YEARS, Cells, Weights
 from ..core.fitting.design import Design, Term, level_grid
 from ..core.fitting.fits import FitSet, fit_each
+from ..core.fitting.jump_off import FITTED, forecast_settings
 from ..core.fitting.randomness import Seed
 from ..core.fitting.simulation import Simulation
+from ..core.fitting.timeseries import CMI_ORDER
 from .linear import LinearFit, evaluate
 from .regression import regress
 
@@ -73,6 +75,8 @@ def fit_apci(
     smoothing: float | tuple[float, float, float, float] = _SMOOTHING,
     zero_cohorts: tuple[int, int] | None = None,
     overlay_half_life: float | None = None,
+    jump_off: str = FITTED,
+    cohort_order: tuple[int, int, int] = CMI_ORDER,
 ) -> APCIFit | FitSet[APCIFit]:
     """Fit APCI, the form behind CMI_2016 and its successors. `pipelines.refresh` has their whole recipes.
 
@@ -93,6 +97,10 @@ def fit_apci(
     overlay_half_life : float, optional
         Add an overlay for the pandemic: a curve by age, smoothed as a is, that starts in 2020 and halves in this
         many years. This is mortlab's own model.
+    jump_off : {"fitted", "observed", "smoothed"}, default "fitted"
+        The last year's rates from which the forecast starts: the model's, the crude ones, or those smoothed by age.
+    cohort_order : (int, int, int), default (1, 1, 0)
+        The ARIMA for the cohort index. It has a drift, unless it has two differences.
 
     Returns
     -------
@@ -119,6 +127,7 @@ def fit_apci(
     half_life = None if overlay_half_life is None else pandemic.check_half_life(overlay_half_life)
     given = {"zero_cohorts": zero_cohorts, "overlay_half_life": half_life}
     settings = {"smoothing": smoothing, **{name: value for name, value in given.items() if value is not None}}
+    departures, notes = forecast_settings(jump_off, cohort_order)
 
     def fit_cells(cells: Cells) -> APCIFit:
         if half_life is not None:
@@ -136,7 +145,12 @@ def fit_apci(
         named = dict(zip((*"abkg", "overlay"), values, strict=False))
         log_mu = evaluate(terms, values, cells.deaths.shape)
         return APCIFit(
-            cells, log_mu, cells.surface_attrs("APCI", settings), estimate.effective_dimension, named, half_life
+            cells,
+            log_mu,
+            cells.surface_attrs("APCI", settings | departures, notes),
+            estimate.effective_dimension,
+            named,
+            half_life,
         )
 
     return fit_each(fit_cells, experience, weights)

@@ -10,6 +10,9 @@ from ..core.errors import InputError, did_you_mean
 from ..core.fitting.cells import Cells, Weights
 from ..core.fitting.design import Design, Term, estimable
 from ..core.fitting.fits import FitSet, fit_each
+from ..core.fitting.jump_off import FITTED, forecast_settings
+from ..core.fitting.timeseries import CMI_ORDER
+from ..core.unused import warn_unused
 from .linear import LinearFit, evaluate
 from .regression import least, regress
 from .terms import Formula
@@ -38,7 +41,14 @@ class FormulaFit(LinearFit):
         return {"formula": self._formula}
 
 
-def fit(experience: xr.Dataset, model: str = "APC", *, weights: Weights = None) -> FormulaFit | FitSet[FormulaFit]:
+def fit(
+    experience: xr.Dataset,
+    model: str = "APC",
+    *,
+    weights: Weights = None,
+    jump_off: str = FITTED,
+    cohort_order: tuple[int, int, int] = CMI_ORDER,
+) -> FormulaFit | FitSet[FormulaFit]:
     """Fit a preset ("APC", "CBD", "M7", "Plat") or a formula for log mu, by Poisson maximum likelihood.
 
     A formula can use `age`, `year`, `cohort` (year less age), `u` and `t` (age and year less their means), and `np`.
@@ -49,6 +59,13 @@ def fit(experience: xr.Dataset, model: str = "APC", *, weights: Weights = None) 
     The cohort terms are given as little as the fitted rates allow, then the period terms. That leaves APC's cohort
     index no linear trend and M7's no quadratic one. The forecast thus depends on the fitted rates alone, however
     the formula is written.
+
+    Parameters
+    ----------
+    jump_off : {"fitted", "observed", "smoothed"}, default "fitted"
+        The last year's rates from which the forecast starts: the model's, the crude ones, or those smoothed by age.
+    cohort_order : (int, int, int), default (1, 1, 0)
+        The ARIMA for the cohort index. It has a drift, unless it has two differences.
 
     Examples
     --------
@@ -65,10 +82,13 @@ def fit(experience: xr.Dataset, model: str = "APC", *, weights: Weights = None) 
             f"{model!r} is neither a formula nor one of {', '.join(FORMULAS)}.{did_you_mean(str(model), FORMULAS)}"
         )
     text, label = (FORMULAS[name], name) if name else (model, "Formula model")
+    departures, notes = forecast_settings(jump_off, cohort_order)
 
     def fit_cells(cells: Cells) -> FormulaFit:
         formula = Formula(text, cells.ages, cells.years)
         terms = formula.terms()
+        if all(term.along != "cohort" for term in terms):
+            warn_unused("the model has no cohort index", cohort_order="cohort_order" in departures)
         cells = estimable(cells, *(term.along for term in terms))
         design = Design(cells, terms)
         estimate, met = regress(design, label), design.met()
@@ -81,7 +101,8 @@ def fit(experience: xr.Dataset, model: str = "APC", *, weights: Weights = None) 
         values = [coefficients[block] for block in design.blocks]
         if any(np.isnan(index).all() for index in values):
             raise InputError(f"The formula {text!r} has an index whose covariate is zero in every cell.")
-        log_mu, attrs = evaluate(terms, values, cells.deaths.shape), cells.surface_attrs(label, {"formula": text})
+        log_mu = evaluate(terms, values, cells.deaths.shape)
+        attrs = cells.surface_attrs(label, {"formula": text, **departures}, notes)
         named = dict(zip(formula.names, values, strict=True))
         return FormulaFit(cells, log_mu, attrs, estimate.effective_dimension, named, text)
 

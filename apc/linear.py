@@ -10,7 +10,7 @@ import xarray as xr
 from ..core.arrays import Floats
 from ..core.fitting.design import Term, level_grid
 from ..core.fitting.indexes import Driver, IndexFit
-from ..core.fitting.timeseries import arima, filled, random_walk
+from ..core.fitting.timeseries import filled, random_walk
 
 
 def evaluate(terms: Sequence[Term], values: Sequence[Floats], shape: tuple[int, ...]) -> Floats:
@@ -23,7 +23,7 @@ def evaluate(terms: Sequence[Term], values: Sequence[Floats], shape: tuple[int, 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LinearFit(IndexFit):
-    """Period indexes follow one random walk with drift. Each cohort index follows ARIMA(1,1,0) with drift."""
+    """Period indexes follow one random walk with drift. Each cohort index follows an ARIMA of its own."""
 
     _coefficients: dict[str, Floats]
 
@@ -42,7 +42,7 @@ class LinearFit(IndexFit):
             drivers.append(Driver(loadings, random_walk(indexes, horizon)))
         for term, values in pairs:
             if term.along == "cohort":
-                drivers.append(Driver(term.loading[None], arima(values[None], horizon)[0], by_cohort=True))
+                drivers.append(Driver(term.loading[None], self._forecast_cohorts(values, horizon), by_cohort=True))
         return fixed, drivers
 
     @property

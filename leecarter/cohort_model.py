@@ -12,7 +12,8 @@ from ..core.fitting.cells import Cells, Weights
 from ..core.fitting.design import Design, Term, estimable, level_grid
 from ..core.fitting.fits import FitSet, fit_each
 from ..core.fitting.indexes import Driver
-from ..core.fitting.timeseries import CMI_ORDER, arima, check_drift, check_order, filled
+from ..core.fitting.jump_off import FITTED, forecast_settings
+from ..core.fitting.timeseries import CMI_ORDER, check_drift, check_order, filled
 from .kernel import constrained
 from .model import Bilinear, estimate
 
@@ -27,7 +28,7 @@ class RenshawHabermanFit(Bilinear):
 
     def _structure(self, horizon: int) -> tuple[Floats, list[Driver]]:
         fixed, drivers = super()._structure(horizon)
-        cohort = Driver(np.ones((1, self._a.size, 1)), arima(self._g[None], horizon)[0], by_cohort=True)
+        cohort = Driver(np.ones((1, self._a.size, 1)), self._forecast_cohorts(self._g, horizon), by_cohort=True)
         return fixed, [*drivers, cohort]
 
     @property
@@ -44,19 +45,26 @@ def renshaw_haberman(
     order: tuple[int, int, int] = CMI_ORDER,
     drift: bool = True,
     cohort_trend: bool | None = None,
+    jump_off: str = FITTED,
+    cohort_order: tuple[int, int, int] = CMI_ORDER,
 ) -> RenshawHabermanFit | FitSet[RenshawHabermanFit]:
     """Fit Renshaw-Haberman, starting from Lee-Carter. The likelihood is not concave, so this is a local maximum.
 
     Parameters
     ----------
     order, drift
-        The ARIMA for k, as in `fit`. The cohort index is forecast by ARIMA(1,1,0) with drift.
+        The ARIMA for k, as in `fit`.
     cohort_trend
         Whether g may have a linear trend. On some data the trends in k and g cancel ever more closely, and there
         is no maximum until g's is forbidden. By default it is forbidden only then, with a warning.
+    jump_off : {"fitted", "observed", "smoothed"}, default "fitted"
+        The last year's rates from which the forecast starts: the model's, the crude ones, or those smoothed by age.
+    cohort_order : (int, int, int), default (1, 1, 0)
+        The ARIMA for the cohort index. It has a drift, unless it has two differences.
     """
     order = check_order(order)
     drift, drift_notes = check_drift(order, drift)
+    departures, cohort_notes = forecast_settings(jump_off, cohort_order)
 
     def fit_cells(cells: Cells) -> RenshawHabermanFit:
         cells = estimable(cells, "age", "year", "cohort")
@@ -72,7 +80,8 @@ def renshaw_haberman(
         a, b, k = constrained(a + np.nanmean(g), b, k)
         g = g - np.nanmean(g)
         log_mu = a[:, None] + b[:, None] * filled(k) + filled(g)[level_grid("cohort", cells.deaths.shape)]
-        attrs = cells.surface_attrs("RH", {"order": order, "drift": drift, "cohort_trend": trend}, drift_notes + notes)
+        settings = {"order": order, "drift": drift, "cohort_trend": trend, **departures}
+        attrs = cells.surface_attrs("RH", settings, drift_notes + cohort_notes + notes)
         dimension = 2 * a.size + int(np.isfinite(k).sum() + np.isfinite(g).sum()) - 4 + trend
         return RenshawHabermanFit(cells, log_mu, attrs, dimension, a, b, k, order, drift, g)
 

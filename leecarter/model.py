@@ -16,6 +16,7 @@ from ..core.fitting.cells import Cells, Weights
 from ..core.fitting.design import estimable
 from ..core.fitting.fits import FitSet, fit_each
 from ..core.fitting.indexes import Driver, IndexFit
+from ..core.fitting.jump_off import FITTED, forecast_settings, last_with_data
 from ..core.fitting.randomness import Seed, fix_seed
 from ..core.fitting.simulation import check_run, interval_percentiles
 from ..core.fitting.timeseries import CMI_ORDER, Forecast, arima, check_drift, check_order, filled
@@ -103,13 +104,19 @@ class LeeCarterFit(Bilinear):
         message = f"{sum(redrawn)} of {replicates} replicates did not converge and were drawn again."
         attrs = noted(self._attrs, [warn(message, MortlabWarning)] if sum(redrawn) else [])
         attrs["settings"] = to_json(json.loads(attrs["settings"]) | {"bootstrap": method, "replicates": replicates})
+        start = None if self._shift is None else self._log_mu[:, last_with_data(self._cells)] + self._shift
         return Bootstrap(
-            self._cells, attrs, replicates, horizon, seed, np.vstack(a), np.vstack(b), np.vstack(k), method
+            self._cells, attrs, replicates, horizon, seed, np.vstack(a), np.vstack(b), np.vstack(k), method, start
         )
 
 
 def fit(
-    experience: xr.Dataset, *, weights: Weights = None, order: tuple[int, int, int] = CMI_ORDER, drift: bool = True
+    experience: xr.Dataset,
+    *,
+    weights: Weights = None,
+    order: tuple[int, int, int] = CMI_ORDER,
+    drift: bool = True,
+    jump_off: str = FITTED,
 ) -> LeeCarterFit | FitSet[LeeCarterFit]:
     """Fit Lee-Carter by Poisson maximum likelihood.
 
@@ -120,6 +127,8 @@ def fit(
     order, drift
         The ARIMA for k. The CMI's is (1, 1, 0) with drift; any other goes through statsmodels. With two
         differences there is no drift, and a warning unless `drift` is False.
+    jump_off : {"fitted", "observed", "smoothed"}, default "fitted"
+        The last year's rates from which the forecast starts: the model's, the crude ones, or those smoothed by age.
 
     Examples
     --------
@@ -130,11 +139,12 @@ def fit(
     """
     order = check_order(order)
     drift, notes = check_drift(order, drift)
+    departures, _ = forecast_settings(jump_off)
 
     def fit_cells(cells: Cells) -> LeeCarterFit:
         cells = estimable(cells, "age", "year")
         a, b, k = estimate(cells)
-        attrs = cells.surface_attrs("LC", {"order": order, "drift": drift}, notes)
+        attrs = cells.surface_attrs("LC", {"order": order, "drift": drift, **departures}, notes)
         dimension = 2 * a.size + int((~np.isnan(k)).sum()) - 2
         return LeeCarterFit(cells, a[:, None] + b[:, None] * filled(k), attrs, dimension, a, b, k, order, drift)
 

@@ -8,6 +8,7 @@ import xarray as xr
 from ..core.arrays import Floats
 from ..core.errors import ConvergenceError, MortlabWarning, warn
 from ..core.fitting.cells import Cells
+from ..core.fitting.jump_off import last_with_data
 from ..core.fitting.poisson import deviance_residuals
 from ..core.fitting.randomness import stream
 from ..core.fitting.ranking import ranked
@@ -94,9 +95,14 @@ class Bootstrap(Simulation):
     _b: Floats
     _k: Floats
     _method: str
+    _jump_off: Floats | None = None  # log mu by age, from which every replicate goes on.
 
     def _build(self, paths: slice, ages: slice) -> Floats:
-        return self._a[paths, ages, None] + self._b[paths, ages, None] * self._k[paths, None, :]
+        log_mu = self._a[paths, ages, None] + self._b[paths, ages, None] * self._k[paths, None, :]
+        if self._jump_off is not None:
+            shift = self._jump_off[ages] - log_mu[..., last_with_data(self._cells)]
+            log_mu[..., self._cells.years.size :] += shift[..., None]
+        return log_mu
 
     @property
     def parameters(self) -> xr.Dataset:

@@ -3,15 +3,17 @@
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import xarray as xr
 
 from ..arrays import Floats, Ints
 from .fits import Fit
+from .jump_off import FITTED, shift_by_age
 from .randomness import Seed, fix_seed, stream
 from .simulation import Simulation, check_run
-from .timeseries import Forecast
+from .timeseries import CMI_ORDER, Forecast, arima
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,9 +48,25 @@ class IndexFit(Fit):
     def _structure(self, horizon: int) -> tuple[Floats, list[Driver]]:
         """The fixed part (age, year) and the drivers, from the first data year to the horizon."""
 
+    @cached_property
+    def _shift(self) -> Floats | None:
+        """From the fitted rates to the jump-off's, by age."""
+        jump_off = self.settings.get("jump_off", FITTED)
+        return None if jump_off == FITTED else shift_by_age(self._cells, self._log_mu, jump_off)
+
+    def _jumped_off(self, horizon: int) -> tuple[Floats, list[Driver]]:
+        fixed, drivers = self._structure(horizon)
+        if self._shift is None or not horizon:
+            return fixed, drivers
+        return fixed + self._shift[:, None] * (np.arange(fixed.shape[1]) >= self._cells.years.size), drivers
+
+    def _forecast_cohorts(self, index: Floats, horizon: int) -> Forecast:
+        p, d, q = self.settings.get("cohort_order", CMI_ORDER)
+        return arima(index[None], horizon, (p, d, q), drift=d < 2)[0]
+
     def forecast(self, horizon: int) -> xr.Dataset:
-        """The central surface, with no noise, carried on from the fitted rates for `horizon` years."""
-        fixed, drivers = self._structure(check_run(horizon)[0])
+        """The central surface, with no noise, carried on from the jump-off for `horizon` years."""
+        fixed, drivers = self._jumped_off(check_run(horizon)[0])
         log_mu = compose(fixed, drivers, [driver.forecast.mean for driver in drivers])
         return self._labelled(log_mu=log_mu)
 
@@ -56,7 +74,7 @@ class IndexFit(Fit):
         """Random paths of the indexes, with the parameters held at their estimates."""
         horizon, paths = check_run(horizon, paths)
         seed = fix_seed(seed)
-        fixed, drivers = self._structure(horizon)
+        fixed, drivers = self._jumped_off(horizon)
         draws = [np.empty((paths, *driver.forecast.mean.shape)) for driver in drivers]
         for path in range(paths):
             random = stream(seed, path)

@@ -126,6 +126,11 @@ def fit(
     weighting.check_reach([experience])
     if not (out or report or date):
         ledger.unused(_FIT_ALONE, "age_definition", *["overdispersion"] * ("penalties" in options))
+    if not (report or date or (out and horizon)):
+        ledger.unused(
+            "nothing is forecast without --report, --date, or --out with --horizon", "jump_off", "cohort_order"
+        )
+        options = {key: value for key, value in options.items() if key not in ("jump_off", "cohort_order")}
     with ledger.passing(*vars(modelling)):
         fitted = models.fit(name, experience, **options)
     members = list(fitted) if isinstance(fitted, FitSet) else [({}, fitted)]

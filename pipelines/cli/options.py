@@ -34,6 +34,10 @@ Force = Annotated[bool, flag("--force", "Replace files that exist.")]
 Seed = Annotated[int, Option(metavar="N", help="Fixes the random draws.")]
 Interest = Annotated[str, Option(metavar="RATE", help="The annuities' rate of interest, as 5% or 0.05.")]
 Report = Annotated[Path | None, text("FILE.html", "Also write a report with the charts.")]
+JumpOff = Annotated[
+    str | None, text("fitted|observed|smoothed", "The rates that an index model's forecast starts from.")
+]
+CohortOrder = Annotated[str | None, text("P,D,Q", "The ARIMA of a cohort index. Default 1,1,0.")]
 NO_FILE = "no file is written"
 FORMULAS = "A formula is run as Python code, so give only one that you trust."
 
@@ -86,6 +90,8 @@ class Modelling(ledger.OptionGroup):
     ] = None
     form: Annotated[str | None, text("poisson|classical", "wh: the likelihood, or least squares on log rates.")] = None
     weight_by: Annotated[str | None, text("deaths|exposure", "wh: the classical form's weights.")] = None
+    jump_off: JumpOff = None
+    cohort_order: CohortOrder = None
 
     def options(self, model: str) -> dict[str, Any]:
         from ..models import model_name, options_of
@@ -102,6 +108,8 @@ class Modelling(ledger.OptionGroup):
             "smoothing": parsing.numbers(self.smoothing, "--smoothing", 1, 4),
             "form": self.form,
             "weight_by": self.weight_by,
+            "jump_off": self.jump_off,
+            "cohort_order": parsing.numbers(self.cohort_order, "--cohort-order", 3),
         }
         given = {name: value for name, value in given.items() if value is not None}
         if foreign := [parsing.flag_of(name) for name in given if name not in options_of(model)]:

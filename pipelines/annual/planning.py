@@ -19,9 +19,10 @@ from ...core.rates import percent
 from ...core.unused import warn_unused
 from ...data.reading.vocabulary import ENGLAND_AND_WALES
 from ...data.shock_detection import counted_years
-from ..models import fitter, model_name
+from ..models import fitter, model_name, options_of
 from .recipes import CMI_2009, LATEST_OVERLAID, LATEST_WEIGHTED, Recipe, recipe_named
 from .settings import Settings, scope, split_options
+from .shocks import without_shocks
 
 # Cohorts up to and from these ages in the last year are held at zero.
 _ZERO_TO_AGE, _ZERO_FROM_AGE = 30, 110
@@ -43,6 +44,7 @@ class Request:
     correct_exposure: bool = False
     split: Mapping[str, Any] | None = None
     options: Mapping[str, Any] = field(default_factory=dict)
+    shock_years: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +77,26 @@ def planned(experience: xr.Dataset, request: Request) -> Plan:
     notes += [f"Departure from {usual.name}'s recipe: {departure}." for departure in departures]
     overlaid = [year for year in years if year >= PANDEMIC_YEAR] if recipe.half_life else []
     allowed_for = tuple(sorted({*overlaid, *(year for year in recipe.year_weights if weights.get(year, 1) < 1)}))
-    return Plan(data.weighted(used, years={t: w for t, w in weights.items() if w != 1}), settings, notes, allowed_for)
+    plan = Plan(data.weighted(used, years={t: w for t, w in weights.items() if w != 1}), settings, notes, allowed_for)
+    return plan if request.shock_years is None else _allowing_for_shocks(plan, request.shock_years, recipe)
+
+
+def _allowing_for_shocks(plan: Plan, asked: str, recipe: Recipe) -> Plan:
+    one_of("shock_years", asked, ("auto",))
+    if recipe.half_life:
+        raise InputError("The pandemic overlay is fitted to the shock years, so cannot have them weighted out as well.")
+    experience, found = without_shocks(plan.experience)
+    said = []
+    for population, years in found.items():
+        outcome = f"weight 0 is given to {spans(years)}" if years else "none is found"
+        said.append("shock years are sought" + f" in {population}" * bool(population) + f", and {outcome}")
+    settings = plan.settings
+    if "overdispersion" in options_of(settings.method):
+        settings = replace(settings, options={"overdispersion": True, **settings.options})
+    if settings.options.get("overdispersion"):
+        said.append("the smoothing allows for overdispersion")
+    notes = [f"Departure from {recipe.name}'s recipe: {departure}." for departure in said]
+    return Plan(experience, settings, [*plan.notes, *notes], plan.allowed_for)
 
 
 def _recipes(experience: xr.Dataset, request: Request) -> tuple[Recipe, Recipe]:

@@ -54,7 +54,7 @@ class Refresh:
         The change from the previous run, by `step`. Under a later recipe with no previous run, it is the change from
         last year's recipe on the same data.
     without_shock
-        Rates and values with the years of a recent shock weighted out, if there is one.
+        Rates and values with the years of any shock weighted out.
     failures
         The error of each sex or population that could not be refreshed.
     """
@@ -101,6 +101,7 @@ def refresh(
     pandemic: str | None = None,
     half_life: float | None = None,
     year_weights: Mapping[int, float] | None = None,
+    shock_years: str | None = None,
     **options: Any,
 ) -> Refresh:
     """Rebuild the default initial rates for each sex or population, by one version's recipe.
@@ -133,6 +134,9 @@ def refresh(
         Of the overlay, in years. By default 1.
     year_weights
         Weights by calendar year, in place of the recipe's for those years. The experience's own multiply them.
+    shock_years : {"auto"}, optional
+        Give weight 0 to the years that look like a shock, and let P-splines and Whittaker-Henderson allow for
+        overdispersion. The notes say what was done. By default the recipe stands, and shocks are warned of.
 
     Examples
     --------
@@ -153,6 +157,7 @@ def refresh(
         correct_exposure=correct_exposure,
         split=split,
         options=options,
+        shock_years=shock_years,
     )
     plan = planned(experience, request)
     used, settings, notes = plan.experience, plan.settings, list(plan.notes)
@@ -195,11 +200,11 @@ def refresh(
 
 
 def _warn_of_unused(settings: Settings, paths: int) -> None:
-    if settings.method not in ("psac", "psap"):
-        warn_unused("only P-splines have intervals", paths=paths not in (0, _PATHS))
-    if settings.method in ("lc", "rh"):
-        arima = {name: name in settings.options for name in ("order", "drift")}
-        warn_unused("the initial rates come from the fitted years, not from the model's forecast", **arima)
+    if settings.method not in ("psac", "psap", "wh"):
+        warn_unused("only P-splines and Whittaker-Henderson have intervals", paths=paths not in (0, _PATHS))
+    of_forecast = ["jump_off", "cohort_order", *["order", "drift"] * (settings.method in ("lc", "rh"))]
+    given = {name: name in settings.options for name in of_forecast}
+    warn_unused("the initial rates come from the fitted years, not from the model's forecast", **given)
 
 
 def _check_previous(earlier: Previous, used: xr.Dataset, recorded: str) -> list[str]:

@@ -1,4 +1,4 @@
-"""What a run says of last years that may not be part of the trend."""
+"""Years that may not be part of the trend: what a run says of them, and weighting them out."""
 
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -6,7 +6,9 @@ from typing import Any
 
 import xarray as xr
 
+from ... import data
 from ...core.datasets import GRID, labels_of
+from ...core.datasets.dimensions import combine, label, members
 from ...core.errors import spans, warn
 from ...core.fitting.cells import Weights, weight_grid
 from ...data.shock_detection import counted_years, pandemic_years, shock_years
@@ -23,8 +25,8 @@ class Shocks:
         """Issue the warnings, and return them as notes."""
         notes = []
         if self.found:
-            message = f"The last years look like a shock ({spans(self.found)}), which the fit reads as a trend."
-            notes.append(warn(f"{message} {_remedy(self.found)}"))
+            message = f"Some years look like a shock ({spans(self.found)}), which the fit reads as a trend."
+            notes.append(warn(f"{message} {_remedy(self.found)} A refresh does so itself with --shock-years auto."))
         if self.pandemic:
             message = (
                 f"The last years include {spans(self.pandemic)}, in the COVID-19 pandemic. The data does not single "
@@ -49,6 +51,17 @@ def shocks_of(
     fitted = counted_years(member)
     found = [year for year in shock_years(population) if year in fitted and year not in allowed_for]
     return Shocks(found, [year for year in pandemic_years(member) if year not in (*found, *allowed_for)])
+
+
+def without_shocks(experience: xr.Dataset) -> tuple[xr.Dataset, dict[str, list[int]]]:
+    """The experience with weight 0 on each population's shocks, and those years by population."""
+    populations = experience.isel(sex=0, drop=True) if "sex" in experience.dims else experience
+    parts, found = [], {}
+    for selection, _ in members(populations):
+        own = experience.sel(selection)
+        found[label(selection)] = years = shock_years(own)
+        parts.append((selection, data.weighted(own, years=dict.fromkeys(years, 0))))
+    return (combine(parts) if any(found.values()) else experience), found
 
 
 def _remedy(years: list[int]) -> str:

@@ -21,6 +21,9 @@ def refresh(
         str | None, text("weights|overlay", "From 2020: the CMI's year weights, or mortlab's own fading overlay.")
     ] = None,
     half_life: Annotated[float | None, text("YEARS", "Of the pandemic overlay. Default 1.")] = None,
+    shock_years: Annotated[
+        str | None, text("auto", "Weight out the years that look like a shock, and allow for overdispersion.")
+    ] = None,
     last_year: Annotated[
         int | None, text("YEAR", "The last year of data to use. A recipe from CMI_2016 on has its own.")
     ] = None,
@@ -88,6 +91,7 @@ def refresh(
             recipe=recipe,
             pandemic=pandemic,
             half_life=half_life,
+            shock_years=shock_years,
             year_weights=parsing.weights(weighting.year_weight, "--year-weight") if own_weights else None,
             correct_exposure=correct_exposure,
             previous=previous,
@@ -103,7 +107,7 @@ def refresh(
 
     weighting.check_reach([result.experience])
     if paths and result.intervals is None:
-        ledger.unused("only P-splines have intervals", "paths")
+        ledger.unused("only P-splines and Whittaker-Henderson have intervals", "paths")
     terminal.say(scope(result), csv)
     terminal.notes(notes_of(result.initial.attrs), csv)
     if csv:

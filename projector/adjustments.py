@@ -21,6 +21,7 @@ from ..core.datasets import (
     name_of,
     sex_of,
 )
+from ..core.datasets.projection import ERROR
 from ..core.errors import InputError, MortlabWarning, warn
 from ..core.rates import parse_rate, percent
 from ..data.holding import HELD_AFTER, HELD_NOTE, held
@@ -197,6 +198,8 @@ def rebuild(projection: xr.Dataset, *, keep: str) -> xr.Dataset:
 
 
 def _rates(projection: xr.Dataset) -> xr.DataArray:
+    if isinstance(projection, xr.Dataset) and ERROR in projection.variables:
+        raise InputError(f"{name_of(projection)} has paths of forecast error. Adjust it first, and then draw them.")
     return datasets.without_conventions(check_projection(projection)).improvement
 
 

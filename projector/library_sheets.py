@@ -22,6 +22,7 @@ from ..core.datasets import (
 )
 from ..core.datasets.dimensions import extra_coords
 from ..core.errors import InputError
+from ..core.fitting.forecast_error import METHOD
 from ..core.fitting.simulation import check_percentiles
 from ..core.rates import improvements, q_from_mu
 
@@ -100,6 +101,8 @@ def from_surface(
         "name": name or f"{model}, {surface.attrs.get('population', 'data')} to {fitted_on.last_data_year}",
         "parameters": surface.attrs.get("settings", "{}"),
         **({} if "last_data_year" in fitted_on.unstated else {"last_data_year": fitted_on.last_data_year}),
+        # A percentile, or a random path, is no central forecast.
+        **({METHOD: model} if "percentile" not in coords and "seed" not in surface.attrs else {}),
         **({"seed": surface.attrs["seed"]} if "seed" in surface.attrs else {}),
     }
     # A calendar year's deaths at age last birthday are those of lives of exact age on 1 January.

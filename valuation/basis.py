@@ -26,7 +26,7 @@ from ..core.datasets import (
     table_name,
 )
 from ..core.datasets.dimensions import extra_coords, extra_dims
-from ..core.datasets.projection import TIMINGS
+from ..core.datasets.projection import ERROR, TIMINGS
 from ..core.dates import DateLike, parse_date
 from ..core.errors import InputError, MortlabWarning, one_of, spans, warn
 from .timing import position
@@ -68,6 +68,8 @@ class Basis:
         self.coords = extra_coords(base) | extra_coords(projection)
         self._ages, self._years = labels_of(projection, "age"), labels_of(projection, "year")
         self._factors = _spread(projection.variables["reduction_factor"], self.dims, sizes, GRID)
+        has_errors = ERROR in projection.variables
+        self._errors = _spread(projection.variables[ERROR], self.dims, sizes, ("year",)) if has_errors else None
         self._base_ages = labels_of(base, "age")
         self._base = _spread(base.variables["q"], self.dims, sizes, ("age",))
         closed = self.timing == "library" or self._ages[-1] <= LIBRARY_OLDEST
@@ -168,6 +170,8 @@ class Basis:
         if self.scenario == 2:
             base = np.where(ages >= LIBRARY_OLDEST, np.minimum(0.65 + 0.05 * (ages - LIBRARY_OLDEST), 1), base)
         q = np.minimum(base * factor, 1)
+        if self._errors is not None:
+            q = 1 - (1 - q) ** np.exp(self._error_in(self._errors, years))
         if self.timing == "library":
             q = q.round(6)
         if self.scenario in (1, 2):
@@ -216,6 +220,12 @@ class Basis:
             end = min(basis._years[-1] for basis in (self, *self._others))
             described["missing"] = f"A missing value needs rates after {end}, where the projection ends."
         return {**described, "notes": "\n".join(self.notes)}
+
+    def _error_in(self, errors: Floats, years: Ints) -> Floats:
+        """A year of life that starts on the calculation day lies in two calendar years."""
+        share = position(self.date, self.date.replace(month=1, day=1))[1]
+        this, following = (errors[..., (years + k).clip(*self._years[[0, -1]]) - self._years[0]] for k in (0, 1))
+        return np.asarray((1 - share) * this + share * following)
 
     def _interpolated(self, rows: Ints, years: Ints, part: float) -> Floats:
         last = self._years.size - 1

@@ -18,6 +18,8 @@ from .conventions import Conventions, Rule, choice, whole_age
 from .dimensions import extra_coords
 from .notes import AS_NAMED, name_of, noted, provenance, to_json
 
+# Paths of a projection: what each adds to log m, by calendar year. Only a valuation applies it.
+ERROR = "log_m_error"
 TIMINGS = ("guide", "library")
 # Above the rounding of single precision, and far below any change that a user would mean.
 _SAME_RATE = 1e-6

@@ -24,6 +24,7 @@ from ...core.datasets import (
 )
 from ...core.datasets.dimensions import extra_dims, label, members
 from ...core.datasets.initial_rates import IN_Q, LEVELS
+from ...core.datasets.projection import ERROR
 from ...core.datasets.surface import WITHOUT_DATA
 from ...core.errors import InputError, OutputError
 from ..format_version import FORMAT_VERSION
@@ -70,6 +71,8 @@ def file_content(dataset: xr.Dataset, suffix: str) -> bytes:
         return netcdf.to_bytes(dataset)
     if kind_of(dataset) == "experience" and "weight" in dataset:
         raise OutputError("Experience with weights can be saved only as .nc, since a table would lose them.")
+    if ERROR in dataset.variables:
+        raise OutputError("Paths of a projection can be saved only as .nc, since a table would lose their errors.")
     dataset = _for_a_table(dataset)
     if suffix == ".xlsx":
         return workbook([*worksheets(dataset), about(described(dataset.attrs) | noted({}, notes_of(dataset.attrs)))])

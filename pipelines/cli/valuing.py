@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from . import ledger, parsing, terminal
 from .choosing import Choice, Name
 from .data_options import Reading
+from .interval_options import Bounds
 from .options import BaseTable, Csv, Date, Interest, Running, flag, text
 from .pension_options import Scheme, Terms
 
@@ -48,6 +49,7 @@ def value(
     choice: Choice,
     terms: Terms,
     scheme: Scheme,
+    bounds: Bounds,
     reading: Reading,
     running: Running,
 ) -> None:
@@ -94,31 +96,40 @@ def value(
     waiting: dict[str, Any] = {"deferred": deferred, "vesting_age": vesting_age}
     if not (points or grid):
         shared["basis"] = "period" if period else "cohort"
-    with ledger.passing(*vars(terms)):
+    if points:
+        ledger.unused("each model point has its own deferment", "deferred", "vesting_age")
+    elif grid:
+        ledger.unused("a grid takes --vesting-age instead", "deferred")
+
+    def measure(own: "xr.Dataset", **spouse: Any) -> "xr.Dataset":
+        assert table is not None
         if members is not None:
-            valued = valuation.liabilities(projection, table, members, **shared, **waiting, **pension)
-        elif points:
-            ledger.unused("each model point has its own deferment", "deferred", "vesting_age")
-            values = valuation.model_points(projection, table, **own_points, **shared, **pension)
-        elif grid:
-            ledger.unused("a grid takes --vesting-age instead", "deferred")
-            values = valuation.grid(projection, table, vesting_age=vesting_age, **chosen, **shared, **pension)
-        else:
-            values = _at_ages(projection, table, shared | chosen, waiting, pension, curtate, survival_to)
+            return _totals(own, table, members, shared | waiting | pension | spouse)
+        if points:
+            return valuation.model_points(own, table, **own_points, **shared, **pension | spouse)
+        if grid:
+            return valuation.grid(own, table, vesting_age=vesting_age, **chosen, **shared, **pension | spouse)
+        return _at_ages(own, table, shared | chosen, waiting, pension | spouse, curtate, survival_to)
+
     if members is not None:
-        describe(valued.attrs, waiting, None, csv)
-        _show_liabilities(valued, csv)
+        with ledger.passing(*vars(terms)):
+            valued = valuation.liabilities(projection, table, members, **shared, **waiting, **pension)
+            total = bounds.around(measure, projection, pension) if bounds.level else None
+        describe(valued.attrs if total is None else total.attrs, waiting, None, csv)
+        _show_liabilities(valued, total, csv)
         return
+    with ledger.passing(*vars(terms)):
+        values = bounds.around(measure, projection, pension)
     describe(values.attrs, waiting, "curtate" if curtate else "complete", csv)
     frame = _frame(values)
     if grid and not csv:
         keys = [column for column in ("sex", "basis") if column in frame]
         for labels, part in frame.groupby(keys, sort=False):
-            for measure in ("expectation", "annuity"):
-                wide = part.pivot_table(measure, "age", "year", dropna=False).reset_index()
-                terminal.show(wide, caption=f"{measure.capitalize()}: {', '.join(labels)}")
+            for column in sorted(map(str, values.data_vars), key=lambda name: name.startswith("annuity")):
+                wide = part.pivot_table(column, "age", "year", dropna=False).reset_index()
+                terminal.show(wide, caption=f"{column.capitalize().replace('_', ', ')}: {', '.join(labels)}")
     else:
-        terminal.show(frame, {"survival": ".5f", "*": ".3f"}, csv=csv)
+        terminal.show(frame, {name: ".5f" for name in frame if name.startswith("survival")} | {"*": ".3f"}, csv=csv)
 
 
 def _at_ages(
@@ -141,12 +152,34 @@ def _at_ages(
     return values.assign_attrs(annuity.attrs)
 
 
-def _show_liabilities(valued: "pd.DataFrame", csv: bool) -> None:
+def _totals(
+    projection: "xr.Dataset", table: "xr.Dataset", members: "pd.DataFrame", terms: dict[str, Any]
+) -> "xr.Dataset":
+    """A scheme's total `liability`, by path if the projection has paths."""
+    import xarray as xr
+
+    from ... import valuation
+
+    if "path" not in projection.dims:
+        attrs = valuation.liabilities(projection, table, members, **terms).attrs
+        return xr.Dataset({"liability": attrs["total"]}, attrs=attrs)
+    totals = []
+    for path in range(projection.sizes["path"]):
+        spouse = {key: terms[key].isel(path=path) for key in ("spouse_projection",) if key in terms}
+        totals.append(_totals(projection.isel(path=path), table, members, terms | spouse))
+    return xr.concat(totals, projection["path"].to_index())
+
+
+def _show_liabilities(valued: "pd.DataFrame", total: "xr.Dataset | None", csv: bool) -> None:
     formats = {"age": ".2f", "annuity": ".3f", "*": ",.2f"}
     terminal.show(valued if csv else valued.head(MOST_SHOWN), formats, csv=csv)
     if not csv and len(valued) > MOST_SHOWN:
         terminal.say(f"  and {len(valued) - MOST_SHOWN:,} more, which --csv lists")
     terminal.say(f"\nTotal liability {valued.attrs['total']:,.2f}, for {len(valued):,} members", csv)
+    if total is not None:
+        terminal.say(
+            f"Its interval is from {float(total.liability_lower):,.2f} to {float(total.liability_upper):,.2f}", csv
+        )
 
 
 def last_year_needed(date: str, lives: dict[str, Any], grid: bool) -> int:
@@ -182,6 +215,8 @@ def describe(attrs: dict[Any, Any], waiting: dict[str, int], expectation: str | 
     terminal.say(f"Projection  {attrs['projection']}\nBase table  {attrs['base_table']}", csv)
     terminal.say(f"Valued on   {attrs['date']} ({', '.join(how)})", csv)
     terminal.say(f"Values      annuities {annuity}" + f"; {expectation} expectations" * bool(expectation), csv)
+    if "level" in attrs:
+        terminal.say(f"Intervals   {100 * attrs['level']:g}%, of the forecast's error", csv)
     terminal.notes(notes_of(attrs), csv)
     if "missing" in attrs:
         remedy = "To hold its last year's improvements, give --hold-last-year."

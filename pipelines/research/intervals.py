@@ -20,9 +20,11 @@ from ...projector.parameters import Table
 from ...psplines import PSplineFit
 from ...valuation.pension import youngest_life
 
+_PATHS_AT_ONCE = 500
+
 
 def value_percentiles(
-    simulation: Simulation,
+    simulation: Simulation | xr.Dataset,
     base: xr.Dataset,
     *,
     ages: Sequence[int],
@@ -50,15 +52,19 @@ def value_percentiles(
     ('percentile', 'age')
     """
     levels = check_percentiles(percentiles)
-    tables = [base, *(terms[name] for name in ("spouse_base", "deferred_base") if terms.get(name) is not None)]
-    base_dates = [
-        BaseTableConventions.of(own).date for table in tables for _, own in members(require(table, "base table"))
-    ]
-    first = min(*base_dates, parse_date(date, "The date")).year - 1
     options: dict[str, Any] = {"date": date, "interest": interest, "vesting_age": vesting_age, "timing": timing}
     options |= terms
-    projections = (projector.from_surface(chunk, first_year=first, to_year=9999) for chunk in simulation.chunks())
-    values = xr.concat([_values(projection, base, ages, **options) for projection in projections], "path")
+    if isinstance(simulation, Simulation):
+        tables = [base, *(terms[name] for name in ("spouse_base", "deferred_base") if terms.get(name) is not None)]
+        parts = [own for table in tables for _, own in members(require(table, "base table"))]
+        first = min(parse_date(date, "The date"), *(BaseTableConventions.of(own).date for own in parts)).year - 1
+        projections = (projector.from_surface(chunk, first_year=first, to_year=9999) for chunk in simulation.chunks())
+    elif isinstance(simulation, xr.Dataset) and "path" in simulation.dims:
+        starts = range(0, simulation.sizes["path"], _PATHS_AT_ONCE)
+        projections = (simulation.isel(path=slice(start, start + _PATHS_AT_ONCE)) for start in starts)
+    else:
+        raise InputError("Percentiles need paths: from a fit's simulate(), or from pipelines.forecast_paths.")
+    values = xr.concat([values_of(projection, base, ages, **options) for projection in projections], "path")
     means = values.mean("path", skipna=False)
     return ranked(values, levels).assign(mean_annuity=means.annuity, mean_expectation=means.expectation)
 
@@ -126,14 +132,17 @@ def initial_rate_intervals(
             )
             projection = projector.converge(initial, long_term_rate, to_year=last)
             result = result.assign(
-                _values(projection, base, ages, date=date, interest=interest, **(terms or {})).rename(age="valued_age")
+                values_of(projection, base, ages, date=date, interest=interest, **(terms or {})).rename(
+                    age="valued_age"
+                )
             )
         return result
 
     return _interval(rates, fit, level, 0, paths, seed, overdispersion)
 
 
-def _values(projection: xr.Dataset, base: xr.Dataset, ages: Sequence[int], **options: Any) -> xr.Dataset:
+def values_of(projection: xr.Dataset, base: xr.Dataset, ages: Sequence[int], **options: Any) -> xr.Dataset:
+    """`annuity` and `expectation`, from the arguments of `valuation.annuity`."""
     annuity = valuation.annuity(projection, base, ages=ages, **options)
     shared: dict[str, Any] = {key: options.get(key) for key in ("date", "timing")}
     shared |= {key: options[key] for key in ("basis", "years", "old_age_scenario") if key in options}

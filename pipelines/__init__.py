@@ -10,20 +10,26 @@ if TYPE_CHECKING:
     from .library.reproduction import reproduce
     from .models import fit
     from .research.backtesting import Backtest, backtest
+    from .research.calibration import calibrate
     from .research.diagnostics import actual_over_expected, compare_improvements, crude_improvements, residuals_by
+    from .research.forecast_intervals import FORECAST_ERRORS, ForecastError, forecast_paths, value_intervals
     from .research.intervals import improvement_intervals, initial_rate_intervals, value_percentiles
     from .research.sensitivities import sensitivity
 
 __all__ = [
+    "FORECAST_ERRORS",
     "Assembly",
     "Backtest",
+    "ForecastError",
     "Refresh",
     "actual_over_expected",
     "assemble",
     "backtest",
+    "calibrate",
     "compare_improvements",
     "crude_improvements",
     "fit",
+    "forecast_paths",
     "improvement_intervals",
     "initial_rate_intervals",
     "project",
@@ -31,13 +37,14 @@ __all__ = [
     "reproduce",
     "residuals_by",
     "sensitivity",
+    "value_intervals",
     "value_percentiles",
 ]
 
 _MODULES = (
     *("models", "library.names", "research.intervals", "research.diagnostics"),
     *("annual.refreshing", "library.reproduction", "research.backtesting", "research.sensitivities"),
-    "annual.assembly",
+    *("annual.assembly", "research.forecast_intervals", "research.calibration"),
 )
 
 

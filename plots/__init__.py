@@ -6,7 +6,7 @@ A chart is of one sex or population: select it first.
 from . import startup  # noqa: F401
 from .annual import standardised_rates, waterfall
 from .components import component, period_term, split_terms
-from .fitted import bic_surface, fan, parameter, residuals_by
+from .fitted import bic_surface, fan, parameter, residuals_by, value_fan
 from .heat_maps import fit_heatmap, improvement_heatmap, reduction_heatmap, residual_heatmap
 from .inputs import base_rates, base_ratio, convergence_path, convergence_periods, initial_rates, midpoints
 from .outputs import (
@@ -18,7 +18,7 @@ from .outputs import (
     mortality_rates,
     survival,
 )
-from .studies import backtest, compare, movement, sensitivity
+from .studies import backtest, compare, coverage, movement, sensitivity
 
 __all__ = [
     "backtest",
@@ -30,6 +30,7 @@ __all__ = [
     "component",
     "convergence_path",
     "convergence_periods",
+    "coverage",
     "expectations",
     "fan",
     "fit_heatmap",
@@ -50,5 +51,6 @@ __all__ = [
     "split_terms",
     "standardised_rates",
     "survival",
+    "value_fan",
     "waterfall",
 ]

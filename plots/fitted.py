@@ -77,3 +77,23 @@ def bic_surface(bic: xr.DataArray, *, ax: Axes | None = None) -> Axes:
     ax.plot(*chosen, marker="+", color="white", markersize=10, markeredgewidth=2)
     ax.set(xscale="log", yscale="log")
     return ax
+
+
+def value_fan(percentiles: xr.DataArray, *, title: str = "", basis: str = "", ax: Axes | None = None) -> Axes:
+    """A value (percentile, year), such as an expectation of life at one age, as nested bands about its middle."""
+    if set(percentiles.dims) != {"percentile", "year"}:
+        raise InputError(f"A fan is of one value by percentile and year; got {percentiles.dims}. Select with .sel().")
+    percentiles = percentiles.sortby("percentile").transpose("percentile", "year")
+    name, count = str(percentiles.name or "value").capitalize(), percentiles.sizes["percentile"]
+    ax = start(ax, title or name, basis, "Year", name + " (years)" * (name == "Expectation"))
+    for k in range(count // 2):
+        band = {
+            "color": COLOURS[0],
+            "alpha": 0.14 + 0.12 * k,
+            "linewidth": 0,
+            "label": _width(percentiles.percentile, k),
+        }
+        ax.fill_between(percentiles.year, percentiles[k], percentiles[-1 - k], **band)  # type: ignore[arg-type]
+    if count % 2:
+        ax.plot(percentiles.year, percentiles[count // 2], color=COLOURS[0], linewidth=1.6, label="Central")
+    return finish(ax)

@@ -90,3 +90,18 @@ def movement(steps: xr.Dataset, measure: str = "aggregate", *, basis: str = "", 
     lines(ax, shown)
     lines(ax, {"Total": causes.sum("step")}, color="black", linewidth=2.2)
     return finish(ax, PERCENT, zero=True)
+
+
+def coverage(table: pd.DataFrame, *, basis: str = "", ax: Axes | None = None) -> Axes:
+    """A backtest's `coverage()`: the share of cells that each model's intervals held, against their level."""
+    if table.empty:
+        raise InputError("No model in this backtest has intervals, so there is no coverage to chart.")
+    ax = start(ax, "Backtest: coverage of the intervals for rates", basis, "Nominal", "Actual")
+    shares = {
+        str(model): own.set_index("nominal")["actual"].to_xarray() for model, own in table.groupby("model", sort=False)
+    }
+    lines(ax, shares, marker="o", markersize=3)
+    ax.plot([0, 1], [0, 1], color=GREY, linewidth=0.9, linestyle="--", label="As stated")
+    ax.set(xlim=(0, 1), ylim=(0, 1), xticks=np.linspace(0, 1, 6))
+    ax.xaxis.set_major_formatter(percent_format())
+    return finish(ax, PERCENT)

@@ -21,6 +21,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::mortlab.core.MortlabWarning")
 PACKAGES = ("data", "projector", "valuation", "psplines", "leecarter", "apc", "plots", "pipelines")
 DATE = "2011-07-01"
 LIVES = {"ages": [70, 80], "date": DATE}
+ERROR = {"error": pipelines.ForecastError(0.02, 0.01), "last_data_year": 2012}
 SMOOTH = {"penalties": (10, 100), "knot_spacing": 6}
 
 
@@ -182,6 +183,10 @@ CALLS = [
         "base",
         lambda b: pipelines.value_percentiles(spline().simulate(60, 5, seed=1), b, **LIVES),
     ),
+    *of_projection_and_base(
+        "pipelines.value_intervals", lambda p, b: pipelines.value_intervals(p, b, **LIVES, **ERROR)
+    ),
+    ("pipelines.forecast_paths", "projection", lambda p: valued(pipelines.forecast_paths(p, paths=2, **ERROR))),
     (
         "pipelines.initial_rate_intervals",
         "base",

@@ -8,15 +8,18 @@ import typer
 from . import ledger, parsing, terminal
 from .choosing import Defaults, initial_rates
 from .data_options import Reading
+from .interval_options import Error, forecast_error
 from .options import (
     FORMULAS,
     NO_FILE,
     BaseTable,
+    CohortOrder,
     Csv,
     DataArgument,
     DataOption,
     Force,
     Interest,
+    JumpOff,
     Running,
     Seed,
     Sex,
@@ -102,11 +105,15 @@ def reproduce(
         raise typer.Exit(1)
 
 
+def _level(typed: str | float) -> float:
+    return float(str(typed).removesuffix("%")) / (100 if str(typed).endswith("%") else 1)
+
+
 def backtest(
     sources: DataArgument = None,
     data: DataOption = None,
     models: Annotated[
-        str, typer.Option(metavar="NAMES", help=f"Models of `mortlab list`, cmi, or formulas. {FORMULAS}")
+        str, typer.Option(metavar="NAMES", help=f"Models of `mortlab list`, cmi, cmi-apci or formulas. {FORMULAS}")
     ] = "lc,apc,m7,psap",
     origins: Annotated[str | None, text("YEARS", "Last data years, as 1990,1995 or 1990-2000:2.")] = None,
     horizon: Annotated[int, typer.Option(metavar="YEARS", help="How far ahead to score.")] = 10,
@@ -117,7 +124,15 @@ def backtest(
     age: Annotated[int, typer.Option("--age", metavar="AGE", help="Of the expectation and the annuity.")] = 65,
     long_term: Annotated[str | None, text("RATE", "cmi: the long-term rate.")] = None,
     step_back: Annotated[str, typer.Option(metavar="YEARS", help="cmi: the step backs to try, as 0-4.")] = "2",
-    level: Annotated[float, typer.Option(metavar="FRACTION", help="Of the intervals.")] = 0.9,
+    fit_ages: Annotated[str | None, text("FROM-TO", "A wider range of ages to fit than --ages.")] = None,
+    jump_off: JumpOff = None,
+    cohort_order: CohortOrder = None,
+    intervals: Annotated[
+        str | None, text("model|calibrated", "Which intervals to score; --chart then shows their coverage.")
+    ] = None,
+    error: Error = None,
+    calibrate: Annotated[bool, flag("--calibrate", "Fit each model's constants of forecast error.")] = False,
+    level: Annotated[float, typer.Option(metavar="SHARE", parser=_level, help="Of the intervals, as 90%.")] = 0.9,
     paths: Annotated[int, typer.Option(metavar="N", help="Paths behind the intervals.")] = 200,
     seed: Seed = 0,
     chart: Chart = None,
@@ -131,7 +146,7 @@ def backtest(
     """Rank models by refitting them at past dates and scoring their forecasts.
 
     Each DATA is one population; with none, it uses the bundled Danish data. The model cmi is the refresh
-    followed by the convergence projector.
+    followed by the convergence projector; cmi-apci is the later recipes', and cmi-wh starts from that smoother.
 
     \b
     Examples:
@@ -140,25 +155,39 @@ def backtest(
     """
     from ...data import select
     from ...data.writing.atomic import check_free
+    from ..models import options_of
     from ..research import backtesting, trials
 
     check_free([chart] if chart else [], force)
+    forecasting = {"jump_off": jump_off, "cohort_order": parsing.numbers(cohort_order, "--cohort-order", 3)}
     specs: dict[str, dict[str, Any]] = {}
     for model in map(str.strip, models.split(",")):
-        if model.lower() != trials.CONVERGENCE:
-            specs[model] = {}
+        family, _, method = model.lower().partition("-")
+        if family != trials.CONVERGENCE:
+            specs[model] = {key: own for key, own in forecasting.items() if own and key in options_of(model)}
             continue
-        for back in parsing.wholes(step_back, "--step-back"):
-            specs[f"cmi, step back {back}"] = {"model": model, "long_term_rate": long_term, "step_back": back}
-    if not any(specs.values()):
+        backs = (
+            [0] if method == "apci" and not ledger.is_typed("step_back") else parsing.wholes(step_back, "--step-back")
+        )
+        for back in backs:
+            converging = {"model": family, "method": method or "psac", "long_term_rate": long_term, "step_back": back}
+            specs[f"{model.lower()}, step back {back}"] = converging
+    ledger.unused(
+        "none of these models has it", *(key for key in forecasting if not any(key in s for s in specs.values()))
+    )
+    converges = ["long_term_rate" in spec for spec in specs.values()]
+    if not any(converges):
         ledger.unused("it is for the model cmi", "long_term", "step_back")
-    elif all(specs.values()):
+    elif all(converges) and intervals != "calibrated":
         ledger.unused(backtesting.NO_INTERVALS, "level", "paths", "seed")
     datasets = reading.several([*(sources or []), *(data or [])]) or [reading.one(None)]
     datasets = [select(weighting.apply(dataset), sex=sex, years=(None, last_year)) for dataset in datasets]
     span = parsing.span(ages, "--ages")
+    fitted = parsing.span(fit_ages, "--fit-ages")
     assert span is not None
-    weighting.check_reach([dataset.sel(age=slice(*span), year=slice(first_year, None)) for dataset in datasets])
+    weighting.check_reach(
+        [dataset.sel(age=slice(*(fitted or span)), year=slice(first_year, None)) for dataset in datasets]
+    )
     with terminal.progress("Refitting") as progress, ledger.passing():
         result = backtesting.backtest(
             datasets,
@@ -173,6 +202,9 @@ def backtest(
             seed=seed,
             executor=running.executor,
             progress=progress,
+            intervals=intervals or "model",
+            error=forecast_error(error),
+            fit_ages=fitted,
         )
     summary, formats = result.summary(), {"coverage": ".0%", "e_coverage": ".0%", "revision": ".2%", "*": ".3f"}
     if csv:
@@ -184,11 +216,23 @@ def backtest(
         terminal.say(
             f"\nbias, rmse: in log mu. e: the period expectation from {age} to {span[1] + 1}, in years. coverage: of "
             f"{level:.0%} intervals.\nrevision: the rms change in the annuity at {age} from one origin to the next."
+            "\nwidth, interval_score: of the intervals, in log mu. The score adds a charge for misses; lower is better."
         )
+    if calibrate:
+        from ..research import calibration
+
+        for label in result.cells["model"].unique():
+            own = calibration.calibrate(result, label)
+            terminal.say(f"{label}: --error {own.level:.4f},{own.trend:.4f}", csv)
     if chart:
         from ... import plots
 
-        terminal.write_chart(chart, force, csv, plots.backtest, summary)
+        if intervals:
+            terminal.write_chart(
+                chart, force, csv, plots.coverage, result.coverage(), basis=f"{intervals.capitalize()} intervals"
+            )
+        else:
+            terminal.write_chart(chart, force, csv, plots.backtest, summary)
     else:
         ledger.unused(NO_FILE, "force")
     if result.failures:

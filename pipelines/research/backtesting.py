@@ -1,7 +1,7 @@
 """Rolling-origin backtests: fit on the past alone, then score against what followed."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
@@ -13,16 +13,19 @@ from ... import data
 from ...core import limits, parallel
 from ...core.datasets import labels_of, sex_of
 from ...core.datasets.dimensions import label, members
-from ...core.errors import InputError, MortlabError, MortlabWarning, warn
+from ...core.errors import InputError, MortlabError, MortlabWarning, one_of, warn
+from ...core.fitting.forecast_error import SHIPPED, ForecastError
 from ...core.fitting.randomness import Seed, fix_seed
 from ...core.fitting.simulation import check_run, interval_percentiles
 from ...core.rates import parse_rate
 from ...core.unused import warn_unused
 from ..models import fitter, model_name
-from .trials import CONVERGENCE, run_trial
+from .trials import CONVERGENCE, Trial
 
 _KEYS = ["population", "sex", "model"]
-NO_INTERVALS = "the model cmi has no intervals"
+NO_INTERVALS = "the model cmi has no intervals of its own, only calibrated ones"
+_SCORES = ["width", "interval_score"]
+_NOMINAL = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -33,28 +36,40 @@ class Backtest:
     ----------
     scores
         By population, sex, model, origin and horizon: `bias` and `rmse` in log mu over ages; the period
-        expectation's `e_forecast`, `e_actual` and `e_error`; and the `coverage` of the rates' intervals and
-        `e_coverage` of the expectation's.
+        expectation's `e_forecast`, `e_actual` and `e_error`; the `coverage` of the rates' intervals and
+        `e_coverage` of the expectation's; and the mean `width` and `interval_score` of the rates', in log mu.
     vintages
         By origin: the `annuity` valued in the next year, and its `revision`, as a fraction, from what the origin
         before gave for the same life and date.
     failures
         The error of each fit that failed.
+    cells
+        By age too, for each cell with deaths: the `error` in log mu, the Poisson variance `noise` of the crude log
+        rate, and its `rank` from 0 to 1 in the forecast's distribution.
     """
 
     scores: pd.DataFrame
     vintages: pd.DataFrame
     failures: Mapping[str, str]
+    cells: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def summary(self) -> pd.DataFrame:
         """The scores averaged over origins, by horizon, with the rms `revision` of the annuity."""
         squared = self.scores.assign(rmse=self.scores["rmse"] ** 2, e_rmse=self.scores["e_error"] ** 2)
         groups = squared.rename(columns={"e_error": "e_bias"}).groupby([*_KEYS, "horizon"], sort=False)
-        table = groups[["bias", "rmse", "e_bias", "e_rmse", "coverage", "e_coverage"]].mean()
+        table = groups[["bias", "rmse", "e_bias", "e_rmse", "coverage", "e_coverage", *squared.filter(_SCORES)]].mean()
         table[["rmse", "e_rmse"]] **= 0.5
         table.insert(0, "origins", groups.size())
         revisions = self.vintages.assign(revision=self.vintages["revision"] ** 2).groupby(_KEYS)["revision"].mean()
-        return table.reset_index().merge((revisions**0.5).reset_index(), on=_KEYS)
+        table = table.reset_index().merge((revisions**0.5).reset_index(), on=_KEYS)
+        return table[sorted(table, key=lambda column: column in _SCORES)]
+
+    def coverage(self) -> pd.DataFrame:
+        """For each `model` that has intervals, the `actual` share of cells that they held at each `nominal` level."""
+        distance = (self.cells["rank"] - 0.5).abs().dropna()
+        models = self.cells["model"][distance.index]
+        shares = {level: (distance <= level / 2).groupby(models, sort=False).mean() for level in _NOMINAL}
+        return pd.DataFrame(shares).rename_axis(columns="nominal").stack().rename("actual").reset_index()
 
     def ranking(self) -> pd.DataFrame:
         """The models, best first by rms error in log mu, over the origins and populations that all of them fitted."""
@@ -82,6 +97,9 @@ def backtest(
     seed: Seed = 0,
     executor: parallel.Executor = None,
     progress: parallel.Progress = None,
+    intervals: str = "model",
+    error: ForecastError | Mapping[str, ForecastError] | None = None,
+    fit_ages: tuple[int, int] | None = None,
 ) -> Backtest:
     """Refit each model at each origin on the data up to it, and score its forecast.
 
@@ -91,14 +109,20 @@ def backtest(
         One or more populations, with any extra dimensions.
     models
         Names as for `pipelines.fit`; or labels with options, as `{"wide": {"model": "psap", "knot_spacing": 6}}`.
-        The model "cmi" is the refresh and the projector; it needs `long_term_rate`, takes `step_back`, and has
-        no intervals.
+        The model "cmi" is the refresh and the projector; it needs `long_term_rate`, and takes `step_back` and a
+        `method`: "psac" by default, "apci" for the later recipes', or any other model.
     origins
         Last data years. By default every second one of the ten that leave a full horizon.
     age
         Of the period expectation and the cohort annuity (at 5%), both of which stop at the top of `ages`.
     level, paths
         Of the intervals, which include the Poisson noise of the deaths that they are set against.
+    intervals : {"model", "calibrated"}, default "model"
+        Score each model's own simulated intervals, which "cmi" lacks, or those of a `ForecastError`.
+    error : ForecastError or dict, optional
+        For calibrated intervals: one for all the models, or one by label. By default, any that ship.
+    fit_ages : (int, int), optional
+        A wider range of ages to fit than the `ages` that are scored.
 
     Examples
     --------
@@ -112,14 +136,18 @@ def backtest(
     age = limits.whole("The age of the expectation and annuity", age, ages[0], ages[1] - 1)
     specs = {name: dict(models[name]) if isinstance(models, Mapping) else {} for name in [*models]}
     specs = {name: _checked({"model": name, **options}) for name, options in specs.items()}
-    if specs and all(spec["model"] == CONVERGENCE for spec in specs.values()):
-        warn_unused(NO_INTERVALS, level=level != 0.9, paths=paths != 200, seed=seed != 0)
-    trial = partial(
-        run_trial, horizon=horizon, age=age, levels=interval_percentiles(level), paths=paths, seed=fix_seed(seed)
-    )
+    is_calibrated = one_of("intervals", intervals, ("model", "calibrated")) == "calibrated"
+    errors = _errors(specs, error) if is_calibrated else dict.fromkeys(specs)
+    if not is_calibrated:
+        warn_unused("the intervals are the models' own", error=error)
+        if specs and all(spec["model"] == CONVERGENCE for spec in specs.values()):
+            warn_unused(NO_INTERVALS, level=level != 0.9, paths=paths != 200, seed=seed != 0)
+    if fit_ages is not None and not fit_ages[0] <= ages[0] <= ages[1] <= fit_ages[1]:
+        raise InputError(f"The ages fitted, {fit_ages[0]}-{fit_ages[1]}, must cover those scored, {ages[0]}-{ages[1]}.")
+    trial = Trial(horizon, age, interval_percentiles(level), paths, fix_seed(seed), simulates=not is_calibrated)
     cases, tasks = [], []
     for dataset in [experience] if isinstance(experience, xr.Dataset) else experience:
-        dataset = data.select(dataset, ages=ages, years=(first_year, None))
+        dataset = data.select(dataset, ages=fit_ages or ages, years=(first_year, None))
         held = labels_of(dataset, "year")
         chosen = range(held[-1] - horizon - 8, held[-1] - horizon + 1, 2) if origins is None else origins
         chosen = sorted({limits.whole("An origin", origin, held[0] + 1, held[-1] - 1) for origin in chosen})
@@ -130,14 +158,14 @@ def backtest(
                 for origin, following in zip(chosen, [*chosen[1:], chosen[-1]], strict=True):
                     past, future = (
                         part.sel(year=slice(None, origin)),
-                        part.sel(year=slice(origin + 1, origin + horizon)),
+                        part.sel(age=slice(*ages), year=slice(origin + 1, origin + horizon)),
                     )
                     cases.append((*who, name, origin))
-                    tasks.append(partial(trial, spec, past, future, following - origin))
+                    tasks.append(partial(trial.run, spec, errors[name], past, future, following - origin))
     if not cases or len(set(cases)) < len(cases):
         raise InputError("A backtest needs a model and an origin, and a different name for each population.")
 
-    scores, vintages, failures = [], [], {}
+    scores, cells, vintages, failures = [], [], [], {}
     carried = np.nan
     for k, (case, result) in enumerate(zip(cases, parallel.run(tasks, executor, progress), strict=True)):
         keys = dict(zip([*_KEYS, "origin"], case, strict=True))
@@ -146,18 +174,43 @@ def backtest(
             failures[", ".join(str(part) for part in case if part)] = result
             carried = np.nan
             continue
-        table, (now, later) = result
+        table, by_cell, (now, later) = result
+        cells.append(by_cell.assign(**keys)[[*keys, *by_cell.columns]])
         scores.append(table.assign(**keys)[[*keys, *table.columns]])
         vintages.append({**keys, "annuity": now, "revision": now / carried - 1})
         carried = later
     if not scores:
-        name, error = next(iter(failures.items()))
-        raise type(error)(f"Every fit failed. {name}: {error}")
-    for name, error in failures.items():
-        warn(f"{name} is left out: {error}", MortlabWarning)
+        name, failure = next(iter(failures.items()))
+        raise type(failure)(f"Every fit failed. {name}: {failure}")
+    for name, failure in failures.items():
+        warn(f"{name} is left out: {failure}", MortlabWarning)
     return Backtest(
-        pd.concat(scores, ignore_index=True), pd.DataFrame(vintages), {n: str(e) for n, e in failures.items()}
+        pd.concat(scores, ignore_index=True),
+        pd.DataFrame(vintages),
+        {n: str(e) for n, e in failures.items()},
+        pd.concat(cells, ignore_index=True),
     )
+
+
+def _errors(
+    specs: Mapping[str, Mapping[str, Any]], given: ForecastError | Mapping[str, ForecastError] | None
+) -> dict[str, ForecastError | None]:
+    """Each model's constants: those given, or else those that ship."""
+    by_label = given if isinstance(given, Mapping) else dict.fromkeys(specs, given)
+    errors = {}
+    for name in by_label:
+        one_of("A label in error", name, list(specs))
+    for name, spec in specs.items():
+        is_converged = spec["model"] == CONVERGENCE
+        method = f"convergence from {spec.get('method', 'psac').upper()}" if is_converged else spec["model"].upper()
+        errors[name] = by_label.get(name) or SHIPPED.get(method)
+    if lacking := [name for name, own in errors.items() if own is None]:
+        cause = f"No calibrated constants ship for {', '.join(lacking)}"
+        remedy = "Give --error LEVEL,TREND; --calibrate fits them."
+        if len(lacking) == len(errors):
+            raise InputError(f"{cause}. {remedy}")
+        warn(f"{cause}, whose intervals are not scored. {remedy}", MortlabWarning)
+    return errors
 
 
 def _checked(spec: dict[str, Any]) -> dict[str, Any]:
@@ -168,5 +221,11 @@ def _checked(spec: dict[str, Any]) -> dict[str, Any]:
     if options.pop("long_term_rate", None) is None:
         raise InputError("The model cmi has no default long-term rate. Give one, such as --long-term 1.5%.")
     options.pop("step_back", None)
-    fitter("psac", **options)
-    return {**spec, "model": CONVERGENCE, "long_term_rate": parse_rate(spec["long_term_rate"], "The long-term rate")}
+    method = model_name(options.pop("method", "psac"))
+    fitter(method, **options)
+    return {
+        **spec,
+        "model": CONVERGENCE,
+        "method": method,
+        "long_term_rate": parse_rate(spec["long_term_rate"], "The long-term rate"),
+    }

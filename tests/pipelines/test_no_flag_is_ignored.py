@@ -136,6 +136,13 @@ VALUES = {
     "--origins": "2006",
     "--age": "70",
     "--level": "0.5",
+    "--error": "0.1,0.02",
+    "--last-data-year": "2015",
+    "--intervals": "calibrated",
+    "--calibrate": None,
+    "--jump-off": "observed",
+    "--cohort-order": "0,1,0",
+    "--shock-years": "auto",
     "--age-band": "5",
     "--year-band": "3",
     "--measure": "e70",
@@ -179,8 +186,9 @@ PAYING += " --deferred-base --deferred-interest"
 SPOUSE = "--spouse-base --spouse-share --spouse-age-gap --spouse-projection --lives"
 SCHEME = "--members --member-columns --date-order"
 WH = "--form --weight-by"
+FORECAST, ERROR = "--jump-off --cohort-order", "--error --last-data-year"
 IN_THEIR_OWN_MODES = {"--then", "--after", "--cohort-profile", "--model-points", "--rebase", "--scale"}
-IN_THEIR_OWN_MODES |= set(f"{MP} {PAYING} {SPOUSE} {SCHEME} {WH}".split())
+IN_THEIR_OWN_MODES |= set(f"{MP} {PAYING} {SPOUSE} {SCHEME} {WH} {FORECAST} {ERROR}".split())
 PENSION = "--frequency 12 --escalation 1% --vesting-age 68 --spouse-base S1PFA"
 
 
@@ -311,10 +319,11 @@ MODES = {
         "plain pension": Mode(
             f"{CORE} --ages 65",
             f"{MP} --scale --approximation --escalation-timing --deferred-base --deferred-interest --spouse-share "
-            "--spouse-age-gap --spouse-projection --member-columns --date-order",
+            f"--spouse-age-gap --spouse-projection --member-columns --date-order {ERROR}",
             "--lives --members",
             only="--lives --members",
         ),
+        "intervals": Mode(f"{CORE} --ages 65 --level 90%", only=f"--level {ERROR}"),
         "pension": Mode(f"{CORE} --ages 65 {PENSION} --base S1PMA", only=f"{PAYING} {SPOUSE}"),
         "members": Mode(
             f"{CORE} --members members.csv --date-order day",
@@ -406,7 +415,9 @@ MODES = {
             )
             for model, refused in MODELS.items()
         },
-        "file": Mode("lc lives.nc --out out/f.csv", UNVALUED, only="--horizon"),
+        "file": Mode("lc lives.nc --out out/f.csv", f"{UNVALUED} --jump-off", only="--horizon"),
+        "forecast": Mode("apc lives.nc --sex male --horizon 3 --out out/f.csv", only=FORECAST),
+        "no cohort": Mode("cbd lives.nc --sex male --horizon 3 --out out/f.csv", "--cohort-order", only="--jump-off"),
         "report": Mode(
             "lc lives.nc --sex male --report out/f.html --paths 20",
             f"--value-ages --interest {RUNNING}",
@@ -458,8 +469,20 @@ MODES = {
         "models": Mode(
             f"{MEN} --models lc --origins 2006,2007 --horizon 3 --ages 60-84 --paths 20 --csv",
             "--long-term --step-back --force",
-            f"--decimal {RUNNING}",
+            f"--decimal {RUNNING} --fit-ages",
             {"--last-year": "2009"},
+        ),
+        "forecasts": Mode(
+            "lives.nc --sex male --models apc --origins 2007 --horizon 3 --ages 60-84 --paths 5 --csv",
+            "--error",
+            "--intervals",
+            only=f"{FORECAST} --intervals",
+        ),
+        "calibrated": Mode(
+            "lives.nc --sex male --models lc --origins 2007 --horizon 3 --ages 65-80 --intervals calibrated --csv",
+            "--cohort-order",
+            values={"--fit-ages": "60-84"},
+            only="--error --level --fit-ages",
         ),
         "cmi": Mode(
             "lives.nc --sex male --models cmi --long-term 1% --origins 2007 --horizon 3 --ages 60-84 --csv "

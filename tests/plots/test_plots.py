@@ -15,6 +15,7 @@ def calls(denmark):
     men = denmark.sel(sex="male", age=slice(60, 89))
     fit, valued = leecarter.fit(men), (projection, base, "2009-07-01")
     steps = initial.age_period.expand_dims(step=["previous", "new data", "current"]).to_dataset(name="aggregate")
+    backtest = pipelines.backtest(denmark, ["lc"], origins=[2005], horizon=3)
     years = [[0.1], [-0.3]]
     causes = xr.Dataset(
         {"expectation": (("step", "valued_age"), years)},
@@ -41,7 +42,9 @@ def calls(denmark):
         ("fan", (fit.simulate(10, 50, seed=0).percentiles(),), "Denmark"),
         ("bic_surface", (psplines.fit(men, horizon=0).bic_surface(points=5),), "Denmark"),
         ("compare", ([projection, projector.series_92()],), "age 65"),
-        ("backtest", (pipelines.backtest(denmark, ["lc"], origins=[2005], horizon=3).summary(),), "Denmark"),
+        ("backtest", (backtest.summary(),), "Denmark"),
+        ("coverage", (backtest.coverage(),), "coverage"),
+        ("value_fan", (fit.simulate(10, 50, seed=0).percentiles().log_mu.sel(age=65).rename("annuity"),), "Annuity"),
         ("sensitivity", (pipelines.sensitivity(initial, long_term_rates=[0.01]),), "CMI_2009"),
         ("movement", (steps.assign_attrs(population="Denmark"),), "Denmark"),
     ]

@@ -16,6 +16,7 @@ from ...data.writing.spreadsheets import INDEPENDENT
 from ...projector.defaults import are_cmi_2009
 from ..annual.illustration import LONG_TERM_RATE
 from ..research.diagnostics import fit_measures
+from .outlook import outlook
 from .page import Block, Notes, Section, chart, render
 from .refresh_tables import SHOCK_FORMATS, Member, members_of, sample_basis, scope
 from .text_tables import Table, pairs, table
@@ -35,6 +36,7 @@ def refresh_report(result: Refresh) -> bytes:
     title = f"{attrs.get('population', 'Mortality')}: {rates}, data to {attrs['last_data_year']}"
     sections = [
         Section("Result", _result(result, members)),
+        Section("How sure the projection is", outlook(result, members)),
         Section("Mortality by year", _trend(result, members)),
         Section("Improvements", _improvements(members)),
         Section("Components", _components(result, members)),
@@ -198,12 +200,14 @@ def _components(result: Refresh, members: list[Member]) -> list[Block]:
         "The two components sum to the aggregate at every age. In the shaded ages they are run off to zero by a rule. "
     )
     if result.intervals is None:
-        about += "There are no intervals: they are drawn for P-splines only, unless --paths is 0."
+        about += (
+            "There are no intervals: they are drawn for P-splines and Whittaker-Henderson only, unless --paths is 0."
+        )
     else:
         about += (
-            f"The bands are from {result.intervals.attrs['paths']} draws of the coefficients, each put through the "
-            "split. They allow for overdispersion, and for the bias of smoothing by being drawn from a refit at "
-            "REML's penalties, so need not be centred on the lines. They leave out the choice of model."
+            f"The bands are the fit's intervals, from {result.intervals.attrs['paths']} draws of the coefficients, "
+            "each put through the split. They allow for overdispersion, and for the bias of smoothing by being drawn "
+            "from a refit at REML's penalties, so need not be centred on the lines. They leave out the choice of model."
         )
     return [
         about,
@@ -216,11 +220,11 @@ def _samples(result: Refresh, members: list[Member]) -> list[Block]:
     if result.samples is None:
         return []
     return [
-        f"{sample_basis(result)} The long-term rates are illustrations: there is no default. The intervals come "
-        "from the fitted rates alone, and in simulations are somewhat too narrow.",
+        f"{sample_basis(result)} The long-term rates are illustrations: there is no default. The fit's intervals "
+        "come from the fitted rates alone, and are no forecast intervals.",
         _each(members, "expectation of life, by long-term rate", lambda m: m.samples("expectation"), ".2f"),
         _each(members, "annuity, by long-term rate", lambda m: m.samples("annuity"), ".3f"),
-        _each(members, f"95% intervals at {_RATE}", Member.value_intervals, ".2f"),
+        _each(members, f"the fit's 95% intervals at {_RATE}", Member.value_intervals, ".2f"),
         Notes(notes_of(result.base.attrs) if result.base is not None else []),
     ]
 

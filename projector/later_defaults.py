@@ -12,6 +12,7 @@ import xarray as xr
 from ..core.datasets import CONTRACTS, SEXES, InitialRatesConventions, labels_of
 from ..core.datasets.dimensions import extra_dims
 from ..core.datasets.initial_rates import LEVELS
+from ..core.datasets.notes import LAST_WEIGHTED
 from ..core.errors import InputError, one_of
 from ..core.unused import warn_unused
 from ..data.selection import pick_sex
@@ -20,6 +21,7 @@ from .defaults import SAME_RATE, cmi_2009_defaults
 from .log_m import initial_rates_in_log_m
 
 FILE = "england_and_wales_later.nc"
+_ENDING_WITHOUT_WEIGHT = ("CMI_2020", "CMI_2021")
 
 
 @cache
@@ -119,6 +121,7 @@ def _built(version: str, smoothing: float | None) -> xr.Dataset:
     half_life = float(terms.half_life) or None
     attrs = {"population": terms.attrs["population"], "model": "APCI", "recipe": version, "last_data_year": last}
     attrs |= {name: terms[name].item() for name in ("source", "notes")}
+    attrs |= {LAST_WEIGHTED: 2019} if version in _ENDING_WITHOUT_WEIGHT else {}
     coords = {"sex": terms.sex.values, "age": ages, "year": last - years_before}
     overlay = terms.overlay.values if half_life else None
     return initial_rates_in_log_m(

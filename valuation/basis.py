@@ -99,6 +99,10 @@ class Basis:
 
     def beside(self, base: xr.Dataset, projection: xr.Dataset | None = None) -> "Basis":
         """Another table, and perhaps another projection, at the same date. Its notes join these."""
+        if projection is not None and ERROR in self._projection.variables and ERROR not in projection.variables:
+            # Both lives meet the same future.
+            errors = self._projection[ERROR].reset_coords(drop=True)
+            projection = projection.assign({ERROR: errors.reindex(year=projection["year"].values, method="nearest")})
         other = Basis(self._projection if projection is None else projection, base, *self._arguments)
         for dim in other.dims:
             if dim not in self.dims or not np.array_equal(other.coords.get(dim, []), self.coords.get(dim, [])):

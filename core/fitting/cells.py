@@ -23,6 +23,7 @@ from ..datasets import (
     weights_of,
 )
 from ..datasets.dimensions import extra_coords, extra_dims
+from ..datasets.notes import LAST_WEIGHTED
 from ..datasets.surface import WITHOUT_DATA
 from ..errors import InputError, warn
 
@@ -58,8 +59,10 @@ class Cells:
     def surface_attrs(self, model: str, settings: Mapping[str, Any], notes: Iterable[str] = ()) -> dict[str, Any]:
         """The attributes of a surface fitted to these cells."""
         fitted = {"ages": [int(self.ages[0]), int(self.ages[-1])], "years": [int(self.years[0]), int(self.years[-1])]}
+        weighted = self.years[self.observed.any(axis=0)]
         return {
             **noted(provenance(self.attrs), notes),
+            **({LAST_WEIGHTED: int(weighted[-1])} if weighted[-1] < self.years[-1] else {}),
             "model": model,
             "settings": to_json({**fitted, **settings}),
             **self.surface_conventions.attrs(),

@@ -11,7 +11,7 @@ import xarray as xr
 from .. import limits
 from ..arrays import Floats, Ints
 from ..datasets import GRID
-from ..errors import InputError
+from ..errors import InputError, MortlabWarning, warn
 from ..threads import one_thread
 from .cells import Cells
 
@@ -87,6 +87,8 @@ def check_percentiles(percentiles: float | Sequence[float]) -> Floats:
     levels = np.atleast_1d(percentiles)
     if levels.size == 0 or levels.dtype.kind not in "iuf" or not ((levels > 0) & (levels < 100)).all():
         raise InputError(f"A percentile must lie between 0 and 100, such as 2.5 or 97.5; got {percentiles}.")
+    if levels.size > 1 and levels.max() < 1:
+        warn(f"Percentiles are out of 100, so {percentiles} all lie in the lowest 1%.", MortlabWarning)
     return levels.astype(float)
 
 

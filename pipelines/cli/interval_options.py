@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from . import ledger, parsing
 from .options import text
@@ -29,9 +29,7 @@ class Bounds(ledger.OptionGroup):
         None
     )
 
-    def around(
-        self, measure: Callable[..., "xr.Dataset"], projection: "xr.Dataset", pension: dict[str, Any]
-    ) -> "xr.Dataset":
+    def around(self, measure: Callable[["xr.Dataset"], "xr.Dataset"], projection: "xr.Dataset") -> "xr.Dataset":
         """`measure(projection)`, with bounds if they are asked for."""
         ledger.explain("it is for the intervals of --level", "error", "last_data_year")
         if self.level is None:
@@ -39,4 +37,4 @@ class Bounds(ledger.OptionGroup):
         from ..research.forecast_intervals import with_bounds
 
         level, error = parsing.share(self.level, "--level"), forecast_error(self.error)
-        return with_bounds(measure, projection, level, error, self.last_data_year, pension.get("spouse_projection"))
+        return with_bounds(measure, projection, level, error, self.last_data_year)

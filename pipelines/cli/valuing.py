@@ -101,25 +101,25 @@ def value(
     elif grid:
         ledger.unused("a grid takes --vesting-age instead", "deferred")
 
-    def measure(own: "xr.Dataset", **spouse: Any) -> "xr.Dataset":
+    def measure(own: "xr.Dataset") -> "xr.Dataset":
         assert table is not None
         if members is not None:
-            return _totals(own, table, members, shared | waiting | pension | spouse)
+            return _totals(own, table, members, shared | waiting | pension)
         if points:
-            return valuation.model_points(own, table, **own_points, **shared, **pension | spouse)
+            return valuation.model_points(own, table, **own_points, **shared, **pension)
         if grid:
-            return valuation.grid(own, table, vesting_age=vesting_age, **chosen, **shared, **pension | spouse)
-        return _at_ages(own, table, shared | chosen, waiting, pension | spouse, curtate, survival_to)
+            return valuation.grid(own, table, vesting_age=vesting_age, **chosen, **shared, **pension)
+        return _at_ages(own, table, shared | chosen, waiting, pension, curtate, survival_to)
 
     if members is not None:
         with ledger.passing(*vars(terms)):
             valued = valuation.liabilities(projection, table, members, **shared, **waiting, **pension)
-            total = bounds.around(measure, projection, pension) if bounds.level else None
+            total = bounds.around(measure, projection) if bounds.level else None
         describe(valued.attrs if total is None else total.attrs, waiting, None, csv)
         _show_liabilities(valued, total, csv)
         return
     with ledger.passing(*vars(terms)):
-        values = bounds.around(measure, projection, pension)
+        values = bounds.around(measure, projection)
     describe(values.attrs, waiting, "curtate" if curtate else "complete", csv)
     frame = _frame(values)
     if grid and not csv:
@@ -163,10 +163,7 @@ def _totals(
     if "path" not in projection.dims:
         attrs = valuation.liabilities(projection, table, members, **terms).attrs
         return xr.Dataset({"liability": attrs["total"]}, attrs=attrs)
-    totals = []
-    for path in range(projection.sizes["path"]):
-        spouse = {key: terms[key].isel(path=path) for key in ("spouse_projection",) if key in terms}
-        totals.append(_totals(projection.isel(path=path), table, members, terms | spouse))
+    totals = [_totals(projection.isel(path=path), table, members, terms) for path in range(projection.sizes["path"])]
     return xr.concat(totals, projection["path"].to_index())
 
 

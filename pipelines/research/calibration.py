@@ -67,7 +67,7 @@ def calibrate(backtest: Backtest, model: str | None = None) -> ForecastError:
         raise ConvergenceError(f"The calibration did not converge: {best.message}.")
     level, trend = np.sqrt(scale * best.x / [1, (cells["horizon"] ** 2).mean()]).tolist()
     if (forecasts := len(cells.drop_duplicates(["population", "sex", "origin"]))) < _FEWEST_FORECASTS:
-        warn(f"The constants rest on only {forecasts} forecasts. Add origins and populations.", MortlabWarning)
+        warn(f"The constants rest on too few forecasts ({forecasts}). Add origins and populations.", MortlabWarning)
     source = f"fitted to backtests of {model or labels[0]} on {', '.join(cells['population'].unique())}"
     origins, ages = cells["origin"].agg(["min", "max"]), cells["age"].agg(["min", "max"]).tolist()
     source += f" from {spans(range(origins['min'], origins['max'] + 1))}"

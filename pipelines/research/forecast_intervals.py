@@ -21,9 +21,10 @@ from ...core.datasets import (
     require,
 )
 from ...core.datasets.dimensions import extra_coords, extra_dims
+from ...core.datasets.notes import LAST_WEIGHTED
 from ...core.datasets.projection import ERROR
 from ...core.dates import DateLike
-from ...core.errors import InputError
+from ...core.errors import InputError, MortlabWarning, warn
 from ...core.fitting.cells import Cells
 from ...core.fitting.forecast_error import METHOD, SHIPPED, ErrorPaths, ForecastError
 from ...core.fitting.randomness import Seed, fix_seed, stream
@@ -53,7 +54,7 @@ def forecast_paths(
     error : ForecastError, optional
         By default, that in `FORECAST_ERRORS` for the method that made it. `calibrate` fits your own.
     last_data_year : int, optional
-        The year after which the error starts. By default, the forecast's own.
+        The year after which the error starts. By default, the last to which the forecast's fit gave weight.
     paths : int, default 1000
         How many.
     seed : int or numpy.random.Generator, default 0
@@ -86,6 +87,7 @@ def forecast_paths(
         raise InputError(f"Paths are of one forecast. Select one {' and '.join(dims)} first, with .sel().")
     conventions, attrs = SurfaceConventions.of(surface), surface.attrs
     own_year = None if "last_data_year" in conventions.unstated else conventions.last_data_year
+    own_year = attrs.get(LAST_WEIGHTED, own_year)
     is_central = "percentile" not in surface.coords and "seed" not in attrs
     error, year = _settled("The surface", attrs.get("model") if is_central else None, own_year, error, last_data_year)
     ages, years = labels_of(surface, "age"), labels_of(surface, "year")
@@ -107,8 +109,11 @@ def with_errors(
         raise InputError(f"{name} has paths already.")
     # xarray gives a stack, or what is taken out of one, the attributes of its first member.
     own = {} if name.endswith("(edited)") else projection.attrs
-    error, year = _settled(name, own.get(METHOD), own.get("last_data_year"), error, last_data_year)
-    errors = error._of(normals, labels_of(projection, "year") - year)
+    own_year, years = own.get(LAST_WEIGHTED, own.get("last_data_year")), labels_of(projection, "year")
+    error, year = _settled(name, own.get(METHOD), own_year, error, last_data_year)
+    if year >= years[-1]:
+        raise InputError(f"{name} ends in {years[-1]}, so has no forecast after {year}.")
+    errors = error._of(normals, years - year)
     paths = projection.assign({ERROR: (("path", "year"), errors)}).assign_coords(path=np.arange(len(normals)))
     return paths.assign_attrs(noted(paths.attrs, error._notes(year)))
 
@@ -128,6 +133,8 @@ def _settled(
             f"{name} has {' and '.join(lacking)}, so no forecast interval of its own. Give "
             f"{' and '.join(lacking.values())}."
         )
+    if own_year not in (None, year):
+        warn(f"{name} rests on data to {own_year}, but its error is taken to start after {year}.", MortlabWarning)
     return error, limits.whole("The last year of data", year, *limits.YEARS)
 
 
@@ -180,22 +187,21 @@ def value_intervals(
     True
     """
 
-    def measure(projection: xr.Dataset, **spouse: xr.Dataset) -> xr.Dataset:
-        return values_of(projection, base, ages, date=date, **terms | spouse)
+    def measure(projection: xr.Dataset) -> xr.Dataset:
+        return values_of(projection, base, ages, date=date, **terms)
 
-    return with_bounds(measure, projection, level, error, last_data_year, terms.get("spouse_projection"))
+    return with_bounds(measure, projection, level, error, last_data_year)
 
 
 def with_bounds(
-    measure: Callable[..., xr.Dataset],
+    measure: Callable[[xr.Dataset], xr.Dataset],
     projection: xr.Dataset,
     level: float,
     error: ForecastError | None = None,
     last_data_year: int | None = None,
-    spouse_projection: xr.Dataset | None = None,
 ) -> xr.Dataset:
-    """`measure(projection)`, with each variable's `_lower` and `_upper`. It is passed any `spouse_projection` too."""
-    bounds = percentiles_of(measure, projection, interval_percentiles(level), error, last_data_year, spouse_projection)
+    """`measure(projection)`, with each variable's `_lower` and `_upper`."""
+    bounds = percentiles_of(measure, projection, interval_percentiles(level), error, last_data_year)
     values = measure(projection)
     for name in list(values.data_vars):
         for side, suffix in enumerate(("lower", "upper")):
@@ -204,23 +210,18 @@ def with_bounds(
 
 
 def percentiles_of(
-    measure: Callable[..., xr.Dataset],
+    measure: Callable[[xr.Dataset], xr.Dataset],
     projection: xr.Dataset,
     percentiles: Floats,
     error: ForecastError | None = None,
     last_data_year: int | None = None,
-    spouse_projection: xr.Dataset | None = None,
 ) -> xr.Dataset:
     """The percentiles of each variable of `measure(projection)` over the forecast error, by `percentile`."""
     if np.abs(percentiles - 50).max() > 50 * _WIDEST_LEVEL + 1e-9:
         raise InputError(f"A forecast interval's level can be at most {_WIDEST_LEVEL:.1%}: its tails are untested.")
     nodes, weights = _interpolation()
     paths = with_errors(projection, nodes, error, last_data_year)
-    spouse = {}
-    if spouse_projection is not None:
-        same = paths[ERROR].reset_coords(drop=True).reindex(year=spouse_projection["year"].values, method="nearest")
-        spouse["spouse_projection"] = spouse_projection.assign({ERROR: same})
-    at_nodes = measure(paths, **spouse)
+    at_nodes = measure(paths)
     found = {}
     for name, values in at_nodes.data_vars.items():
         values = values.transpose("path", ...)

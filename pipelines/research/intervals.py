@@ -10,7 +10,7 @@ from ... import apc, projector, valuation
 from ...core.datasets import GRID, BaseTableConventions, SurfaceConventions, rates_by_age, require, without_conventions
 from ...core.datasets.dimensions import members
 from ...core.dates import DateLike, parse_date
-from ...core.errors import InputError
+from ...core.errors import InputError, MortlabWarning, warn
 from ...core.fitting.fits import Fit
 from ...core.fitting.randomness import Seed
 from ...core.fitting.ranking import ranked
@@ -55,6 +55,11 @@ def value_percentiles(
     options: dict[str, Any] = {"date": date, "interest": interest, "vesting_age": vesting_age, "timing": timing}
     options |= terms
     if isinstance(simulation, Simulation):
+        if terms.get("spouse_projection") is not None:
+            warn(
+                "The spouse's projection is the same on every path, so only the member's mortality varies.",
+                MortlabWarning,
+            )
         tables = [base, *(terms[name] for name in ("spouse_base", "deferred_base") if terms.get(name) is not None)]
         parts = [own for table in tables for _, own in members(require(table, "base table"))]
         first = min(parse_date(date, "The date"), *(BaseTableConventions.of(own).date for own in parts)).year - 1

@@ -52,7 +52,8 @@ def test_the_bounds_are_the_percentiles_of_a_simulation_by_hand(core):
 
 def test_the_error_starts_after_the_data(core):
     error = ForecastError(0, 0.01)
-    values = pipelines.value_intervals(*core, **BASIS, error=error, last_data_year=2030)
+    with pytest.warns(MortlabWarning, match="rests on data to 2022"):
+        values = pipelines.value_intervals(*core, **BASIS, error=error, last_data_year=2030)
     expected = by_hand(core, 0, [0.01 * norm.ppf(0.95)], (np.arange(2023, 2078) - 2030).clip(0))["annuity"]
     np.testing.assert_allclose(values.annuity_lower, expected, rtol=1e-5)
     past = pipelines.value_intervals(*core, ages=[65], date="2020-01-01", basis="period")
@@ -80,6 +81,23 @@ def test_a_spouse_on_her_own_projection_shares_the_error(core):
     implied = pipelines.value_intervals(core[0].drop_vars("sex"), core[1], **terms)
     given = pipelines.value_intervals(*core, **terms, spouse_projection=core[0].drop_vars("sex"))
     np.testing.assert_allclose(given.annuity_upper, implied.annuity_upper)
+    paths = pipelines.forecast_paths(core[0].drop_vars("sex"), paths=3)
+    on_paths = valuation.annuity(paths, core[1], **terms, spouse_projection=core[0].drop_vars("sex"))
+    np.testing.assert_allclose(on_paths, valuation.annuity(paths, core[1], **terms))
+
+
+def test_last_years_without_weight_do_not_narrow_an_interval(denmark, core):
+    men = denmark.sel(sex="male", age=slice(55, 89))
+    cut, unweighted = (
+        leecarter.fit(men.sel(year=slice(2010))),
+        leecarter.fit(data.weighted(men, years={2011: 0, 2012: 0})),
+    )
+    bounds = [
+        pipelines.value_intervals(projector.from_surface(fit.forecast(80)), core[1], **BASIS).annuity_upper
+        for fit in (cut, unweighted)
+    ]
+    np.testing.assert_allclose(*bounds, rtol=1e-4)
+    assert "after 2019" in pipelines.forecast_paths(pipelines.project("CMI_2021_M [1%]"), paths=1).attrs["notes"]
 
 
 def test_a_projection_without_constants_or_a_data_year_asks_for_them(core):
@@ -125,7 +143,7 @@ def test_calibration_recovers_known_constants_through_noise():
     found = pipelines.calibrate(backtest_of(errors, horizons, 0.02**2))
     assert (found.level, found.trend) == pytest.approx((0.03, 0.01), rel=0.04)
     assert (found.ages, found.horizon) == ((65, 65), 20)
-    with pytest.warns(MortlabWarning, match="only 5 forecasts"):
+    with pytest.warns(MortlabWarning, match=r"too few forecasts \(5\)"):
         pipelines.calibrate(backtest_of(errors[:5], horizons, 0.02**2))
 
 

@@ -21,7 +21,17 @@ def shock_years(experience: xr.Dataset) -> list[int]:
     moves. It lasts while the excess over the earlier trend stays above 3%. Cells of weight 0 are left out, and each
     population is judged on its own.
     """
-    counted = experience[["deaths", "exposure"]].where(_counted(experience))
+    figures, is_counted = experience[["deaths", "exposure"]], _counted(experience)
+    found = _shock_years(figures.where(is_counted))
+    has_weight = is_counted.any([dim for dim in is_counted.dims if dim != "year"])
+    if not has_weight.all():
+        # A shock's later years show no jump of their own once its first are weighted out.
+        whole = figures.where(is_counted | (~has_weight & _counted(figures)))
+        found |= _shock_years(whole) & set(experience.year[has_weight].values.tolist())
+    return sorted(found)
+
+
+def _shock_years(counted: xr.Dataset) -> set[int]:
     populations = counted.isel(sex=0, drop=True) if "sex" in counted.dims else counted
     found: set[int] = set()
     for selection, _ in members(populations):
@@ -30,7 +40,7 @@ def shock_years(experience: xr.Dataset) -> list[int]:
         apart = [shock for _, part in members(population) for shock in _shocks_of(part)]
         # All the deaths date a shock best. One sex adds only a shock that they miss.
         found.update(together, *(shock for shock in apart if shock[0] not in together))
-    return sorted(found)
+    return found
 
 
 def pandemic_years(experience: xr.Dataset, recent: int = 5) -> list[int]:

@@ -46,7 +46,7 @@ def shocks_of(
     """
     population = experience.sel({dim: label for dim, label in selection.items() if dim != "sex"})
     given = weight_grid(weights, labels_of(population, "age"), labels_of(population, "year"))
-    population = population.assign(deaths=population.deaths.where(xr.DataArray(given > 0, dims=GRID)))
+    population = population.assign(weight=population.get("weight", 1) * xr.DataArray(given, dims=GRID))
     member = population.sel({dim: label for dim, label in selection.items() if dim == "sex"})
     fitted = counted_years(member)
     found = [year for year in shock_years(population) if year in fitted and year not in allowed_for]

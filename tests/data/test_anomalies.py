@@ -56,6 +56,10 @@ def test_an_old_shock_is_still_found_and_lasts_while_its_excess_is_over_3_percen
     assert shock_years(raised(clean, {2005: 0.15, 2006: 0.04, 2007: 0.02, 2012: 0.1})) == [2005, 2006, 2012]
 
 
+def test_the_tail_of_a_shock_is_found_after_its_start_is_weighted_out(clean):
+    assert shock_years(data.weighted(raised(clean, {2018: 0.15, 2019: 0.045}), years={2018: 0})) == [2019]
+
+
 def test_shocks_respect_weights(clean):
     shocked = raised(clean, {2018: 0.15, 2019: 0.15})
     assert shock_years(data.weighted(shocked, years={2018: 0, 2019: 0})) == []

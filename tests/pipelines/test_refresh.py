@@ -38,7 +38,7 @@ def test_the_report_is_self_contained_and_escaped(earlier):
     page = (earlier / "report.html").read_text(encoding="utf-8")
     assert "<script" not in page
     assert "&lt;script&gt;" in page
-    assert {link[:5].rstrip("123456789") for link in re.findall(r'(?:src|href)="([^"]*)', page)} == {"data:", "#s"}
+    assert {link[:5].rstrip("0123456789") for link in re.findall(r'(?:src|href)="([^"]*)', page)} == {"data:", "#s"}
     sections = [
         "Result",
         "Mortality by year",

@@ -55,14 +55,15 @@ def project(
     experience
         For P-spline and Lee-Carter names: one dataset, or several to choose from by population. ONS names
         otherwise use the downloaded workbook. Names from CMI_2016 on are fitted to it if it is given, and otherwise
-        use the shipped defaults. So is an interim cohort's profile, or an MP scale, unless another part of the
+        use the shipped defaults. So is an MP scale, unless another part of the
         name takes the data.
     ages, knot_spacing
         Departures from those names' recipes. Every departure is listed in the result's `notes`.
     replicates, seed, executor, progress
         For the bootstrap behind a Lee-Carter percentile.
     cohort_profile : {"shipped", "calibrated", "data"}, optional
-        An interim cohort's profile: mortlab's from the CMI's pensioners, the curve that is calibrated to the
+        An interim cohort's profile: by default mortlab's, from the CMI's pensioners; the curve that is
+        calibrated to the
         library's annuities, or that of `experience`.
     scale : path, DataFrame or xarray.Dataset, optional
         Your copy of MP-2021, which pymort lacks.
@@ -79,12 +80,13 @@ def project(
     tree = parse(name)
     if not needs_data(tree) and any(value is not None for value in departures.values()):
         raise InputError(f"{name} is not fitted to data by a library recipe, so has no ages or knots to change.")
-    profile = _profile(tree, cohort_profile, bool(datasets))
+    profile = _profile(tree, cohort_profile)
     if not needs_own_copy(tree):
         warn_unused(NOT_A_COPY, scale=scale)
     for_scales = datasets if has_mp_scale(tree) and not takes_data(tree) else []
     if not takes_data(tree) and profile != FROM_DATA and not for_scales:
-        warn_unused(f"{name} is not fitted to data", experience=bool(datasets))
+        unless = f', unless cohort_profile="{FROM_DATA}"' * has_cohort(tree)
+        warn_unused(f"{name} is not fitted to data{unless}", experience=bool(datasets))
     if not needs_bootstrap(tree):
         warn_unused(NOT_BOOTSTRAPPED, replicates=replicates != 1000, seed=seed != 0, executor=executor)
 
@@ -159,13 +161,13 @@ def _bases(node: Node) -> Iterator[Base]:
             yield from _bases(part)
 
 
-def _profile(tree: Node, asked: str | None, has_data: bool) -> str:
+def _profile(tree: Node, asked: str | None) -> str:
     if asked is not None:
         one_of("cohort_profile", asked, (SHIPPED, CALIBRATED, FROM_DATA))
     if not has_cohort(tree):
         warn_unused(NOT_A_COHORT, cohort_profile=asked)
         return SHIPPED
-    return asked or (FROM_DATA if has_data and not takes_data(tree) else SHIPPED)
+    return asked or SHIPPED
 
 
 def _cohort(node: Base, profile: str, datasets: Sequence[xr.Dataset], sex: str | None) -> xr.Dataset:

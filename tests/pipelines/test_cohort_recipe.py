@@ -9,6 +9,7 @@ from support import PENSIONERS, run, shared, simulated
 
 pytestmark = pytest.mark.filterwarnings("ignore::mortlab.core.MortlabWarning")
 AGES, YEARS = np.arange(60, 101), np.arange(1983, 2000)
+OWN = {"cohort_profile": "data"}
 
 
 @pytest.fixture(scope="module")
@@ -19,7 +20,7 @@ def speeding_up():
 
 
 def test_the_history_is_the_smoothed_one_and_1999_carries_on(speeding_up):
-    rates = pipelines.project("Medium Cohort", speeding_up).improvement
+    rates = pipelines.project("Medium Cohort", speeding_up, **OWN).improvement
     mu = np.exp(-10 + 0.09 * 70 - np.cumsum(0.04 + 0.002 * (YEARS - 1993)))
     q = dict(zip(YEARS, -np.expm1(-mu), strict=True))
     for year in (1993, 1996, 1999):
@@ -28,13 +29,13 @@ def test_the_history_is_the_smoothed_one_and_1999_carries_on(speeding_up):
 
 
 def test_the_shipped_profile_is_the_pensioners():
-    derived = pipelines.project("Long Cohort", data.read(shared(PENSIONERS)))
+    derived = pipelines.project("Long Cohort", data.read(shared(PENSIONERS)), **OWN)
     np.testing.assert_allclose(derived.improvement, projector.interim_cohort("long").improvement, atol=2e-5)
 
 
 def test_each_sex_gets_its_own_profile(denmark):
-    both = pipelines.project("Short Cohort", denmark)
-    women = pipelines.project("Short Cohort", denmark, sex="female")
+    both = pipelines.project("Short Cohort", denmark, **OWN)
+    women = pipelines.project("Short Cohort", denmark, sex="female", **OWN)
     assert both.attrs["name"] == "Short Cohort on Denmark (reconstruction)"
     np.testing.assert_allclose(both.improvement.sel(sex="female"), women.improvement)
     assert abs(both.improvement.diff("sex")).max() > 0.001
@@ -49,4 +50,4 @@ def test_data_that_something_else_needs_leaves_the_profile_alone(denmark, tmp_pa
 
 def test_data_without_the_years_is_refused(denmark):
     with pytest.raises(InputError, match="needs ages 65-89 in 1992-1999"):
-        pipelines.project("Medium Cohort", denmark.sel(year=slice(1995, None)))
+        pipelines.project("Medium Cohort", denmark.sel(year=slice(1995, None)), **OWN)

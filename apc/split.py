@@ -1,11 +1,11 @@
 """The Guide's split of smoothed improvements into age, period and cohort terms (appendix A.1.2)."""
 
 import numpy as np
-import patsy
 from scipy.linalg import null_space
 
 from ..core.arrays import Floats, Ints
 from ..core.errors import InputError
+from ..core.fitting.splines import b_splines
 
 
 def split(
@@ -45,4 +45,4 @@ def split(
 def _basis(points: Ints, anchor: int, spacing: float) -> Floats:
     knots = anchor + spacing * np.arange(np.floor((points[0] - anchor) / spacing), (points[-1] - anchor) / spacing + 1)
     inner = knots[(knots > points[0]) & (knots < points[-1])]
-    return np.asarray(patsy.bs(points, knots=inner, degree=3, include_intercept=True))
+    return b_splines(points, np.r_[[points[0]] * 4, inner, [points[-1]] * 4], degree=3)

@@ -1,4 +1,4 @@
-"""Marginal B-spline bases, and array arithmetic on their tensor product.
+"""The knots of two B-spline bases, and array arithmetic on their tensor product.
 
 Coefficients are (time, age) arrays, and so are the grids here: with age varying fastest, the band is as narrow
 as the age basis allows, however many years there are.
@@ -8,7 +8,6 @@ import math
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.interpolate import BSpline
 
 from ..core import limits
 from ..core.arrays import Floats, Ints
@@ -42,11 +41,6 @@ def check_size(age_knots: Floats, time_knots: Floats, degree: int) -> None:
     size = (age_knots.size - degree - 1) * (time_knots.size - degree - 1)
     if size > limits.BASIS or age_knots.size > limits.AGES[1] + 20:
         raise LimitError(f"These knots give {size:,} coefficients; the limit is {limits.BASIS:,}. Space them wider.")
-
-
-def marginal(points: Ints, knots: Floats, degree: int) -> Floats:
-    """The B-splines' values, (point, coefficient)."""
-    return np.asarray(BSpline(knots, np.eye(knots.size - degree - 1), degree)(points.astype(float)))
 
 
 class Tensor:

@@ -6,7 +6,8 @@ from numpy.typing import ArrayLike
 from ..core.arrays import Floats
 from ..core.errors import InputError
 from ..core.fitting.cells import Cells
-from .bsplines import Tensor, anchored_knots, check_size, checked_knots, marginal
+from ..core.fitting.splines import b_splines
+from .bsplines import Tensor, anchored_knots, check_size, checked_knots
 from .penalty import Penalty, Roughness
 from .solver import Problem, Solution
 
@@ -36,7 +37,7 @@ class Layout:
             for (axis, points, anchor), step, own in zip(axes, spacing, knots, strict=True)
         ]
         check_size(self.knots[0], self.knots[1], degree)
-        self.age, self.time = marginal(ages, self.knots[0], degree), marginal(times, self.knots[1], degree)
+        self.age, self.time = b_splines(ages, self.knots[0], degree), b_splines(times, self.knots[1], degree)
 
         fitted = int(np.flatnonzero(self.time[: times.size - horizon].any(axis=0))[-1]) + 1
         # The system's grid runs on, with no weight, until it meets a coefficient that the data does not.

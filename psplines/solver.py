@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import xlogy
 
 from ..core.arrays import Floats
 from ..core.errors import ConvergenceError
+from ..core.fitting.poisson import xlogy
 from .banded import Cholesky, SelectedInverse, trace
 from .bsplines import Tensor
 from .penalty import Penalty, Roughness

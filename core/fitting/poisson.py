@@ -1,9 +1,14 @@
 """The Poisson deviance and its residuals."""
 
 import numpy as np
-from scipy.special import xlogy
 
 from ..arrays import Floats
+
+
+def xlogy(x: Floats, y: Floats) -> Floats:
+    """x log y, which is 0 where x is."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.asarray(x * np.log(np.where(x == 0, 1, y)))
 
 
 def unit_deviance(deaths: Floats, expected: Floats) -> Floats:

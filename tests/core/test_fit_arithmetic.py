@@ -3,12 +3,14 @@
 import numpy as np
 import pytest
 import xarray as xr
+from scipy.interpolate import BSpline
 from scipy.optimize import minimize_scalar
 from scipy.stats import poisson
 
 from mortlab import apc, leecarter
 from mortlab.core import InputError
 from mortlab.core.fitting.poisson import deviance_residuals
+from mortlab.core.fitting.splines import b_splines
 from mortlab.core.fitting.timeseries import arima, filled, fit_ar1, random_walk
 from support import simulated
 
@@ -152,3 +154,11 @@ def test_a_missing_cell_is_fitted_around():
 def test_walks_are_estimated_on_the_years_that_all_of_them_have():
     forecast = random_walk(np.array([[0, 1, 2, 3, 4], [0, 2, np.nan, 6, 8]]), 1)
     assert forecast.mean[:, -1].tolist() == pytest.approx([5, 10])
+
+
+@pytest.mark.parametrize("degree", [1, 3])
+@pytest.mark.parametrize("knots", [[-7, -3, -1, 0, 4, 5, 9, 12, 13, 15, 20], [0, 0, 0, 0, 5, 12, 12, 12, 12]])
+def test_b_splines_are_scipys(knots, degree):
+    knots, points = np.array(knots[3 - degree : len(knots) - 3 + degree], dtype=float), np.arange(13)
+    expected = BSpline(knots, np.eye(knots.size - degree - 1), degree)(points)
+    np.testing.assert_allclose(b_splines(points, knots, degree), expected, atol=1e-14)

@@ -1,5 +1,5 @@
 """The mortlab command. Numerical libraries are imported inside the commands, so that help is instant."""
 
-from .app import main
+from .launch import main
 
 __all__ = ["main"]

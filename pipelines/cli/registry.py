@@ -3,34 +3,53 @@
 import dataclasses
 import functools
 import inspect
-import io
 import sys
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from importlib import import_module
 from typing import Annotated, Any
 
 import typer
 
-from . import (
-    assembling,
-    comparing,
-    fit_command,
-    inspecting,
-    ledger,
-    projecting,
-    refresh_command,
-    studying,
-    terminal,
-    valuing,
-)
+from . import ledger, terminal
+from .help_groups import GroupedCommand
 
-app = typer.Typer(
-    add_completion=False,
-    no_args_is_help=True,
-    rich_markup_mode=None,
-    pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["--help", "-h"], "max_content_width": 110},
-)
+# Each command's module and function.
+PLACES = {
+    "refresh": "refresh_command.refresh",
+    "project": "projecting.project",
+    "value": "valuing.value",
+    "compare": "comparing.compare",
+    "fit": "fit_command.fit",
+    "check": "inspecting.check",
+    "diagnose": "inspecting.diagnose",
+    "reproduce": "studying.reproduce",
+    "backtest": "studying.backtest",
+    "sensitivity": "studying.sensitivity",
+    "list": "inspecting.list_names",
+    "download": "assembling.download",
+    "assemble": "assembling.assemble",
+}
+
+
+def function_of(command: str) -> Callable[..., None]:
+    module, function = PLACES[command].split(".")
+    return getattr(import_module(f".{module}", __package__), function)
+
+
+def application(commands: Iterable[str]) -> typer.Typer:
+    """The command line, with these commands."""
+    app = typer.Typer(
+        add_completion=False,
+        no_args_is_help=True,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["--help", "-h"], "max_content_width": 110},
+    )
+    app.callback()(_top)
+    for name in commands:
+        _register(app, name, function_of(name))
+    return app
 
 
 def _show_version(wanted: bool) -> None:
@@ -41,7 +60,6 @@ def _show_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _top(
     version: Annotated[
         bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
@@ -55,7 +73,7 @@ def _top(
     """
 
 
-def _register(name: str, command: Callable[..., None]) -> None:
+def _register(app: typer.Typer, name: str, command: Callable[..., None]) -> None:
     """Add a command. An argument that is a dataclass stands for its fields, so commands can share options."""
     groups: dict[str, Any] = {}
     flat = [inspect.Parameter("context", inspect.Parameter.KEYWORD_ONLY, annotation=typer.Context)]
@@ -91,7 +109,7 @@ def _register(name: str, command: Callable[..., None]) -> None:
 
     run.__signature__ = inspect.Signature([p.replace(kind=p.KEYWORD_ONLY) for p in flat])  # type: ignore[attr-defined]
     run.__annotations__ = {p.name: p.annotation for p in flat}
-    app.command(name, short_help=str(command.__doc__).partition("\n")[0])(run)
+    app.command(name, cls=GroupedCommand, short_help=str(command.__doc__).partition("\n")[0])(run)
 
 
 def _typed(context: typer.Context) -> dict[str, str]:
@@ -102,31 +120,3 @@ def _typed(context: typer.Context) -> dict[str, str]:
         if source is not None and source.name == "COMMANDLINE":
             typed[str(parameter.name)] = parameter.opts[0]
     return typed
-
-
-COMMANDS: dict[str, Callable[..., None]] = {
-    "refresh": refresh_command.refresh,
-    "project": projecting.project,
-    "value": valuing.value,
-    "compare": comparing.compare,
-    "fit": fit_command.fit,
-    "check": inspecting.check,
-    "diagnose": inspecting.diagnose,
-    "reproduce": studying.reproduce,
-    "backtest": studying.backtest,
-    "sensitivity": studying.sensitivity,
-    "list": inspecting.list_names,
-    "download": assembling.download,
-    "assemble": assembling.assemble,
-}
-for _name, _command in COMMANDS.items():
-    _register(_name, _command)
-
-
-def main() -> None:
-    """Run the command line."""
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            # A name that the console's code page lacks is no reason to fail.
-            stream.reconfigure(errors="replace")
-    app(prog_name="mortlab")

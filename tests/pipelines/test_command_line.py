@@ -223,3 +223,12 @@ def test_each_of_several_sources_is_read_on_its_own_terms():
 @pytest.mark.parametrize("command", ["fit", "refresh", "backtest"])
 def test_help_says_that_a_formula_is_code(command):
     assert "formula is run as Python code" in " ".join(run(command, "--help").stdout.split())
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_help_groups_its_options_with_the_common_ones_first(command):
+    sections = re.findall(r"^(\S.*):\n((?:  .*\n)+)", run(command, "--help").stdout, re.MULTILINE)
+    counts = {title: len(re.findall(r"^  -", body, re.MULTILINE)) for title, body in sections if title != "Arguments"}
+    assert next(iter(counts)) in ("Common options", "Options")
+    assert max(counts.values()) <= 14
+    assert counts.get("Other options", 0) <= 2

@@ -1,0 +1,64 @@
+"""A command's --help, with its options grouped by subject and the common ones first."""
+
+from typing import Any
+
+from typer.core import TyperCommand
+
+_COMMON = {
+    "refresh": "out recipe last-year previous sex shock-years force",
+    "project": "sex long-term defaults data out report force csv",
+    "value": "base date ages interest sex long-term defaults level csv",
+    "compare": "sex long-term data members base date interest chart csv",
+    "fit": "sex ages years horizon out report force",
+    "diagnose": "sex against base projection age-band year-band csv",
+    "backtest": "models origins horizon ages sex long-term chart csv",
+    "sensitivity": "sex defaults long-term base measure chart csv",
+}
+_SUBJECTS = {
+    "What to value": "ages value-ages years period curtate survival-to points model-points grid",
+    "The pension": "deferred vesting-age frequency approximation arrears escalation escalation-timing guarantee "
+    "deferred-base deferred-interest",
+    "A spouse": "spouse-base spouse-share spouse-age-gap spouse-projection lives",
+    "A scheme": "members member-columns date-order",
+    "Intervals": "intervals level error last-data-year calibrate",
+    "Random draws": "bootstrap paths replicates seed",
+    "The recipe": "pandemic half-life first-year last-year step-back method cohort-zero-to-age cohort-zero-oldest",
+    "Weights and corrections": "year-weight cohort-weight cell-weight correct-exposure",
+    "Convergence": "defaults long-term addition periods constant parameters to-year",
+    "The model": "data fit-ages knot-spacing penalties criterion search overdispersion order smoothing form weight-by "
+    "jump-off cohort-order cohort-profile",
+    "Adjusting the projection": "percentage minimum then after hold-last-year",
+    "MP scales": "scale cohort-share jump-off-year",
+    "An imported projection": "sheet projection-column kind",
+    "The base table": "base base-date base-period base-sheet base-column extend-base",
+    "Dates and conventions": "date interest timing timing-date old-age-scenario",
+    "Reading files": "population exposure age-definition open-age decimal dash columns",
+    "Output": "out report chart components rebase save-parameters residuals force csv",
+    "Running": "jobs scheduler",
+}
+# A refresh's --ages are those that it fits.
+_MOVED = {("refresh", "ages"): "The recipe"}
+
+
+class GroupedCommand(TyperCommand):
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        common = _COMMON.get(str(self.name), "").split()
+        first = "Common options" if common else "Options"
+        subjects = {flag: subject for subject, flags in _SUBJECTS.items() for flag in flags.split()}
+        if not common:
+            subjects = {flag: subject for flag, subject in subjects.items() if subject == "Reading files"}
+        sections: dict[str, dict[str, Any]] = {title: {} for title in ("Arguments", first, *_SUBJECTS, "Other options")}
+        for parameter in self.get_params(ctx):
+            flag = max(parameter.opts, key=len).removeprefix("--")
+            if parameter.param_type_name == "argument":
+                title = "Arguments"
+            elif flag in common:
+                title = first
+            else:
+                title = _MOVED.get((str(self.name), flag)) or subjects.get(flag, "Other options" if common else first)
+            sections[title][flag] = parameter.get_help_record(ctx)
+        sections[first] = {flag: sections[first][flag] for flag in common} | sections[first]
+        for title, records in sections.items():
+            if records:
+                with formatter.section(title):
+                    formatter.write_dl(list(records.values()))

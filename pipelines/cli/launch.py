@@ -1,0 +1,29 @@
+"""The process of one command, which loads as little as it can."""
+
+import gc
+import io
+import os
+import sys
+
+from .registry import PLACES, application
+
+
+def main() -> None:
+    """Run the command line."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            # A name that the console's code page lacks is no reason to fail.
+            stream.reconfigure(errors="replace")
+    words = sys.argv[1:]
+    if not any(word.startswith("--scheduler") for word in words):
+        # Where Dask is installed, xarray imports it to make its first array. That takes longer than a valuation.
+        for module in ("dask", "distributed"):
+            sys.modules.setdefault(module, None)  # type: ignore[arg-type]
+    # mortlab holds BLAS to one thread as it works, and a process with no others can fork.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports make many objects and little garbage, so looking for it often is a tenth of a command's time.
+    gc.set_threshold(1_000_000)
+    try:
+        application(words[:1] if words and words[0] in PLACES else PLACES)(prog_name="mortlab")
+    finally:
+        gc.freeze()

@@ -1,16 +1,13 @@
 """What every part of mortlab shares: errors, warnings and the shape of a fit."""
 
-from .errors import (
-    ConvergenceError,
-    DataWarning,
-    InputError,
-    LimitError,
-    MortlabError,
-    MortlabWarning,
-    OutputError,
-)
-from .fitting.fits import Fit, FitSet
-from .fitting.simulation import Simulation
+from typing import TYPE_CHECKING
+
+from .lazy import on_first_use
+
+if TYPE_CHECKING:
+    from .errors import ConvergenceError, DataWarning, InputError, LimitError, MortlabError, MortlabWarning, OutputError
+    from .fitting.fits import Fit, FitSet
+    from .fitting.simulation import Simulation
 
 __all__ = [
     "ConvergenceError",
@@ -24,3 +21,16 @@ __all__ = [
     "OutputError",
     "Simulation",
 ]
+
+__getattr__ = on_first_use(
+    __name__,
+    {
+        "errors": "ConvergenceError DataWarning InputError LimitError MortlabError MortlabWarning OutputError",
+        "fitting.fits": "Fit FitSet",
+        "fitting.simulation": "Simulation",
+    },
+)
+
+
+def __dir__() -> list[str]:
+    return __all__

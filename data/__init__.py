@@ -1,16 +1,21 @@
 """Reading, checking and saving: experience, base tables, parameter tables and projections."""
 
-from .anomalies import check, correct_exposure
-from .base_tables import base_table
-from .deaths_and_exposure import denmark, read
-from .imported_projections import read_projection
-from .life_tables import life_table
-from .membership import read_members
-from .parameter_tables import read_initial_rates, read_parameter
-from .selection import select, weighted
-from .sources.downloads import download, download_editions, ons_workbook
-from .writing.export import save
-from .writing.netcdf import load
+from typing import TYPE_CHECKING
+
+from ..core.lazy import on_first_use
+
+if TYPE_CHECKING:
+    from .anomalies import check, correct_exposure
+    from .base_tables import base_table
+    from .deaths_and_exposure import denmark, read
+    from .imported_projections import read_projection
+    from .life_tables import life_table
+    from .membership import read_members
+    from .parameter_tables import read_initial_rates, read_parameter
+    from .selection import select, weighted
+    from .sources.downloads import download, download_editions, ons_workbook
+    from .writing.export import save
+    from .writing.netcdf import load
 
 __all__ = [
     "base_table",
@@ -31,3 +36,24 @@ __all__ = [
     "select",
     "weighted",
 ]
+
+__getattr__ = on_first_use(
+    __name__,
+    {
+        "anomalies": "check correct_exposure",
+        "base_tables": "base_table",
+        "deaths_and_exposure": "denmark read",
+        "imported_projections": "read_projection",
+        "life_tables": "life_table",
+        "membership": "read_members",
+        "parameter_tables": "read_initial_rates read_parameter",
+        "selection": "select weighted",
+        "sources.downloads": "download download_editions ons_workbook",
+        "writing.export": "save",
+        "writing.netcdf": "load",
+    },
+)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -24,14 +24,11 @@ from ..core.dates import DateLike, parse_date
 from ..core.errors import InputError, did_you_mean
 from ..core.rates import percent
 from ..core.unused import warn_unused
-from .base_table_files import Choice, table_in_file
-from .deaths_and_exposure import read
 from .life_tables import closed, life_table
 from .reading import vocabulary
 from .reading.sheets import Source, is_file, is_netcdf
 from .selection import pick_sex
 from .sources import soa
-from .sources.downloads import ons_workbook
 from .sources.us_tables import is_us_name, us_table
 from .writing import netcdf
 
@@ -117,6 +114,8 @@ def base_table(
     elif is_named:
         table = _published(str(source), column)
     else:
+        from .base_table_files import Choice, table_in_file
+
         table = table_in_file(source, Choice(sheet, column, period, sex, decimal))
     name = table_name(require(table, "base table"))
     core = table.attrs.get("level") == "Core" and name == name_of(table)
@@ -183,6 +182,9 @@ def _published(name: str, column: str | None) -> xr.Dataset:
 
 
 def _interim(experience: xr.Dataset | None, letter: str) -> xr.Dataset:
+    from .deaths_and_exposure import read
+    from .sources.downloads import ons_workbook
+
     experience = read(ons_workbook()) if experience is None else experience
     if (population := experience.attrs.get("population")) != vocabulary.ENGLAND_AND_WALES:
         raise InputError(f"ILT05-07 is for England & Wales; the data is {population}. Label it with --population.")

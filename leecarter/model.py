@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+import scipy
 import xarray as xr
-from scipy.special import ndtri
 
 from ..core import limits, parallel
 from ..core.arrays import Floats
@@ -56,7 +56,10 @@ class Bilinear(IndexFit):
     def forecast_k(self, horizon: int, level: float = 0.95) -> xr.Dataset:
         """`k` (year), fitted and then forecast, with `lower` and `upper` bounds that take the parameters as known."""
         forecast = self._forecast_k(check_run(horizon)[0])
-        k, margin = forecast.mean[0], ndtri(interval_percentiles(level)[1] / 100) * forecast.standard_error[0]
+        k, margin = (
+            forecast.mean[0],
+            scipy.special.ndtri(interval_percentiles(level)[1] / 100) * forecast.standard_error[0],
+        )
         variables = {"k": ("year", k), "lower": ("year", k - margin), "upper": ("year", k + margin)}
         coords = {**self._cells.coords, "year": self._cells.years[0] + np.arange(k.size)}
         return xr.Dataset(variables, coords).copy(deep=True)

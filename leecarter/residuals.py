@@ -1,7 +1,7 @@
 """Turning deviance residuals back into deaths."""
 
 import numpy as np
-from scipy.special import lambertw
+import scipy
 
 from ..core.arrays import Floats
 
@@ -23,6 +23,6 @@ def deaths_for(residuals: Floats, expected: Floats) -> Floats:
         s = scaled[far]
         argument = (s * s / 2 - 1) / np.e
         reachable = (s > 0) | (argument < 0)
-        branch = lambertw(np.where(reachable, argument, -0.1), np.where(s > 0, 0, -1), tol=1e-14).real
+        branch = scipy.special.lambertw(np.where(reachable, argument, -0.1), np.where(s > 0, 0, -1), tol=1e-14).real
         u[far] = np.where(reachable, np.exp(1 + branch), 0) - 1
     return expected * (1 + u)

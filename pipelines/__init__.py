@@ -1,7 +1,8 @@
 """Whole jobs: the annual refresh, the CMI library by name, backtests, sensitivities and diagnostics."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from ..core.lazy import on_first_use
 
 if TYPE_CHECKING:
     from .annual.assembly import Assembly, assemble
@@ -41,20 +42,22 @@ __all__ = [
     "value_percentiles",
 ]
 
-_MODULES = (
-    *("models", "library.names", "research.intervals", "research.diagnostics"),
-    *("annual.refreshing", "library.reproduction", "research.backtesting", "research.sensitivities"),
-    *("annual.assembly", "research.forecast_intervals", "research.calibration"),
+__getattr__ = on_first_use(
+    __name__,
+    {
+        "annual.assembly": "Assembly assemble",
+        "annual.refreshing": "Refresh refresh",
+        "library.names": "project",
+        "library.reproduction": "reproduce",
+        "models": "fit",
+        "research.backtesting": "Backtest backtest",
+        "research.calibration": "calibrate",
+        "research.diagnostics": "actual_over_expected compare_improvements crude_improvements residuals_by",
+        "research.forecast_intervals": "FORECAST_ERRORS ForecastError forecast_paths value_intervals",
+        "research.intervals": "improvement_intervals initial_rate_intervals value_percentiles",
+        "research.sensitivities": "sensitivity",
+    },
 )
-
-
-def __getattr__(name: str) -> Any:
-    # Imported on first use, so that `mortlab --help` loads no numerical library.
-    if name in __all__:
-        for module in _MODULES:
-            if found := getattr(import_module(f".{module}", __name__), name, None):
-                return found
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

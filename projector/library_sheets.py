@@ -5,8 +5,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import scipy
 import xarray as xr
-from scipy.special import ndtri
 
 from ..core import datasets
 from ..core.arrays import Floats, Ints
@@ -84,7 +84,7 @@ def from_surface(
             raise InputError("A percentile needs standard errors. For other models, use simulate().percentiles().")
         levels = check_percentiles(percentile).reshape(np.shape(percentile))
         coords["percentile"] = xr.Variable(("percentile",) * levels.ndim, levels)
-        log_mu = log_mu + cut.variables["se"] * coords["percentile"].copy(data=ndtri(levels / 100))
+        log_mu = log_mu + cut.variables["se"] * coords["percentile"].copy(data=scipy.special.ndtri(levels / 100))
     dims = tuple(str(dim) for dim in log_mu.dims if dim not in GRID)
     fitted_on = SurfaceConventions.of(surface)
     mu = np.exp(np.clip(log_mu.transpose(*dims, *GRID).values, -600, 600))

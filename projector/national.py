@@ -5,8 +5,8 @@ from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
+import scipy
 import xarray as xr
-from scipy.interpolate import PchipInterpolator
 
 from .. import data
 from ..core import limits
@@ -118,4 +118,6 @@ def _curve(points: pd.Series, at: Ints) -> Floats:
     """Through the points without overshooting, and level beyond them."""
     if len(points) == 1:
         return np.full(at.shape, points.iloc[0])
-    return np.asarray(PchipInterpolator(points.index, points)(np.clip(at, points.index[0], points.index[-1])))
+    return np.asarray(
+        scipy.interpolate.PchipInterpolator(points.index, points)(np.clip(at, points.index[0], points.index[-1]))
+    )

@@ -182,3 +182,16 @@ def test_ci_refuses_to_run_without_the_shared_folder(tmp_path, monkeypatch):
     result = subprocess.run(["bash", script], capture_output=True, text=True)
     assert result.returncode == 1
     assert "../shared is missing" in result.stderr
+
+
+def test_a_valuation_imports_no_model_and_no_library_that_it_does_not_need():
+    heavy = ["scipy.special", "scipy.linalg", "scipy.interpolate", "matplotlib", "dask.array", "mortlab.psplines"]
+    script = (
+        "import atexit, sys; from mortlab.pipelines.cli import main\n"
+        f"atexit.register(lambda: print([name for name in {heavy} if name in sys.modules]))\n"
+        "main()"
+    )
+    words = ["value", "CMI_2022_M [1%]", "--base", "S1PMA", "--date", "2023-01-01", "--ages", "65", "--level", "90%"]
+    out = subprocess.run([sys.executable, "-c", script, *words], capture_output=True, text=True, check=True).stdout
+    assert "annuity_lower" in out or "annuity lower" in out
+    assert out.endswith("[]\n")

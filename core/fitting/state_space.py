@@ -7,7 +7,7 @@ safely while other threads run.
 from typing import Any, TypeAlias
 
 import numpy as np
-from scipy.optimize import minimize
+import scipy
 
 from ..arrays import Floats
 from ..errors import ConvergenceError
@@ -79,7 +79,9 @@ def _maximise(model: Any, starts: list[Floats]) -> Floats | None:
         point = stretched / np.sqrt(1 + lags * stretched**2)
         try:
             with one_thread(), np.errstate(all="ignore"):
-                found = minimize(objective, point, method="L-BFGS-B", jac="3-point", bounds=bounds, options=_SEARCH)
+                found = scipy.optimize.minimize(
+                    objective, point, method="L-BFGS-B", jac="3-point", bounds=bounds, options=_SEARCH
+                )
         except (ValueError, np.linalg.LinAlgError):
             continue
         # L-BFGS also gives up when rounding stops its line search at the optimum itself.

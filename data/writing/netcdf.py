@@ -28,9 +28,10 @@ def load(path: str | PathLike[str]) -> xr.Dataset:
     content, file = read_bytes(path), shown(Path(path))
     if not content.startswith(NETCDF_MARKS):
         raise InputError(f"{file} is not a netCDF file.")
+    engine = "scipy" if content.startswith(b"CDF") else "h5netcdf"
     try:
         with xr.open_dataset(
-            io.BytesIO(content), decode_times=False, decode_timedelta=False, create_default_indexes=False
+            io.BytesIO(content), engine=engine, decode_times=False, decode_timedelta=False, create_default_indexes=False
         ) as stored:
             if "format_version" not in stored.attrs:
                 raise InputError(f"{file} has no format version, so mortlab did not write it. Open it with xarray.")

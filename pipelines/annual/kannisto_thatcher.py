@@ -1,7 +1,7 @@
 """Kannisto-Thatcher: the population at single old ages, rebuilt from deaths and scaled to an open group's total."""
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 
 from ...core.arrays import Floats
 from ...core.errors import InputError
@@ -29,7 +29,7 @@ def split_open_group(deaths: Floats, totals: Floats, start: int, k: int = YEARS_
 
     if not excess(0) < 0 < excess(_LARGEST_FACTOR):
         raise InputError(f"no survivor ratios lead from the deaths to the last year's total of {totals[-1]:,.0f}")
-    population = mid_year(brentq(excess, 0, _LARGEST_FACTOR, xtol=1e-13))
+    population = mid_year(scipy.optimize.brentq(excess, 0, _LARGEST_FACTOR, xtol=1e-13))
     top = len(deaths) - 1 - start
     closed = np.vstack([population[:top], population[top:].sum(axis=0)])
     rebuilt = closed.sum(axis=0)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from ... import data, projector, psplines
+from ... import data, projector
 from ...core.datasets import (
     ExperienceConventions,
     assumed_in,
@@ -44,6 +44,8 @@ def as_the_cmi_counts(experience: xr.Dataset) -> xr.Dataset:
 
 def smoothed_history(experience: xr.Dataset) -> xr.DataArray:
     """One population's smoothed improvements (birth_year, year) in 1993-1999, with any departures in its notes."""
+    from ... import psplines
+
     experience, departures = _in_range(as_the_cmi_counts(experience))
     with collected_warnings() as raised:
         surface = single(psplines.fit(experience, layout="cohort", knot_spacing=_KNOT_SPACING)).surface

@@ -12,9 +12,7 @@ from ...core.datasets.dimensions import combine, members
 from ...core.errors import InputError
 from ...core.rates import parse_rate, percent
 from ...projector.later_defaults import shipped_versions
-from ..annual.planning import Request, planned
 from ..annual.recipes import Recipe
-from ..annual.shocks import shocks_of
 from .sheet_recipes import MissingData, matching
 
 _EXAMPLE = "[1.5%; S=7.5; A=0.5%; W2022=50%]"
@@ -78,6 +76,9 @@ def _experience_for(recipe: Recipe, datasets: Sequence[xr.Dataset], sex: str | N
 
 
 def _derived(experience: xr.Dataset, recipe: Recipe, smoothing: float | None, weights: dict[int, float]) -> xr.Dataset:
+    from ..annual.planning import Request, planned
+    from ..annual.shocks import shocks_of
+
     options = {} if smoothing is None else {"smoothing": smoothing}
     plan = planned(experience, Request(recipe=recipe.name, year_weights=weights, options=options))
     parts = []

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ... import data, projector, psplines
+from ... import data, projector
 from ...core.datasets import (
     GRID,
     labels_of,
@@ -122,6 +122,8 @@ def _rebuilt(name: str, assumptions: dict[str, Any], sex: str | None, datasets: 
 
 def _history(experience: xr.Dataset, name: str, last_year: int) -> xr.Dataset:
     """One population's smoothed improvements, as a projection that is named for the population."""
+    from ... import psplines
+
     cut, notes = _in_range(experience, name, last_year)
     cells = prepare(cut)
     with np.errstate(invalid="ignore"):

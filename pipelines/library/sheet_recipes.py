@@ -26,9 +26,6 @@ from ...core.fitting.randomness import Seed
 from ...core.fitting.simulation import check_percentiles
 from ...data.reading.vocabulary import ASSURED_LIVES, ENGLAND_AND_WALES
 from ...data.selection import pick_sex
-from ...leecarter import LeeCarterFit
-from ..annual.shocks import shocks_of
-from ..models import fit
 
 POPULATIONS = {"Ass": ASSURED_LIVES, "ONS_EW": ENGLAND_AND_WALES}
 _FIRST_YEARS = {"Ass": 1947, "ONS_EW": 1961}
@@ -104,6 +101,10 @@ def rebuild_sheet(
     progress: parallel.Progress = None,
 ) -> xr.Dataset:
     """One library sheet, with every departure from the recipe in its notes."""
+    from ...leecarter import LeeCarterFit
+    from ..annual.shocks import shocks_of
+    from ..models import fit
+
     name = recipe.name(year, percentile)
     limits.whole(f"The last data year of {name}", year, limits.YEARS[0], LAST_YEAR - 1)
     if percentile is not None:

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy
 import xarray as xr
-from scipy.special import ndtr
 
 from ... import valuation
 from ...core import limits
@@ -140,7 +140,9 @@ def compare_improvements(first: xr.Dataset, second: xr.Dataset, *, age_band: int
         np.hypot(both["se_first"], both["se_second"]),
     )
     table = both.drop(columns=["se_first", "se_second"])
-    return table.assign(difference=difference, se=se, z=difference / se, p=2 * ndtr(-(difference / se).abs()))
+    return table.assign(
+        difference=difference, se=se, z=difference / se, p=2 * scipy.special.ndtr(-(difference / se).abs())
+    )
 
 
 def _same_sexes(first: xr.Dataset, second: xr.Dataset) -> tuple[xr.Dataset, xr.Dataset]:

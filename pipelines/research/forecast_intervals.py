@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache
+from statistics import NormalDist
 from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from ... import valuation
 from ...core import limits
 from ...core.arrays import Floats
 from ...core.datasets import (
@@ -29,7 +31,6 @@ from ...core.fitting.cells import Cells
 from ...core.fitting.forecast_error import METHOD, SHIPPED, ErrorPaths, ForecastError
 from ...core.fitting.randomness import Seed, fix_seed, stream
 from ...core.fitting.simulation import Simulation, check_run, interval_percentiles
-from .intervals import values_of
 
 FORECAST_ERRORS: Mapping[str, ForecastError] = MappingProxyType(SHIPPED)
 # A value is smooth in the two normals, so is found at these and interpolated between.
@@ -193,6 +194,17 @@ def value_intervals(
     return with_bounds(measure, projection, level, error, last_data_year)
 
 
+def values_of(projection: xr.Dataset, base: xr.Dataset, ages: Sequence[int], **options: Any) -> xr.Dataset:
+    """`annuity` and `expectation`, from the arguments of `valuation.annuity`."""
+    annuity = valuation.annuity(projection, base, ages=ages, **options)
+    shared: dict[str, Any] = {key: options.get(key) for key in ("date", "timing")}
+    shared |= {key: options[key] for key in ("basis", "years", "old_age_scenario") if key in options}
+    if options.get("deferred_base") is not None:
+        shared |= {key: options[key] for key in ("deferred_base", "deferred", "vesting_age") if key in options}
+    expectation = valuation.expectation(projection, base, ages=ages, **shared)
+    return xr.Dataset({"annuity": annuity, "expectation": expectation}, attrs=annuity.attrs)
+
+
 def with_bounds(
     measure: Callable[[xr.Dataset], xr.Dataset],
     projection: xr.Dataset,
@@ -234,12 +246,11 @@ def percentiles_of(
 @cache
 def _interpolation() -> tuple[Floats, Floats]:
     """The nodes (node, 2), and weights (point, node) that give a value at points spread evenly over both normals."""
-    from scipy.special import ndtri
-
     # A Fibonacci lattice.
     count, step = 17711, 10946
     number = np.arange(count)
-    points = ndtri((np.stack([number, number * step % count]) + 0.5) / count)
+    quantiles = np.array(list(map(NormalDist().inv_cdf, ((number + 0.5) / count).tolist())))
+    points = quantiles, quantiles[number * step % count]
 
     def lagrange(nodes: Floats, at: Floats) -> Floats:
         return np.vander(at, nodes.size) @ np.linalg.inv(np.vander(nodes))

@@ -37,6 +37,9 @@ class Convergence:
         Cohorts younger than the first age have none, or if `later_follow` have the youngest one's.
         """
         paths = self.along_ages(elapsed)
-        age_at_foundation = np.arange(paths.shape[-2])[:, None] - elapsed
-        rates = paths[..., np.maximum(age_at_foundation, 0), np.arange(elapsed.size)]
-        return rates if later_follow else np.where(age_at_foundation >= 0, rates, 0)
+        rates = np.zeros_like(paths)
+        for column, years in enumerate(elapsed.tolist()):
+            rates[..., years:, column] = paths[..., : max(paths.shape[-2] - years, 0), column]
+            if later_follow:
+                rates[..., :years, column] = paths[..., :1, column]
+        return rates

@@ -99,7 +99,11 @@ def check_projection(projection: object) -> xr.Dataset:
     if rates.dims != factors.dims:
         sizes = {dim: size for dim, size in {**rates.sizes, **factors.sizes}.items() if dim not in GRID}
         rates, factors = (part.set_dims(sizes | {dim: part.sizes[dim] for dim in GRID}) for part in (rates, factors))
-    gap = np.abs(improvements(factors.values)[..., 1:] - rates.values[..., 1:])
+    # In place, since a projection with paths is large: one year's factor over the last's, plus r, should be 1.
+    gap = np.divide(factors.values[..., 1:], factors.values[..., :-1], dtype=float)
+    gap += rates.values[..., 1:]
+    gap -= 1
+    np.abs(gap, out=gap)
     if not gap.max(initial=0) <= _SAME_RATE:
         *_, row, column = np.argwhere(~(gap <= _SAME_RATE))[0]
         place = f"age {labels_of(checked, 'age')[row]} in {labels_of(checked, 'year')[column + 1]}"

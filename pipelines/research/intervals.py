@@ -1,12 +1,12 @@
 """Intervals by simulation: for improvements, for initial rates, and for the values that rest on them."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from ... import apc, projector, valuation
+from ... import apc, projector
 from ...core.datasets import GRID, BaseTableConventions, SurfaceConventions, rates_by_age, require, without_conventions
 from ...core.datasets.dimensions import members
 from ...core.dates import DateLike, parse_date
@@ -19,8 +19,9 @@ from ...core.rates import improvements, q_from_mu
 from ...projector.parameters import Table
 from ...psplines import PSplineFit
 from ...valuation.pension import youngest_life
+from .forecast_intervals import values_of
 
-_PATHS_AT_ONCE = 500
+_PATHS_AT_ONCE, _DRAWS_AT_ONCE = 500, 125
 
 
 def value_percentiles(
@@ -63,10 +64,11 @@ def value_percentiles(
         tables = [base, *(terms[name] for name in ("spouse_base", "deferred_base") if terms.get(name) is not None)]
         parts = [own for table in tables for _, own in members(require(table, "base table"))]
         first = min(parse_date(date, "The date"), *(BaseTableConventions.of(own).date for own in parts)).year - 1
-        projections = (projector.from_surface(chunk, first_year=first, to_year=9999) for chunk in simulation.chunks())
+        projections: Iterator[xr.Dataset] = (
+            projector.from_surface(chunk, first_year=first, to_year=9999) for chunk in simulation.chunks()
+        )
     elif isinstance(simulation, xr.Dataset) and "path" in simulation.dims:
-        starts = range(0, simulation.sizes["path"], _PATHS_AT_ONCE)
-        projections = (simulation.isel(path=slice(start, start + _PATHS_AT_ONCE)) for start in starts)
+        projections = _in_pieces(simulation, _PATHS_AT_ONCE)
     else:
         raise InputError("Percentiles need paths: from a fit's simulate(), or from pipelines.forecast_paths.")
     values = xr.concat([values_of(projection, base, ages, **options) for projection in projections], "path")
@@ -132,29 +134,16 @@ def initial_rate_intervals(
         initial = apc.initial_rates(surface, **split)
         result = rates_by_age(initial)
         if long_term_rate is not None and base is not None and date is not None:
-            last = max(
-                parse_date(date, "The date").year + 152 - youngest_life(ages, terms or {}), int(initial.year[-1]) + 1
-            )
+            year, foundation = parse_date(date, "The date").year, int(initial.year[-1])
+            last = max(year + 152 - youngest_life(ages, terms or {}), foundation + 1)
+            if not terms and isinstance(long_term_rate, str | float):
+                initial = _from_age(initial, min(ages) - max(year - foundation, 0) - 1)
             projection = projector.converge(initial, long_term_rate, to_year=last)
-            result = result.assign(
-                values_of(projection, base, ages, date=date, interest=interest, **(terms or {})).rename(
-                    age="valued_age"
-                )
-            )
+            values = values_of(projection, base, ages, date=date, interest=interest, **(terms or {}))
+            result = result.assign(values.rename(age="valued_age"))
         return result
 
     return _interval(rates, fit, level, 0, paths, seed, overdispersion)
-
-
-def values_of(projection: xr.Dataset, base: xr.Dataset, ages: Sequence[int], **options: Any) -> xr.Dataset:
-    """`annuity` and `expectation`, from the arguments of `valuation.annuity`."""
-    annuity = valuation.annuity(projection, base, ages=ages, **options)
-    shared: dict[str, Any] = {key: options.get(key) for key in ("date", "timing")}
-    shared |= {key: options[key] for key in ("basis", "years", "old_age_scenario") if key in options}
-    if options.get("deferred_base") is not None:
-        shared |= {key: options[key] for key in ("deferred_base", "deferred", "vesting_age") if key in options}
-    expectation = valuation.expectation(projection, base, ages=ages, **shared)
-    return xr.Dataset({"annuity": annuity, "expectation": expectation}, attrs=annuity.attrs)
 
 
 def _interval(
@@ -170,9 +159,20 @@ def _interval(
         raise InputError(f"Intervals from the coefficients' covariance need one P-spline fit; got {fit!r}.")
     levels = interval_percentiles(level)
     draws = fit._for_intervals(overdispersion).simulate(horizon, paths, seed=seed)
-    bounds = ranked(xr.concat([measure(chunk) for chunk in draws.chunks()], "path"), levels)
+    # A path's projection is several times its surface, and small arrays are far quicker to allocate.
+    pieces = (piece for chunk in draws.chunks() for piece in _in_pieces(chunk, _DRAWS_AT_ONCE))
+    bounds = ranked(xr.concat([measure(piece) for piece in pieces], "path"), levels)
     estimate = measure(fit.forecast(horizon)[["log_mu"]].expand_dims(path=1)).isel(path=0, drop=True)
     for name, values in bounds.items():
         own = estimate[name].transpose(*values.dims[1:]).values
         values[0], values[1] = np.minimum(values.values[0], own), np.maximum(values.values[1], own)
     return bounds.assign_attrs(paths=paths)
+
+
+def _in_pieces(paths: xr.Dataset, size: int) -> Iterator[xr.Dataset]:
+    return (paths.isel(path=slice(start, start + size)) for start in range(0, paths.sizes["path"], size))
+
+
+def _from_age(initial: xr.Dataset, age: int) -> xr.Dataset:
+    """Initial rates without the cohorts that are younger than this in the foundation year."""
+    return initial.sel(age=slice(age, None), birth_year=slice(None, int(initial.year[-1]) - age))

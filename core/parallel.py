@@ -2,11 +2,13 @@
 
 import concurrent.futures as futures
 import multiprocessing
+import os
+import signal
 import sys
 import threading
 import warnings
 from collections.abc import Callable, Generator, Iterator, Sequence
-from contextlib import closing, contextmanager, nullcontext
+from contextlib import closing, contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Generic, TypeAlias, TypeVar, Union
 
@@ -133,6 +135,35 @@ def _processes(jobs: int) -> futures.Executor:
         raise OutputError(
             f"The temporary files that several jobs share cannot be written: {error.strerror}. Use one job."
         ) from None
+
+
+@contextmanager
+def spare_core() -> Iterator[futures.Executor | None]:
+    """Two copies of this process, which start at once, with all that it has imported; or None where that is unsafe.
+
+    Only Linux can say that a process has one thread, and only then can a fork not deadlock.
+    """
+    pool = None
+    with suppress(OSError, NotImplementedError):
+        if sys.platform == "linux" and len(os.sched_getaffinity(0)) > 1 and len(os.listdir("/proc/self/task")) == 1:
+            forked = futures.ProcessPoolExecutor(2, multiprocessing.get_context("fork"), _end_with_parent)
+            # The copies are made for the first task, which must come before any other thread starts.
+            forked.submit(int)
+            pool = forked
+    with pool or nullcontext():
+        yield pool
+
+
+def _end_with_parent() -> None:
+    """A worker leaves Ctrl+C to its parent, and must not outlive one that is killed."""
+
+    def wait() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=wait, daemon=True).start()
 
 
 def _connect(address: str) -> "Client":

@@ -23,6 +23,7 @@ SEQUENTIAL = "cividis"
 PERCENT = "percent"
 _DASHES = ("-", "--", ":")
 SIZE = (6.4, 4.0)
+_LETTERS_AN_INCH = 12.5
 
 
 def one(dataset: xr.Dataset, kind: str | None = None) -> xr.Dataset:
@@ -57,7 +58,9 @@ def start(ax: Axes | None, title: str, basis: str, x: str, y: str, size: tuple[f
         import matplotlib.pyplot as plt
 
         ax = plt.subplots(figsize=size, layout="constrained")[1]
-    ax.set_title(f"{title}\n{textwrap.fill(basis, 84)}".strip(), loc="left", fontsize=9.5, parse_math=False)
+    letters = round(_LETTERS_AN_INCH * ax.figure.bbox.width / ax.figure.dpi)
+    heading = f"{title}\n{textwrap.fill(basis, letters)}".strip()
+    ax.set_title(heading, loc="left", y=1, fontsize=9.5, parse_math=False)
     ax.set_xlabel(x, fontsize=9, parse_math=False)
     ax.set_ylabel(y, fontsize=9, parse_math=False)
     ax.tick_params(labelsize=8.5)
@@ -83,7 +86,8 @@ def finish(ax: Axes, scale: str | None = None, zero: bool = False) -> Axes:
         ax.axhline(0, color=GREY, linewidth=0.8, zorder=1)
     labels = ax.get_legend_handles_labels()[1]
     if len(labels) > 1:
-        columns = max(1, min(len(labels), 78 // (max(map(len, labels)) + 6)))
+        letters = round(_LETTERS_AN_INCH * ax.figure.bbox.width / ax.figure.dpi) - 2
+        columns = max(1, min(len(labels), letters // (max(map(len, labels)) + 6)))
         columns = math.ceil(len(labels) / math.ceil(len(labels) / columns))
         legend = ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.15), ncols=columns, frameon=False, fontsize=8.5)
         for text in legend.get_texts():

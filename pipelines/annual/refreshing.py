@@ -1,6 +1,7 @@
 """The annual refresh: deaths and exposure in, default initial rates out."""
 
 from collections.abc import Mapping
+from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
 from os import PathLike
@@ -69,12 +70,12 @@ class Refresh:
     without_shock: xr.Dataset | None
     failures: Mapping[str, str]
 
-    def save(self, folder: str | PathLike[str], *, force: bool = False) -> None:
+    def save(self, folder: str | PathLike[str], *, force: bool = False, executor: Executor | None = None) -> None:
         """Write the rates, the report, the workbook, the data used and their manifest: all of them or none."""
         # The one place where the refresh reaches a front. The report imports this module only for its types.
         from ..report.refresh_files import save
 
-        save(self, folder, force)
+        save(self, folder, force, executor)
 
     def __repr__(self) -> str:
         attrs = self.initial.attrs

@@ -1,5 +1,6 @@
 """mortlab refresh."""
 
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
@@ -62,6 +63,7 @@ def refresh(
       mortlab refresh ons.xlsx --last-year 2008 --previous run2007 --out run2008
     """
     from ...core.datasets import notes_of
+    from ...core.parallel import spare_core
     from ...data.writing.export import long_table
     from ..annual import refreshing
     from ..annual.recipes import recipe_named
@@ -81,7 +83,12 @@ def refresh(
         ledger.unused("APCI brings its own split into age/period and cohort", *split)
         split = {}
     table = base.table(reading, sex, [experience])
-    with terminal.progress("Refreshing") as progress, ledger.passing(year_weights="year_weight"):
+    is_free = running.executor is None and "sex" in experience.dims
+    with (
+        spare_core() if is_free else nullcontext() as spare,
+        terminal.progress("Refreshing") as progress,
+        ledger.passing(year_weights="year_weight"),
+    ):
         result = refreshing.refresh(
             experience,
             last_year=last_year,
@@ -98,12 +105,12 @@ def refresh(
             base=table,
             paths=paths,
             split={name: value for name, value in split.items() if value is not None},
-            executor=running.executor,
+            executor=spare or running.executor,
             progress=progress,
             **chosen,
             **modelling.options(method),
         )
-        result.save(out, force=force)
+        result.save(out, force=force, executor=spare)
 
     weighting.check_reach([result.experience])
     if paths and result.intervals is None:

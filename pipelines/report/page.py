@@ -4,23 +4,30 @@ import base64
 import io
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from importlib.resources import files
 from typing import Any, TypeAlias
 
 import jinja2
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
+from ...core import parallel
+from ...core.errors import InputError, MortlabError
 from ...data.format_version import stamp
 from ...data.writing.atomic import temporary_files
 from ...data.writing.spreadsheets import INDEPENDENT
 from ...plots.style import SIZE
+from .margins import fit_margins
 from .text_tables import Table
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Chart:
-    png: str
-    alt: str
+    """A picture still to be drawn. If it is `optional`, the page says why it cannot be, in place of failing."""
+
+    draw: Callable[[], tuple[bytes, str]]
+    optional: bool = False
 
 
 @dataclass(frozen=True)
@@ -46,22 +53,40 @@ def picture(
     draw: Callable[..., Any], *args: Any, size: tuple[float, float] = SIZE, **options: Any
 ) -> tuple[bytes, str]:
     """One of `mortlab.plots` as PNG, with its title. pyplot is not used, so no window or backend is involved."""
-    figure = Figure(figsize=size, layout="constrained")
+    figure = Figure(figsize=size, dpi=150)
+    canvas, content = FigureCanvasAgg(figure), io.BytesIO()
     ax = draw(*args, ax=figure.add_subplot(), **options)
-    content = io.BytesIO()
+    fit_margins(figure, ax)
+    # savefig would draw it all twice.
     with temporary_files("a chart"):
-        figure.savefig(content, format="png", dpi=150, metadata={"Software": "mortlab"})
+        canvas.print_png(content, metadata={"Software": "mortlab"}, pil_kwargs={"compress_level": 3})
     return content.getvalue(), ax.get_title("left").replace("\n", ". ", 1).replace("\n", " ")
 
 
-def chart(draw: Callable[..., Any], *args: Any, **options: Any) -> Chart:
-    content, title = picture(draw, *args, **options)
-    return Chart(base64.b64encode(content).decode(), title)
+def chart(draw: Callable[..., Any], *args: Any, optional: bool = False, **options: Any) -> Chart:
+    return Chart(partial(picture, draw, *args, **options), optional)
 
 
-def render(title: str, lead: str, sections: Sequence[Section]) -> bytes:
+def _drawn(sections: Sequence[Section], executor: parallel.Executor) -> dict[Chart, dict[str, str]]:
+    rows = [block for section in sections for block in section.blocks if not isinstance(block, str | Notes)]
+    charts = [part for row in rows for part in row if isinstance(part, Chart)]
+    drawn = {}
+    for own, result in zip(charts, parallel.run([own.draw for own in charts], executor), strict=True):
+        if not isinstance(result, MortlabError):
+            drawn[own] = {"png": base64.b64encode(result[0]).decode(), "alt": result[1]}
+        elif own.optional and isinstance(result, InputError):
+            drawn[own] = {"alt": str(result)}
+        else:
+            raise result
+    return drawn
+
+
+def render(title: str, lead: str, sections: Sequence[Section], executor: parallel.Executor = None) -> bytes:
     source = (files(__package__) / "templates" / "report.html").read_text(encoding="utf-8")
     template = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(source)
     shown = [section for section in sections if any(section.blocks)]
-    page = template.render(title=title, lead=lead, sections=shown, stamp=stamp(), independent=INDEPENDENT)
+    pictures = _drawn(shown, executor)
+    page = template.render(
+        title=title, lead=lead, sections=shown, pictures=pictures, stamp=stamp(), independent=INDEPENDENT
+    )
     return page.encode(errors="replace")

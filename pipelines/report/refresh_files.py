@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from concurrent.futures import Executor
 from functools import partial
 from os import PathLike
 from pathlib import Path
@@ -29,13 +30,15 @@ def check_folder(folder: str | PathLike[str], force: bool) -> None:
     check_free([Path(folder, name) for name in NAMES], force)
 
 
-def save(result: Refresh, folder: str | PathLike[str], force: bool) -> None:
+def save(result: Refresh, folder: str | PathLike[str], force: bool, executor: Executor | None = None) -> None:
     check_folder(folder, force)
+    sheets = _worksheets(result)
+    tables = executor.submit(workbook, sheets).result if executor else partial(workbook, sheets)
     contents = {
         DEFAULTS: file_content(result.initial, ".nc"),
         RATES: file_content(result.initial, ".csv"),
-        REPORT: refresh_report(result),
-        TABLES: _workbook(result),
+        REPORT: refresh_report(result, executor),
+        TABLES: tables(),
         EXPERIENCE: file_content(result.experience, ".nc"),
         # No table must not leave an earlier run's in place.
         BASE_TABLE: None if result.base is None else file_content(result.base, ".nc"),
@@ -43,7 +46,7 @@ def save(result: Refresh, folder: str | PathLike[str], force: bool) -> None:
     write_files({Path(folder, name): content for name, content in with_manifest(contents).items()}, force)
 
 
-def _workbook(result: Refresh) -> bytes:
+def _worksheets(result: Refresh) -> list[Worksheet]:
     population, basis = result.initial.attrs.get("population", ""), sample_basis(result)
     sheets = worksheets(result.initial)
 
@@ -72,7 +75,7 @@ def _workbook(result: Refresh) -> bytes:
     sheets.append(
         Worksheet("Data checks", f"{population}: findings in the data fitted", data.check(result.experience), value)
     )
-    return workbook([*sheets, about(result.initial.attrs)])
+    return [*sheets, about(result.initial.attrs)]
 
 
 def _intervals(member: Member) -> pd.DataFrame | None:

@@ -10,7 +10,8 @@ import xarray as xr
 
 from ... import data, plots, projector
 from ...core.datasets import ExperienceConventions, assumed_in, notes_of
-from ...core.errors import WARNING, InputError
+from ...core.errors import WARNING
+from ...core.parallel import Executor
 from ...core.rates import percent
 from ...data.writing.spreadsheets import INDEPENDENT
 from ...projector.defaults import are_cmi_2009
@@ -29,7 +30,7 @@ _RATE = percent(LONG_TERM_RATE)
 _RATE_SCALE, _RESIDUAL_SCALE = 0.05, 6.0
 
 
-def refresh_report(result: Refresh) -> bytes:
+def refresh_report(result: Refresh, executor: Executor = None) -> bytes:
     attrs, members = result.initial.attrs, list(members_of(result))
     rates = f"{attrs['recipe']} initial rates" if "recipe" in attrs else "default improvement rates"
     rates += " (reconstruction)" * attrs.get("recipe", "").startswith("CMI")
@@ -48,7 +49,7 @@ def refresh_report(result: Refresh) -> bytes:
         Section("Sample values", _samples(result, members)),
         Section("Settings and checksums", _settings(result)),
     ]
-    return render(title, f"{scope(result)} {INDEPENDENT}", sections)
+    return render(title, f"{scope(result)} {INDEPENDENT}", sections, executor)
 
 
 def _each(
@@ -88,10 +89,7 @@ def _comparison(result: Refresh) -> str:
 
 
 def _trend(result: Refresh, members: list[Member]) -> list[Block]:
-    try:
-        charts = [chart(plots.standardised_rates, m.part(result.experience), m.fit.surface) for m in members]
-    except InputError as error:
-        return [str(error)]
+    charts = [chart(plots.standardised_rates, m.part(result.experience), m.fit.surface, optional=True) for m in members]
     return ["Each year's death rates are applied to one age structure: the mean of the years fitted.", charts]
 
 

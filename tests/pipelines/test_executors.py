@@ -1,5 +1,7 @@
 import errno
 import os
+import subprocess
+import sys
 import warnings
 from concurrent import futures
 from functools import partial
@@ -89,3 +91,12 @@ def test_processes_that_cannot_share_a_temporary_file(monkeypatch):
     monkeypatch.setattr(futures, "ProcessPoolExecutor", full)
     with pytest.raises(OutputError, match="No space left.*one job"):
         parallel.run([int], 2)
+
+
+def test_a_refresh_on_a_spare_core_writes_what_one_job_does(tmp_path):
+    script = "from mortlab.pipelines.cli import main; main()"
+    for folder, jobs in (("spare", []), ("one", ["--jobs", "1"])):
+        words = ["refresh", "--ages", "60-89", "--paths", "20", "--out", tmp_path / folder, *jobs]
+        subprocess.run([sys.executable, "-c", script, *words], capture_output=True, check=True)
+    for name in ("initial_rates.csv", "report.html"):
+        assert (tmp_path / "spare" / name).read_bytes() == (tmp_path / "one" / name).read_bytes()

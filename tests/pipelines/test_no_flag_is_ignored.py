@@ -618,7 +618,7 @@ def _quick(folder):
     def sketch(draw, *args, **options):
         return repr([getattr(arg, "sizes", None) for arg in args]).encode(), draw.__name__
 
-    def save(result, folder, force):
+    def save(result, folder, force, executor):
         parts = (result.initial, result.samples, result.intervals, result.movement)
         text = repr([(part.attrs, [v.values.tobytes() for v in part.values()]) for part in parts if part is not None])
         write_files({Path(folder, "initial_rates.csv"): text.encode()}, force)

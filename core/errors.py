@@ -8,12 +8,17 @@ from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from typing import Any, SupportsInt
 
+from .wording import for_reader
+
 # Opens a note that was also issued as a warning.
 WARNING = "Warning: "
 
 
 class MortlabError(Exception):
     """Base of every error that mortlab raises on purpose."""
+
+    def __str__(self) -> str:
+        return for_reader(super().__str__())
 
 
 class InputError(MortlabError, ValueError):
@@ -47,6 +52,7 @@ _ignoring: ContextVar[bool] = ContextVar("ignoring", default=False)
 
 def warn(message: str, category: type[MortlabWarning] = DataWarning) -> str:
     """Issue a warning and return its text, for the result's notes."""
+    message = for_reader(message)
     issue(category(message))
     return f"{WARNING}{message}"
 

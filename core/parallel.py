@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Generic, TypeAlias, TypeVar, Union
 from . import limits
 from .errors import InputError, MortlabError, MortlabWarning, OutputError, collected_warnings, issue, warn
 from .threads import one_thread
+from .wording import command_line, is_command_line
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -68,7 +69,9 @@ def _completed(tasks: Sequence[Callable[[], T]], executor: Executor) -> Generato
             return
         # Libraries swap the process's filters as they work, and two threads that do so can leave the wrong ones.
         with warnings.catch_warnings() if _in_main_thread() else nullcontext():
-            pending = {pool.submit(_attempt_remotely, task): index for index, task in enumerate(tasks)}
+            pending = {
+                pool.submit(_attempt_remotely, task, is_command_line()): index for index, task in enumerate(tasks)
+            }
             try:
                 for future in futures.as_completed(pending):
                     yield pending[future], _outcome_of(future)
@@ -93,13 +96,14 @@ def _attempt(task: Callable[[], T]) -> _Outcome[T]:
             return _Outcome(error, raised)
 
 
-def _attempt_remotely(task: Callable[[], T]) -> _Outcome[T]:
-    if not _in_main_thread():
-        return _attempt(task)
-    # A worker with a process to itself can safely bring back other libraries' warnings too.
-    with warnings.catch_warnings(record=True) as others:
-        warnings.simplefilter("always", UserWarning)
-        outcome = _attempt(task)
+def _attempt_remotely(task: Callable[[], T], for_command_line: bool) -> _Outcome[T]:
+    with command_line(for_command_line):
+        if not _in_main_thread():
+            return _attempt(task)
+        # A worker with a process to itself can safely bring back other libraries' warnings too.
+        with warnings.catch_warnings(record=True) as others:
+            warnings.simplefilter("always", UserWarning)
+            outcome = _attempt(task)
     outcome.raised.extend(other.message for other in others if isinstance(other.message, Warning))
     return outcome
 

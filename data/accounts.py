@@ -3,6 +3,7 @@
 import re
 
 from ..core.errors import warn
+from ..core.wording import either
 from .discovery import Found, Table
 from .reading import vocabulary
 from .reading.layouts import Column, counts_rows
@@ -14,7 +15,6 @@ _MOST_LISTED = 12
 _HARMLESS = re.compile(
     r"(.* )?(totals?|codes?|id|index|rates?|se|ci|standard errors?|[acdelmqt] ?x|mortlab|open age|format version)"
 )
-_WEIGH = "Give weights with --year-weight, --cohort-weight or --cell-weight."
 _DERIVED = ("m", "q", "l", "cohort", "open")
 
 
@@ -69,7 +69,8 @@ def _columns_left(table: Table) -> list[str]:
     rivals = [column for column in left if vocabulary.measure_in(column.title) or column.measure]
     weights = [column for column in left if vocabulary.words(column.title) in ("weight", "weights", "wt")]
     left = [column for column in left if column not in weights]
-    notes = [warn(f"{layout.sheet}: the figures under {c.title!r} are not used as weights. {_WEIGH}") for c in weights]
+    remedy = either("Give weights with --year-weight, --cohort-weight or --cell-weight.", "Use data.weighted.")
+    notes = [warn(f"{layout.sheet}: the figures under {c.title!r} are not used as weights. {remedy}") for c in weights]
     if rivals:
         names = _listed([column.title for column in rivals])
         notes.append(warn(f"{layout.sheet}: the figures under {names} are not used. To use them, give --columns."))

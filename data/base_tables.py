@@ -187,7 +187,7 @@ def _interim(experience: xr.Dataset | None, letter: str) -> xr.Dataset:
 
     experience = read(ons_workbook()) if experience is None else experience
     if (population := experience.attrs.get("population")) != vocabulary.ENGLAND_AND_WALES:
-        raise InputError(f"ILT05-07 is for England & Wales; the data is {population}. Label it with --population.")
+        raise InputError(f"ILT05-07 is for England & Wales; the data is {population}. Read it with --population.")
     table = life_table(experience, (2005, 2007))
     if letter in ("M", "F"):
         table = pick_sex(table, letter, "The experience")

@@ -223,11 +223,11 @@ def _nothing_in(layout: Layout) -> InputError:
     roles = {column.measure for column in layout.columns}
     headers = ", ".join(repr(column.title[:30]) for column in layout.columns[:8])
     if "l" in roles:
-        cause = "this is a life table, not deaths and exposure. A life table can be given as --base"
+        cause = "this is a life table, not deaths and exposure. A life table goes with --base"
     elif _measure(layout) == "m" or "m" in roles:
         cause = "these are death rates, not deaths or exposure. They can stand in for deaths, beside the exposure"
     elif _measure(layout) == "q" or "q" in roles:
-        cause = "these are death rates (q), not deaths or exposure. They can be given as --base, or beside exposure"
+        cause = "these are death rates (q), not deaths or exposure. They go with --base, or beside exposure"
     elif layout.across is None and "year" not in layout.keys:
         cause = f"there is no column of years; the others are {headers}. Name one with --columns year=NAME"
     elif layout.across is None:

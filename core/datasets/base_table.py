@@ -39,7 +39,7 @@ def check_base_table(base: object) -> xr.Dataset:
     if q[:, -1].min() < 1 and ages[-1] < OLDEST:
         raise InputError(
             f"Base table {name} stops at age {ages[-1]} with q = {q[:, -1].min():.4g}, below 1, so values would be "
-            "cut short. Add the older ages, or close it in the shape of PCxA00 with --extend-base (extend=True)."
+            "cut short. Add the older ages, or close it in the shape of PCxA00 with --extend-base."
         )
     return table
 

@@ -123,7 +123,9 @@ def prepare(experience: xr.Dataset, weights: Weights = None, *, for_model: bool 
             row, column = np.argwhere(lost)[0]
             notes.append(warn(f"Age {ages[row]} in {years[column]}: {WITHOUT_EXPOSURE} ({lost.sum()} such cells)."))
     if "in_force" in attrs and "exposure_type" in assumed_in(experience):
-        notes.append(warn("In-force counts are taken as central exposure. If they are not, give --exposure initial."))
+        notes.append(
+            warn("In-force counts are taken as central exposure. If they are not, read them with --exposure initial.")
+        )
     if conventions.exposure_type == "initial":
         refuse((exposure > 0) & (deaths >= 2 * exposure) & (weight > 0), "deaths are twice the initial exposure")
         exposure = exposure - deaths / 2

@@ -27,7 +27,7 @@ def check_free(paths: Iterable[str | PathLike[str]], force: bool) -> None:
             if path.exists() and not path.is_file():
                 raise OutputError(f"{path} is a folder or a device, so cannot be written as a file.")
             if not force and os.path.lexists(path):
-                raise OutputError(f"{path} already exists. Give --force (force=True) to replace it.")
+                raise OutputError(f"{path} already exists. Give --force to replace it.")
             if not (folder := next(p for p in path.absolute().parents if p.exists())).is_dir():
                 raise OutputError(f"{path} cannot be written: {folder} is a file, not a folder.")
         except (OSError, ValueError) as error:

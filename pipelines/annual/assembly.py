@@ -11,6 +11,7 @@ import xarray as xr
 
 from ...core.datasets import noted, population_of
 from ...core.errors import InputError, spans, warn
+from ...core.wording import either
 from ...data.deaths_and_exposure import read
 from ...data.sources import downloads
 from ...data.writing.atomic import write_files
@@ -187,7 +188,8 @@ def _require_every_cell(figures: pd.DataFrame, years: range) -> None:
         if not ages:
             where = "at any age"
         elif any_open and not is_open:
-            where = f"above age {max(ages)} (if that is an open group, give --open-age FILE={max(ages)})"
+            option = either(f"--open-age FILE={max(ages)}", f'the file as (file, {{"open_age": {max(ages)}}})')
+            where = f"above age {max(ages)} (if that is an open group, give {option})"
         elif missing:
             where = f"at age {spans(missing)}"
         else:

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from ...core.errors import InputError, did_you_mean, warn
+from ...core.wording import either
 from ...data.counts import CONVERTED, NEXT_BIRTHDAY, Asked, Counts, check_definitions, counts_in
 from ...data.deaths_and_exposure import parts_of, read
 from ...data.discovery import Found, find_tables
@@ -279,7 +280,7 @@ def _with_top_age_settled(edition: Edition, editions: list[Edition]) -> Edition:
     at_top, below = (figures.loc[figures["age"] == age, "value"].sum() for age in (top, top - 1))
     if figures["open"].any() or not below:
         return edition
-    remedy = f"--open-age FILE={top}"
+    remedy = either(f"--open-age FILE={top}", f'the file as (file, {{"open_age": {top}}})')
     every = pd.concat([other.figures for other in editions])
     # Past 100 a single age holds about half as many as the age below, and a group about as many.
     if top in set(every.loc[every["open"], "age"]) and at_top > below * (0.75 if top >= 100 else 1.5):

@@ -147,5 +147,5 @@ def _differs(file: Path, digests: Mapping[str, str]) -> bool:
 def _mixed(folder: Path, evidence: str) -> InputError:
     return InputError(
         f"{folder} does not hold one run: {evidence}. A refresh was stopped while writing it, or a file was "
-        "replaced. Refresh again, with --force (force=True)."
+        "replaced. Refresh again, with --force."
     )

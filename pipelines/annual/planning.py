@@ -138,7 +138,7 @@ def _later_scope(experience: xr.Dataset, recipe: Recipe, request: Request, weigh
     if needed := [year for year in range(ends + 1, last + 1) if weights.get(year, 1) != 0]:
         raise InputError(
             f"{recipe.name} needs data for {spans(needed)}, and {source_of(experience)} ends in {ends}. To run its "
-            f"recipe on the years that there are, refresh with --last-year {ends} (last_year={ends})."
+            f"recipe on the years that there are, refresh with --last-year {ends}."
         )
     first = request.first_year or max(last - (recipe.years or 0) + 1, int(held[0]))
     if request.ages is None:

@@ -102,5 +102,5 @@ def _require_one_last_year(usable: xr.DataArray) -> None:
     if last.min() < last.max():
         raise InputError(
             f"The data ends in {int(last.min())} for some sexes or populations, and in {int(last.max())} for others. "
-            "Refresh them apart, or give one last year with --last-year (last_year=)."
+            "Refresh them apart, or give one last year with --last-year."
         )

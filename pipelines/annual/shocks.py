@@ -11,6 +11,7 @@ from ...core.datasets import GRID, labels_of
 from ...core.datasets.dimensions import combine, label, members
 from ...core.errors import spans, warn
 from ...core.fitting.cells import Weights, weight_grid
+from ...core.wording import either
 from ...data.shock_detection import counted_years, pandemic_years, shock_years
 
 
@@ -65,4 +66,7 @@ def without_shocks(experience: xr.Dataset) -> tuple[xr.Dataset, dict[str, list[i
 
 
 def _remedy(years: list[int]) -> str:
-    return f"To weight them out, give --year-weight {spans(years).replace(' ', '')}=0 to refresh or fit."
+    return "To weight them out, " + either(
+        f"give --year-weight {spans(years).replace(' ', '')}=0 to refresh or fit.",
+        f"use data.weighted(experience, years={dict.fromkeys(years, 0)}).",
+    )

@@ -184,7 +184,7 @@ def _converged(node: Base, sex: str | None, datasets: Sequence[xr.Dataset]) -> x
     if not rate:
         raise InputError(f'There is no default long-term rate. Put one in the name, as in "{recipe.name}_M [1.5%]".')
     if rate.lower().startswith("advanced"):
-        raise InputError("An Advanced name does not hold its tables. Give them with --parameters FILE.")
+        raise InputError("An Advanced name does not hold its tables. Give them with --parameters.")
     addition = constant.lstrip("+") if sign != "-" else f"-{constant}".replace("--", "").replace("-+", "-")
     named_sex = letter or sex
     own_sex = parse_sex(named_sex) if named_sex else None

@@ -70,7 +70,7 @@ def reproduce(
     for dataset in datasets:
         population = dataset.attrs.get("population")
         if not is_wanted(dataset):
-            warn(f"The data for {population} is not used. If it is {WANTED}, say so with --population.")
+            warn(f"The data for {population} is not used. If it is {WANTED}, read it with --population.")
         elif population == ENGLAND_AND_WALES and {"initial", "nearest"} & {*map(str, dataset.attrs.values())}:
             warn(f"The data for {population} is taken as initial exposure or age nearest, which the ONS's is not.")
     given = Experiences(datasets, None if mp_2021 is None else data.read_projection(mp_2021))

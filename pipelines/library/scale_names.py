@@ -23,6 +23,7 @@ from ...core.fitting.cells import prepare
 from ...core.fitting.fits import single
 from ...core.rates import q_from_mu
 from ...core.unused import warn_unused
+from ...core.wording import either
 from ...data.reading.sheets import Source
 from ...data.selection import pick_sex
 from ...projector.us_scales import PUBLISHED, VERSIONS, as_the_soa_uses, published_scale
@@ -156,7 +157,7 @@ def _in_range(experience: xr.Dataset, name: str, last_year: int) -> tuple[xr.Dat
     if last_year > years[-1]:
         raise MissingData(
             f"{name} needs data to {last_year}, and {source} has {spans(years)}. To run its recipe on those, give "
-            f"--jump-off-year {years[-1] - 2}."
+            + either(f"--jump-off-year {years[-1] - 2}.", f"[jump-off {years[-1] - 2}] in the name.")
         )
     departures = [f"ages are {used_ages[0]}-{used_ages[1]}, not 15-97"] * (used_ages != _AGES)
     departures += [f"the data starts in {first_year}, not {_FIRST_YEAR}"] * bool(first_year != _FIRST_YEAR)

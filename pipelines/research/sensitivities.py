@@ -14,6 +14,7 @@ from ...core.datasets.dimensions import extra_dims
 from ...core.dates import DateLike, parse_date
 from ...core.errors import InputError
 from ...core.rates import parse_rate, percent
+from ...core.wording import either
 from ...data.selection import pick_sex
 from ...projector.defaults import are_cmi_2009
 from ...projector.parameters import core_values
@@ -46,11 +47,14 @@ def sensitivity(
     22
     """
     if dims := extra_dims(datasets.check_initial_rates(initial)):
-        raise InputError(f"Sensitivities are for one {' and '.join(dims)} at a time. Choose with --sex or .sel().")
+        raise InputError(
+            f"Sensitivities are for one {' and '.join(dims)} at a time. Choose with {either('--sex', '.sel()')}."
+        )
     initial = datasets.trimmed(initial)
     foundation, sex = datasets.InitialRatesConventions.of(initial).foundation_year, datasets.sex_of(initial)
     if base is None and sex not in datasets.SEXES:
-        raise InputError("The initial rates are for neither males nor females, so give a base table with --base.")
+        option = either("--base", "base=")
+        raise InputError(f"The initial rates are for neither males nor females, so give a base table with {option}.")
     table = data.base_table("PCxA00", sex=sex) if base is None else base
     table = datasets.check_base_table(table)
     if "sex" in table.dims and sex is not None:

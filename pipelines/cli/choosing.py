@@ -39,6 +39,7 @@ class Choice(ledger.OptionGroup):
     ] = None
     constant: Annotated[str | None, text("RATE", "The constant addition.")] = None
     addition: Annotated[str | None, text("RATE", "The later models' initial addition A, on any initial rates.")] = None
+    smoothing: Annotated[float | None, text("S", "A later version's smoothing: 6.5, 7, 7.5 or 8.")] = None
     parameters: Annotated[Path | None, text("FILE.toml", "Advanced parameters.")] = None
     to_year: Annotated[int | None, text("YEAR", "Where a convergence projection ends. Default 2130.")] = None
     data: DataOption = None
@@ -59,7 +60,9 @@ class Choice(ledger.OptionGroup):
         str | None, text("shipped|calibrated|data", "An interim cohort's profile. With --data alone, that data's.")
     ] = None
     scale: Annotated[Path | None, text("FILE", "MP-2021: your copy of the scale.")] = None
-    periods: Annotated[str | None, text("AGE,COHORT", "An MP scale: the years of convergence, as 10,20.")] = None
+    periods: Annotated[
+        str | None, text("AGE,COHORT", "The years of convergence along ages and cohorts, as 10,20 or core,20.")
+    ] = None
     cohort_share: Annotated[str | None, text("SHARE", "An MP scale: the weight on cohorts. Default 50%.")] = None
     jump_off_year: Annotated[int | None, text("YEAR", "An MP scale: the last year of history that it uses.")] = None
     then: Annotated[
@@ -131,7 +134,9 @@ class Choice(ledger.OptionGroup):
         ledger.explain("the projection is not fitted to data", "data")
         ledger.explain(NOT_A_COHORT, "cohort_profile")
         ledger.explain(NOT_A_COPY, "scale")
-        ledger.explain("it is for a bare MP name, such as MP-2020", "periods", "cohort_share", "jump_off_year")
+        ledger.explain("it is for a bare MP name, such as MP-2020", "cohort_share", "jump_off_year")
+        ledger.explain("it is for --long-term, --parameters, or a bare MP name such as MP-2020", "periods")
+        ledger.explain("it is for a bare version with --long-term, such as CMI_2022", "smoothing")
         ledger.explain(NOT_BOOTSTRAPPED, "replicates", "seed", "jobs", "scheduler")
         ledger.explain("no projection is imported from a table", "sheet", "projection_column", "kind")
         ledger.explain("the library's timing gives a projection the base table's day and month", "timing_date")
@@ -218,13 +223,15 @@ class Choice(ledger.OptionGroup):
             # A table of initial rates takes its foundation year from the date, whatever the timing.
             date = self.timing_date if timed or self.defaults else None
             if version:
-                arguments["initial"] = redated(projector.default_rates(recipe_named(version).name, sex), date)
+                rates = projector.default_rates(recipe_named(version).name, sex, smoothing=self.smoothing)
+                arguments["initial"] = redated(rates, date)
             elif self.defaults or not self.parameters:
                 arguments["initial"] = initial_rates(self.defaults, sex, date, reading)
             else:
                 arguments["initial"] = redated(arguments["initial"], date)
         flags: dict[str, Any] = {"long_term_rate": self.long_term, "constant": self.constant, "to_year": self.to_year}
         flags["initial_addition"] = self.addition
+        flags["period_age_period"], flags["period_cohort"] = parsing.periods(self.periods, "--periods")
         return projector.converge(**arguments | {key: value for key, value in flags.items() if value is not None})
 
     def _named(

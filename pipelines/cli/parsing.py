@@ -65,6 +65,15 @@ def numbers(text: str | None, flag: str, *counts: int) -> Any:
     return values[0] if len(values) == 1 else tuple(values)
 
 
+def periods(text: str | None, flag: str) -> tuple[int | None, int | None]:
+    """10,20, in which "core" leaves a period as it is."""
+    parts = ("core,core" if text is None else text).lower().replace(" ", "").split(",")
+    if len(parts) != 2:
+        raise refuse(f"{flag} must be like 10,20 or core,20; got {text!r}.")
+    first, second = (None if part == "core" else whole(part, flag) for part in parts)
+    return first, second
+
+
 def share(text: str, flag: str) -> float:
     """90% or 0.9."""
     return float(numbers(text.removesuffix("%"), flag, 1)) / (100 if text.endswith("%") else 1)

@@ -118,7 +118,7 @@ VALUES = {
     "--search": "global",
     "--overdispersion": None,
     "--order": "3",
-    "--smoothing": "5,7,5,5",
+    "--smoothing": "5",
     "--horizon": "4",
     "--residuals": "year",
     "--bootstrap": "poisson",
@@ -318,10 +318,14 @@ MODES = {
         ),
         "plain pension": Mode(
             f"{CORE} --ages 65",
-            f"{MP} --scale --approximation --escalation-timing --deferred-base --deferred-interest --spouse-share "
+            "--cohort-share --jump-off-year --smoothing --scale --approximation --escalation-timing "
+            "--deferred-base --deferred-interest --spouse-share "
             f"--spouse-age-gap --spouse-projection --member-columns --date-order {ERROR}",
             "--lives --members",
             only="--lives --members",
+        ),
+        "later version's own": Mode(
+            f"CMI_2022 --long-term 1% {VALUED} --ages 65", values={"--smoothing": "8"}, only="--smoothing --periods"
         ),
         "intervals": Mode(f"{CORE} --ages 65 --level 90%", only=f"--level {ERROR}"),
         "pension": Mode(f"{CORE} --ages 65 {PENSION} --base S1PMA", only=f"{PAYING} {SPOUSE}"),
@@ -651,7 +655,8 @@ def _quick(folder):
         yield
 
 
-@pytest.mark.parametrize("command", COMMANDS)
+# explore runs until it is stopped, so test_explore.py tries its flags.
+@pytest.mark.parametrize("command", [command for command in COMMANDS if command != "explore"])
 def test_the_table_covers_every_flag(command):
     flags, modes = set(flags_of(command)), MODES[command].values()
     assert flags <= set(VALUES)
@@ -680,7 +685,8 @@ def test_each_flag_takes_effect_or_is_named(command, name, folder, monkeypatch):
     assert warned.unused == set(mode.warned.split())
 
     expected, found = {}, {}
-    for flag in set(mode.only.split() or set(flags_of(command)) - IN_THEIR_OWN_MODES) - warned.unused:
+    apart = IN_THEIR_OWN_MODES | ({"--smoothing"} if "--then" in flags_of(command) else set())
+    for flag in set(mode.only.split() or set(flags_of(command)) - apart) - warned.unused:
         tried = outcome(with_flag(words, flag, values[flag]), plain.files if flag == "--force" else ())
         expected[flag] = "refused" if flag in mode.refused.split() else "takes effect"
         if tried.status:

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from .membership import read_members
     from .parameter_tables import read_initial_rates, read_parameter
     from .selection import select, weighted
+    from .shock_detection import shock_years
     from .sources.downloads import download, download_editions, ons_workbook
     from .writing.export import save
     from .writing.netcdf import load
@@ -34,6 +35,7 @@ __all__ = [
     "read_projection",
     "save",
     "select",
+    "shock_years",
     "weighted",
 ]
 
@@ -48,6 +50,7 @@ __getattr__ = on_first_use(
         "membership": "read_members",
         "parameter_tables": "read_initial_rates read_parameter",
         "selection": "select weighted",
+        "shock_detection": "shock_years",
         "sources.downloads": "download download_editions ons_workbook",
         "writing.export": "save",
         "writing.netcdf": "load",

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from .research.backtesting import Backtest, backtest
     from .research.calibration import calibrate
     from .research.diagnostics import actual_over_expected, compare_improvements, crude_improvements, residuals_by
+    from .research.differences import difference
     from .research.forecast_intervals import FORECAST_ERRORS, ForecastError, forecast_paths, value_intervals
     from .research.intervals import improvement_intervals, initial_rate_intervals, value_percentiles
     from .research.sensitivities import sensitivity
@@ -29,6 +30,7 @@ __all__ = [
     "calibrate",
     "compare_improvements",
     "crude_improvements",
+    "difference",
     "fit",
     "forecast_paths",
     "improvement_intervals",
@@ -53,6 +55,7 @@ __getattr__ = on_first_use(
         "research.backtesting": "Backtest backtest",
         "research.calibration": "calibrate",
         "research.diagnostics": "actual_over_expected compare_improvements crude_improvements residuals_by",
+        "research.differences": "difference",
         "research.forecast_intervals": "FORECAST_ERRORS ForecastError forecast_paths value_intervals",
         "research.intervals": "improvement_intervals initial_rate_intervals value_percentiles",
         "research.sensitivities": "sensitivity",

@@ -5,9 +5,9 @@ A chart is of one sex or population: select it first.
 
 from . import startup  # noqa: F401
 from .annual import standardised_rates, waterfall
-from .components import component, period_term, split_terms
+from .components import component, components_by_age, period_term, split_terms
 from .fitted import bic_surface, fan, parameter, residuals_by, value_fan
-from .heat_maps import fit_heatmap, improvement_heatmap, reduction_heatmap, residual_heatmap
+from .heat_maps import difference_heatmap, fit_heatmap, improvement_heatmap, reduction_heatmap, residual_heatmap
 from .inputs import base_rates, base_ratio, convergence_path, convergence_periods, initial_rates, midpoints
 from .outputs import (
     cohort_improvements,
@@ -28,9 +28,11 @@ __all__ = [
     "cohort_improvements",
     "compare",
     "component",
+    "components_by_age",
     "convergence_path",
     "convergence_periods",
     "coverage",
+    "difference_heatmap",
     "expectations",
     "fan",
     "fit_heatmap",

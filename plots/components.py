@@ -1,5 +1,7 @@
 """The charts of the Guide's appendix A: initial rates and their split."""
 
+from collections.abc import Sequence
+
 import xarray as xr
 from matplotlib.axes import Axes
 
@@ -7,7 +9,7 @@ from ..core.datasets import InitialRatesConventions, rates_by_age
 from ..core.datasets.initial_rates import IN_Q
 from ..core.errors import InputError, one_of
 from .inputs import COMPONENTS
-from .style import COLOURS, GREY, PERCENT, basis_of, finish, lines, one, start
+from .style import COLOURS, GREY, PERCENT, basis_of, finish, lines, one, start, within
 
 _TOP_AGE = 110
 
@@ -33,6 +35,23 @@ def component(
                 band = one(intervals)[key].sel(age=ages).transpose("percentile", "age")
                 ax.fill_between(band.age, band[0], band[-1], color=colour, alpha=0.15, linewidth=0)
     _mark_run_off(ax, initial)
+    return finish(ax, PERCENT, zero=True)
+
+
+def components_by_age(components: xr.Dataset, years: Sequence[int] | None = None, *, ax: Axes | None = None) -> Axes:
+    """The projected age/period and cohort components by age, in up to three years."""
+    components = one(components)
+    if any(name not in components or "year" not in components[name].dims for name in ("age_period", "cohort")):
+        raise InputError("Expected what projector.components gives.")
+    first = int(components.year[0])
+    years = within([first, first + 10] if years is None else years, components.year, "years")
+    if len(years) > 3:
+        raise InputError(f"The components can be shown in three years at most; got {len(years)}.")
+    ax = start(ax, "Projected components", basis_of(components).removeprefix("Components of "), "Age", "Rate a year")
+    for key, colour in (("age_period", COLOURS[0]), ("cohort", COLOURS[1])):
+        for year, dash in zip(years, ("-", "--", ":"), strict=False):
+            rates = components[key].sel(year=year, age=slice(None, _TOP_AGE))
+            lines(ax, {f"{COMPONENTS[key]}, {year}": rates}, color=colour, linestyle=dash)
     return finish(ax, PERCENT, zero=True)
 
 

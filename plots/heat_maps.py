@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
 
 from ..core.datasets import GRID, SurfaceConventions
+from ..core.errors import InputError
 from ..core.rates import improvements, q_from_mu
 from .style import DIVERGING, SEQUENTIAL, basis_of, mark_projection, one, percent_format, start, window
 
@@ -84,3 +85,21 @@ def residual_heatmap(residuals: xr.Dataset, *, limit: float | None = None, ax: A
     ax.set_facecolor("#BBBBBB")
     colours = _centred(residuals.residual, limit, 1.0) | {"cmap": f"{DIVERGING}_r"}
     return _paint(ax, residuals.residual, "Residual", False, **colours)
+
+
+def difference_heatmap(
+    difference: xr.Dataset,
+    *,
+    to_year: int = 2060,
+    to_age: int = 110,
+    limit: float | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """One projection's yearly improvements less another's. Blue is faster improvement."""
+    if "improvement_change" not in difference:
+        raise InputError("Expected what pipelines.difference gives for two projections.")
+    shown = difference.improvement_change.sel(year=slice(None, to_year), age=slice(None, to_age))
+    if not shown.count():
+        raise InputError(f"The two projections share no improvement up to {to_year} and age {to_age}.")
+    ax = start(ax, "Difference in yearly improvement", basis_of(difference), "Year", "Age")
+    return _paint(ax, shown, "Difference a year", True, **_centred(shown, limit, 0.0025))

@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.transforms import ScaledTranslation
 
 from ..core.datasets import check_projection, require, settled, sex_of, table_name, trimmed
 from ..core.datasets.dimensions import extra_dims
@@ -89,7 +90,8 @@ def finish(ax: Axes, scale: str | None = None, zero: bool = False) -> Axes:
         letters = round(_LETTERS_AN_INCH * ax.figure.bbox.width / ax.figure.dpi) - 2
         columns = max(1, min(len(labels), letters // (max(map(len, labels)) + 6)))
         columns = math.ceil(len(labels) / math.ceil(len(labels) / columns))
-        legend = ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.15), ncols=columns, frameon=False, fontsize=8.5)
+        legend = ax.legend(loc="upper center", ncols=columns, frameon=False, fontsize=8.5)
+        legend.set_bbox_to_anchor((0.5, 0), ax.transAxes + ScaledTranslation(0, -0.4, ax.figure.dpi_scale_trans))
         for text in legend.get_texts():
             text.set_parse_math(False)
     return ax

@@ -200,7 +200,13 @@ CALLS = [
 ]
 # The other charts take their datasets through the same check as these. reproduce needs the CMI's own populations,
 # and passes them to pipelines.project.
-NOT_CALLED = {"pipelines.reproduce", *(f"plots.{name}" for name in plots.__all__)}
+# shock_years gives one list for all the members, and difference takes one member.
+NOT_CALLED = {
+    "pipelines.reproduce",
+    "data.shock_years",
+    "pipelines.difference",
+    *(f"plots.{name}" for name in plots.__all__),
+}
 
 
 def figures(result, member=None):

@@ -1,5 +1,8 @@
 """Saving a dataset as netCDF, CSV or xlsx."""
 
+import re
+from collections.abc import Mapping
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
@@ -33,6 +36,7 @@ from . import netcdf
 from .atomic import write_files
 from .spreadsheets import Worksheet, about, csv_text, workbook
 
+_LONGEST_SHEET_NAME = 31
 SUFFIXES = (".nc", ".csv", ".xlsx")
 # Each grid's sheet name and number format. Reduction factors lead, as in the CMI library's sheets.
 _GRIDS = {
@@ -48,13 +52,50 @@ _GRIDS = {
 }
 
 
-def save(dataset: xr.Dataset, path: str | PathLike[str], *, force: bool = False) -> None:
+def save(
+    dataset: xr.Dataset | Mapping[str, xr.Dataset | pd.DataFrame], path: str | PathLike[str], *, force: bool = False
+) -> None:
     """Write any of mortlab's datasets, atomically, in the format that the suffix names.
 
     `.nc` keeps everything, and `load` reopens it. `.csv` is long and unrounded. `.xlsx` has a sheet of ages by
     years for each variable. An existing file is replaced only with `force`.
     """
-    write_files({Path(path): file_content(dataset, check_suffix(path))}, force)
+    suffix = check_suffix(path)
+    if isinstance(dataset, Mapping) and not isinstance(dataset, xr.Dataset):
+        if suffix != ".xlsx":
+            raise InputError(f"{path}: several tables can be saved together only as .xlsx.")
+        write_files({Path(path): _several(dataset)}, force)
+    else:
+        write_files({Path(path): file_content(dataset, suffix)}, force)
+
+
+def _several(tables: Mapping[str, xr.Dataset | pd.DataFrame]) -> bytes:
+    """One workbook of tables by name, with each one's description and notes on the last sheet."""
+    sheets = []
+    attrs: dict[str, object] = {}
+    for name, table in tables.items():
+        own = _sheets_of(table)
+        for sheet in own:
+            label = re.sub(r"[][:*?/\\]", " ", name if len(own) == 1 else f"{name}, {sheet.name}")
+            sheets.append(replace(sheet, name=label[:_LONGEST_SHEET_NAME], title=sheet.title or name))
+        attrs |= {f"{name}: {key}": value for key, value in described(table.attrs).items()}
+    return workbook([*sheets, about(attrs)])
+
+
+def _sheets_of(table: xr.Dataset | pd.DataFrame) -> list[Worksheet]:
+    if isinstance(table, pd.DataFrame):
+        return [Worksheet("", "", table, {"*": "0.0000"})]
+    if not isinstance(table, xr.Dataset) or ERROR in table.variables:
+        raise InputError("Each table must be a DataFrame, or a Dataset that has no paths of forecast error.")
+    if kind_of(table):
+        return worksheets(_for_a_table(table))
+    title = str(table.attrs.get("name", ""))
+    if set(table.dims) != set(GRID):
+        return [Worksheet("", title, long_table(table), {"*": "0.0000"})]
+    grids = {
+        str(name): pd.DataFrame(values.transpose(*GRID).to_pandas()) for name, values in xr.broadcast(table)[0].items()
+    }
+    return [Worksheet(name, title, grid.reset_index(), {"*": "0.000000"}) for name, grid in grids.items()]
 
 
 def check_suffix(path: str | PathLike[str]) -> str:

@@ -27,8 +27,6 @@ def fit_margins(figure: Figure, ax: Axes) -> None:
     inches = figure.dpi_scale_trans
     ax.xaxis.set_label_coords(0.5, -0.28 / (height - top - bottom))
     ax.yaxis.set_label_coords(_EDGE + _LINE - 0.03, (bottom + height - top) / 2, inches)
-    if legend:
-        legend.set_bbox_to_anchor((0.5, (0.06 - _UNDER_AXES) / (height - top - bottom)))
 
 
 def _tick_labels(axis: Axis) -> list[str]:

@@ -32,6 +32,8 @@ def calls(denmark):
             "CMI_2009_M",
         ),
         ("mortality_rates expectations survival", valued, "S1PMA"),
+        ("components_by_age", (projector.components(projection),), "CMI_2009_M"),
+        ("difference_heatmap", (pipelines.difference(projection, projector.flat("1%")),), "less CMI_2009_M"),
         ("base_rates base_ratio", (base,), "S1PMA"),
         ("convergence_path", (), "40 years"),
         ("component split_terms period_term", (initial,), "England & Wales"),

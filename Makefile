@@ -11,13 +11,13 @@ run: .venv/.run
 		--base build/denmark/base_table.nc --date 2013-07-01 --ages 60,65,70,80
 
 test: .venv/.dev
-	$(BIN)/python -m pytest -n 2
+	$(BIN)/python -m pytest -n 2 --dist worksteal
 
 # The same tests on the lowest versions that pyproject.toml allows, in an environment of their own.
 test-lowest: $(LOWEST)/bin/python
 	$(LOWEST)/bin/python .ci/lowest_versions.py > $(LOWEST)/constraints.txt
 	$(LOWEST)/bin/python -m pip install --quiet --constraint $(LOWEST)/constraints.txt --editable ".[test]"
-	$(LOWEST)/bin/python -m pytest -n 2
+	$(LOWEST)/bin/python -m pytest -n 2 --dist worksteal
 
 # mypy sees the namespace only through a folder that is named mortlab.
 lint: .venv/.dev

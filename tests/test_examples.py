@@ -29,9 +29,9 @@ def blocks(page, language):
 
 
 def commands(text):
-    """The mortlab commands in some text, but for download, which needs the network."""
+    """The mortlab commands in some text, but for download, which needs the network, and explore, which never ends."""
     lines = [shlex.split(line, comments=True) for line in re.findall(r"^ *mortlab .*", text, re.MULTILINE)]
-    return [line[1:] for line in lines if line[1] != "download"]
+    return [line[1:] for line in lines if line[1] not in ("download", "explore")]
 
 
 def fill_cache(cache):
@@ -81,7 +81,7 @@ def test_the_readme_shows_what_the_command_prints():
     assert run(*shlex.split(command)[2:]).stdout == output
 
 
-@pytest.mark.parametrize("name", [name for name in COMMANDS if name != "download"])
+@pytest.mark.parametrize("name", [name for name in COMMANDS if name not in ("download", "explore")])
 def test_help_examples(name, tmp_path, denmark):
     if name in ("project", "value"):
         data.save(pipelines.refresh(denmark, paths=0).initial, "run/defaults.nc")

@@ -29,6 +29,7 @@ PLACES = {
     "list": "inspecting.list_names",
     "download": "assembling.download",
     "assemble": "assembling.assemble",
+    "explore": "exploring.explore",
 }
 
 
@@ -87,8 +88,9 @@ def _register(app: typer.Typer, name: str, command: Callable[..., None]) -> None
     @functools.wraps(command)
     def run(context: typer.Context, **given: Any) -> None:
         from ...core.errors import MortlabError
+        from ...core.wording import command_line
 
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), command_line():
             terminal.show_warnings()
             try:
                 with ledger.kept(_typed(context), own=inspect.signature(command).parameters.keys() - groups.keys()):

@@ -1,0 +1,175 @@
+"""The first tab: what follows each change to either basis."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any
+
+from htmltools import Tag, TagChild, TagList, tags
+from shiny import Inputs, Session, reactive, render, ui
+
+from ...core import MortlabError
+from . import bases, display
+from .basis_charts import serve_charts
+from .controls import SIDES, projection_choices, table_choices
+from .experience_views import Loaded
+from .fields import Fields
+from .script import Script
+from .uploads import Uploads
+
+_MEASURES = {"annuity": ".3f", "expectation": ".2f"}
+_SAVED = ("values", "projection", "components")
+
+
+class Side:
+    """One basis. Its projection is kept apart from its values, so that a new rate of interest redraws no chart."""
+
+    def __init__(
+        self, side: str, inputs: Inputs, shelf: reactive.Value[bases.Shelf], data: Callable[[], Loaded | MortlabError]
+    ) -> None:
+        self.side, self.own, self._shared = side, Fields(inputs, f"{side}_"), Fields(inputs)
+        self._shelf, self._data = shelf, data
+        self.projected = reactive.calc(lambda: display.attempt(self._projected))
+        self.valued = reactive.calc(lambda: display.attempt(self._valued))
+
+    @property
+    def kind(self) -> str:
+        return bases.kind_of_source(str(self.own.raw("projection")), self._shelf())
+
+    def _projected(self) -> bases.Projected:
+        data = self._data() if self.kind == bases.BY_NAME and self.own.ticked("on_data") else None
+        if isinstance(data, MortlabError):
+            raise data
+        return bases.projected(self.side, self.own, self._shared.choice("sex", bases.SEXES), self._shelf(), data)
+
+    def _valued(self) -> Script:
+        projection = self.projected()
+        if isinstance(projection, MortlabError):
+            raise projection
+        return bases.valued(self.side, self.own, self._shared, projection, self._shelf())
+
+
+def serve(
+    inputs: Inputs,
+    session: Session,
+    shelf: reactive.Value[bases.Shelf],
+    data: Callable[[], Loaded | MortlabError],
+    uploads: Uploads,
+) -> None:
+    a, b = sides = [Side(side, inputs, shelf, data) for side in SIDES]
+
+    @reactive.calc
+    def projection_change() -> Script | MortlabError | None:
+        first, second = a.projected(), b.projected()
+        if isinstance(first, MortlabError) or isinstance(second, MortlabError):
+            return None
+        return display.attempt(bases.compared, first.script, second.script, "projection")
+
+    @reactive.calc
+    def whole() -> Script:
+        """All that could be computed."""
+        found = [script for script in (a.valued(), b.valued()) if isinstance(script, Script)]
+        if len(found) < 2:
+            return Script(*found)
+        changes = (display.attempt(bases.compared, *found, "values"), projection_change())
+        return Script(*found, *(script for script in changes if isinstance(script, Script)))
+
+    @render.ui
+    def values() -> TagList:
+        failed = {own.side.upper(): error for own in sides if isinstance(error := own.valued(), MortlabError)}
+        problems = [display.problem(uploads.unplaced(f"Basis {side}: {error}")) for side, error in failed.items()]
+        return TagList(problems, tags.div([_values(whole(), measure) for measure in _MEASURES], class_="pair"))
+
+    @render.ui
+    def notes() -> Tag:
+        valued = {own.side: script for own in sides if isinstance(script := own.valued(), Script)}
+        return tags.div([_described(side, script, uploads) for side, script in valued.items()], class_="pair")
+
+    @render.ui
+    def bases_code() -> Tag:
+        return display.reproduction(whole())
+
+    @render.download_button(filename="mortlab-bases.xlsx")
+    def bases_workbook() -> Iterator[bytes]:
+        script, labels = whole(), {"a": "A", "b": "B", "change": "B less A"}
+        names = {f"{label} {what}": f"{what}_{key}" for what in _SAVED for key, label in labels.items()}
+        yield display.workbook({label: script[name] for label, name in names.items() if name in script}, script)
+
+    @reactive.effect
+    async def _show_what_applies() -> None:
+        await session.send_custom_message("kinds", {own.side: own.kind for own in sides})
+        await session.send_custom_message("away", {"bases": bool(whole().commands)})
+
+    serve_charts(session, {own.side: own.projected for own in sides}, projection_change)
+    _files(inputs, shelf, uploads)
+
+
+def _files(inputs: Inputs, shelf: reactive.Value[bases.Shelf], uploads: Uploads) -> None:
+    """Uploads join the lists of projections and base tables."""
+    said: reactive.Value[TagChild] = reactive.value(None)
+
+    def add(sent: Any, is_table: bool) -> None:
+        held = shelf()
+        try:
+            file = uploads.kept(sent)[0]
+            key = f"upload {len(held.sources)} {len(held.tables)}"
+            if is_table:
+                shelf.set(replace(held, tables=held.tables | {key: file}))
+            else:
+                shelf.set(replace(held, sources=held.sources | {key: bases.source_in(file)}))
+            said.set(tags.p(f"{file.shown} is now in both lists of {'base tables' if is_table else 'projections'}."))
+        except MortlabError as error:
+            said.set(display.problem(uploads.unplaced(str(error))))
+
+    @reactive.effect
+    @reactive.event(inputs.projection_file)
+    def _add_projection() -> None:
+        add(inputs.projection_file(), is_table=False)
+
+    @reactive.effect
+    @reactive.event(inputs.table_file)
+    def _add_table() -> None:
+        add(inputs.table_file(), is_table=True)
+
+    @reactive.effect
+    @reactive.event(shelf, ignore_init=True)
+    def _offer() -> None:
+        for side in SIDES:
+            for name, choices in (("projection", projection_choices), ("base_table", table_choices)):
+                control = f"{side}_{name}"
+                ui.update_select(control, choices=choices(shelf()), selected=inputs[control]())
+
+    @render.ui
+    def added() -> TagChild:
+        return said()
+
+
+def _values(script: Script, measure: str) -> Tag | None:
+    """One measure by age: each basis with its interval, and then the change."""
+    form, columns, level = _MEASURES[measure], {}, ""
+    for side in SIDES:
+        if f"values_{side}" not in script:
+            continue
+        values = script[f"values_{side}"]
+        ages = values["age"].values.tolist()
+        columns[side.upper()] = [display.figure(value, form) or "missing" for value in values[measure].values.tolist()]
+        if "level" in values.attrs:
+            level = f", with {values.attrs['level']:.0%} forecast intervals"
+            bounds = zip(*(values[f"{measure}_{end}"].values.tolist() for end in ("lower", "upper")), strict=True)
+            spans = [" to ".join(filter(None, (display.figure(end, form) for end in both))) for both in bounds]
+            columns[f"{side.upper()}'s interval"] = spans
+    if not columns:
+        return None
+    if "values_change" in script:
+        for header, name, signed in (("B less A", "change", f"+{form}"), ("Change", "relative_change", "+.2%")):
+            changes = script["values_change"][f"{measure}_{name}"].values.tolist()
+            columns[header] = [display.figure(value, signed) for value in changes]
+    caption = "Annuity, yearly in advance" if measure == "annuity" else "Cohort expectation of life"
+    rows = zip(map(str, ages), *columns.values(), strict=True)
+    return display.table(f"{caption}{level}", ["Age", *columns], rows).add_class(measure)
+
+
+def _described(side: str, script: Script, uploads: Uploads) -> Tag:
+    values = script[f"values_{side}"]
+    basis = f"{values.attrs['projection']}; {values.attrs['base_table']}; {values.attrs['timing']} timing."
+    heading = tags.p(tags.strong(f"Basis {side.upper()}: "), uploads.unplaced(basis))
+    return tags.div(heading, display.remarks(script, display.notes_in(values), uploads.unplaced))

@@ -23,6 +23,7 @@ test-lowest: $(LOWEST)/bin/python
 lint: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/python .ci/docstrings.py
 	mkdir -p build/types && ln -sfn ../.. build/types/mortlab
 	cd build/types && ../../$(BIN)/mypy --config-file ../../pyproject.toml $(PACKAGES:%=-p mortlab.%)
 

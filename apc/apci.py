@@ -60,7 +60,27 @@ class APCIFit(LinearFit):
         return self._labelled(**parts, overlay=overlay).assign_coords(overlay_half_life=self._half_life)
 
     def simulate(self, horizon: int, paths: int = 1000, *, seed: Seed = None) -> Simulation:
-        """Random paths of the smoothed indexes, which leave out the variation that smoothing removed."""
+        """Random paths of the smoothed indexes, which leave out the variation that smoothing removed.
+
+        Parameters
+        ----------
+        horizon : int
+            Years after the last year of data.
+        paths : int, default 1000
+            How many random paths to draw.
+        seed : int or numpy.random.Generator, optional
+            Fixes the random draws.
+
+        Returns
+        -------
+        Simulation
+            Paths of `log_mu` (path, age, year), built on demand.
+
+        Raises
+        ------
+        InputError
+            If the horizon or the number of paths is past its limit.
+        """
         warn("APCI's indexes are smoothed, so its simulated intervals are much too narrow.", MortlabWarning)
         return super().simulate(horizon, paths, seed=seed)
 
@@ -95,8 +115,8 @@ def fit_apci(
         Hold g at zero, inside the fit, for lives up to the first age and from the second in the last year; the CMI's
         are (30, 110). By default g is free, and is afterwards left with no quadratic trend, with the rates unchanged.
     overlay_half_life : float, optional
-        Add an overlay for the pandemic: a curve by age, smoothed as a is, that starts in 2020 and halves in this
-        many years. This is mortlab's own model.
+        Add an overlay for the pandemic: a curve by age, smoothed as a is, that starts in 2020 and halves in this many
+        years. This is mortlab's own model.
     jump_off : {"fitted", "observed", "smoothed"}, default "fitted"
         The last year's rates from which the forecast starts: the model's, the crude ones, or those smoothed by age.
     cohort_order : (int, int, int), default (1, 1, 0)
@@ -105,6 +125,7 @@ def fit_apci(
     Returns
     -------
     APCIFit or FitSet
+        A fit whose `surface` has `log_mu` and its two improvements (age, year).
 
     Raises
     ------

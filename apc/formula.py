@@ -62,10 +62,28 @@ def fit(
 
     Parameters
     ----------
+    experience : xarray.Dataset
+        `deaths` and `exposure` (age, year), as `data.read` gives them.
+    model : str, default "APC"
+        A preset's name, or a formula.
+    weights : xarray.DataArray or numpy.ndarray, optional
+        Multiply each cell's share of the deviance: by `age`, `year`, `birth_year` or cell.
     jump_off : {"fitted", "observed", "smoothed"}, default "fitted"
         The last year's rates from which the forecast starts: the model's, the crude ones, or those smoothed by age.
     cohort_order : (int, int, int), default (1, 1, 0)
         The ARIMA for the cohort index. It has a drift, unless it has two differences.
+
+    Returns
+    -------
+    FormulaFit or FitSet
+        A fit whose `surface` has `log_mu` (age, year), with each term's `parameters`.
+
+    Raises
+    ------
+    InputError
+        If the data or a setting cannot be used.
+    ConvergenceError
+        If the fit does not converge.
 
     Examples
     --------

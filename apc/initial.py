@@ -52,25 +52,33 @@ def initial_rates(
 
     Parameters
     ----------
-    step_back
+    surface : xarray.Dataset
+        `log_mu` (age, year): a fit's `surface`, or its forecast.
+    step_back : int, default 2
         Years from the last data year back to the foundation year.
-    knot_spacing
-        Of the B-splines in the split.
-    cohort_zero_to_age
-        Hold the cohort term at zero for lives up to this age in the foundation year: 30, or ten years into
-        a surface that starts later.
-    cohort_zero_oldest
+    knot_spacing : float, default 4
+        Years between the knots of the B-splines in the split.
+    cohort_zero_to_age : int, optional
+        Hold the cohort term at zero for lives up to this age in the foundation year: 30, or ten years into a surface
+        that starts later.
+    cohort_zero_oldest : int, default 0
         Hold it at zero for this many of the oldest cohorts too.
-    first_year
+    first_year : int, optional
         Where the aggregate rates start: 1991, or 15 years before the foundation year if that is earlier.
-    convergence
+    convergence : {"CMI_2009", "CMI_2016"}, default "CMI_2009"
         "CMI_2009" gives improvements in q. "CMI_2016" gives an APCI surface's falls in log m, as that model and its
         successors take them: at every fitted age from 20 and in every year, running off to zero at 110.
 
     Returns
     -------
-    `aggregate` (age, year), `age_period` (age) and `cohort` (birth_year). The spline split also gives its terms:
-    `age_term`, `period_term`, `cohort_term` and `residual`.
+    xarray.Dataset
+        `aggregate` (age, year), `age_period` (age) and `cohort` (birth_year). The spline split also gives its terms:
+        `age_term`, `period_term`, `cohort_term` and `residual`.
+
+    Raises
+    ------
+    InputError
+        If the surface has too few ages or years, or the split has no unique solution.
 
     Examples
     --------

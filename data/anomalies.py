@@ -53,10 +53,25 @@ def _cohorts(part: xr.Dataset, gap: Floats, variance: Floats) -> pd.Series:
 
 
 def check(experience: xr.Dataset) -> pd.DataFrame:
-    """What looks wrong: one row a finding, with its `age`, `year` or `birth_year`.
+    """What looks wrong in some experience.
 
     `ratio` is the crude rate over that of the neighbouring ages. A cell is listed when it is 15% and five
     standard errors out, and a cohort when it is 1.5% and five standard errors out on average.
+
+    Parameters
+    ----------
+    experience : xarray.Dataset
+        `deaths` and `exposure` (age, year), as `data.read` gives them.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each `finding`, with its `age`, `year` or `birth_year`, and its `ratio`.
+
+    Raises
+    ------
+    InputError
+        If the dataset is not experience.
     """
     require(experience, "experience")
     rows: list[dict[str, Any]] = []
@@ -86,6 +101,21 @@ def correct_exposure(experience: xr.Dataset) -> xr.Dataset:
 
     An outlying cell's exposure is set so that its rate is its neighbours'. The rest of an outlying cohort is scaled
     by the cohort's mean departure. The original stays in `uncorrected_exposure`, and the notes say what changed.
+
+    Parameters
+    ----------
+    experience : xarray.Dataset
+        `deaths` and `exposure` (age, year), as `data.read` gives them.
+
+    Returns
+    -------
+    xarray.Dataset
+        The experience, with `exposure` mended and `uncorrected_exposure` (age, year) beside it.
+
+    Raises
+    ------
+    InputError
+        If the dataset is not experience.
     """
     parts = []
     for selection, part in members(require(experience, "experience")):

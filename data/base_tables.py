@@ -55,26 +55,26 @@ def base_table(
 
     Parameters
     ----------
-    source
+    source : str, int, path, pandas.DataFrame or xarray.Dataset
         A CMI "92", "00" or "S1" Series name ("S1PMA"; "S1PxA" for both sexes; "AM00 Ult"), "ILT05-07x[E&W]", a US
-        pension table ("Pri-2012 Retiree", "RP-2014 Male Employee"), any table id of pymort, or a file or
-        DataFrame: q or lx by age, a national life table, or q by age and year.
-        A percentage before a name or a path, as in "90% PCMA00", scales every q below 1.
-    sex
+        pension table ("Pri-2012 Retiree", "RP-2014 Male Employee"), any table id of pymort, or a file or DataFrame: q
+        or lx by age, a national life table, or q by age and year. A percentage before a name or a path, as in "90%
+        PCMA00", scales every q below 1.
+    sex : {"male", "female"}, optional
         Which sex of a source that has both. A table that states none takes the label.
-    date
+    date : str or datetime.date, optional
         Overrides the table's own date; needed if it has none.
-    period
+    period : str, optional
         Which life table of a file that holds many, such as "2005-2007" or "2016".
-    extend
+    extend : bool, default False
         Close a table that ends below q = 1, in the shape of PCxA00. National life tables always are.
-    experience
+    experience : xarray.Dataset, optional
         England & Wales data from which to compute "ILT05-07x[E&W]". By default, the downloaded ONS workbook.
-    sheet
+    sheet : str, optional
         Which sheet of a workbook. A hidden sheet is passed over unless it is named here.
-    column
-        Which table of several in a file or under one pymort id: a header, one row of a two-row header, a title,
-        or the name of a group of rows, such as an area. Put commas between names if it takes more than one.
+    column : str, optional
+        Which table of several in a file or under one pymort id: a header, one row of a two-row header, a title, or the
+        name of a group of rows, such as an area. Put commas between names if it takes more than one.
     decimal : {"point", "comma"}, optional
         What marks decimals, where the figures leave it open.
 
@@ -82,6 +82,11 @@ def base_table(
     -------
     xarray.Dataset
         `q` (age), with a `sex` dimension if the source has both and `sex` is not given.
+
+    Raises
+    ------
+    InputError
+        If the name is unknown, the file cannot be read or can be read in two ways, or the table has no date or no end.
 
     Examples
     --------

@@ -58,11 +58,11 @@ def read(
     Parameters
     ----------
     *sources : path, DataFrame, Dataset or array
-        A workbook, a long table, an R file, a deaths (or death rates) file and an exposure file, or a folder that
-        holds such a pair. A DataFrame, an xarray Dataset, or two arrays can stand in for files.
+        A workbook, a long table, an R file, a deaths (or death rates) file and an exposure file, or a folder that holds
+        such a pair. A DataFrame, an xarray Dataset, or two arrays can stand in for files.
     population : str, optional
-        Which to take from a source that has several (the ONS workbook gives England & Wales, or "UK"), or a name
-        for one that has none.
+        Which to take from a source that has several (the ONS workbook gives England & Wales, or "UK"), or a name for
+        one that has none.
     sex : str, optional
         Keep this sex alone. A table that states no sex is taken to be of this one.
     exposure : {"central", "initial", "january"}, optional
@@ -79,8 +79,8 @@ def read(
     ages, years : sequence of int, optional
         The labels of two plain (age, year) arrays.
     columns : mapping or str, optional
-        Which column fills which role, as {"year": "Yr", "deaths": "D"} or "year=Yr,deaths=D". docs/reading.md
-        lists the roles, and the entries that choose sheets and rows.
+        Which column fills which role, as {"year": "Yr", "deaths": "D"} or "year=Yr,deaths=D". docs/reading.md lists the
+        roles, and the entries that choose sheets and rows.
 
     Returns
     -------
@@ -146,7 +146,13 @@ def _with_conventions(
 
 
 def denmark() -> xr.Dataset:
-    """Denmark, 1974-2012, both sexes, ages 0 to 99+: Statistics Denmark, as table M.dk of the R package Epi."""
+    """Denmark, 1974-2012, both sexes, ages 0 to 99+: Statistics Denmark, as table M.dk of the R package Epi.
+
+    Returns
+    -------
+    xarray.Dataset
+        `deaths` and `exposure` (sex, age, year).
+    """
     with as_file(files(__package__) / "bundled" / "denmark.csv") as path:
         dataset = read(path, population="Denmark", exposure="central", age_definition="last")
     return dataset.assign_attrs(source="Danish data bundled with mortlab (Statistics Denmark, through Epi's M.dk)")

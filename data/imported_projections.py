@@ -47,26 +47,32 @@ def read_projection(
 
     Parameters
     ----------
-    source
-        A sheet in the CMI library's layout, a long table, a scale by age alone, a scale from the Society of
-        Actuaries (a workbook, a CSV export, XTbML or a pymort id), a file that mortlab saved, or a projection.
-    sheet
+    source : path, int, pandas.DataFrame or xarray.Dataset
+        A sheet in the CMI library's layout, a long table, a scale by age alone, a scale from the Society of Actuaries
+        (a workbook, a CSV export, XTbML or a pymort id), a file that mortlab saved, or a projection.
+    sheet : str, optional
         Which sheet, in a workbook with several projections.
-    column
+    column : str or int, optional
         Which column or table, in a sheet with several: words of its header or title, or its number.
-    kind
-        "reduction_factor" or "improvement", where neither the titles nor the figures tell, or the two disagree.
-    date
+    kind : {"reduction_factor", "improvement"}, optional
+        What the table holds, where neither the titles nor the figures tell, or the two disagree.
+    date : str or datetime.date, optional
         The timing date of the rates. Without one, a table from elsewhere follows the library's convention.
-    decimal
-        "point" or "comma", where the figures could be read either way.
-    hold_last_year
-        Carry a projection that ends early on to 2130, at its last year's improvements. A file that says its last
-        year holds, as with "2034+", needs no asking.
+    decimal : {"point", "comma"}, optional
+        What marks decimals, where the figures could be read either way.
+    hold_last_year : bool, default False
+        Carry a projection that ends early on to 2130, at its last year's improvements. A file that says its last year
+        holds, as with "2034+", needs no asking.
 
     Returns
     -------
-    `improvement` and `reduction_factor` (age, year), by `sex` too if the source has both.
+    xarray.Dataset
+        `improvement` and `reduction_factor` (age, year), by `sex` too if the source has both.
+
+    Raises
+    ------
+    InputError
+        If the source cannot be read, or can be read in two ways. The message names the place and any remedy.
 
     Examples
     --------

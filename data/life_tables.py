@@ -41,6 +41,25 @@ def life_table(experience: xr.Dataset, years: tuple[int, int]) -> xr.Dataset:
     the pooling. The ONS takes q at age 0 from births, which experience lacks; here it is m/(1 + 0.9m), as infants who
     die live about a tenth of the year.
 
+    Parameters
+    ----------
+    experience : xarray.Dataset
+        `deaths` and `exposure` (age, year), as `data.read` gives them.
+    years : (int, int)
+        The first and last calendar years pooled.
+
+    Returns
+    -------
+    xarray.Dataset
+        `q` (age), after any extra dimensions.
+
+    Raises
+    ------
+    InputError
+        If the data lacks those years, or has too few deaths in them.
+
+    Examples
+    --------
     >>> from mortlab import data
     >>> data.life_table(data.denmark(), (2009, 2011)).attrs["date"]
     '2010-01-01'

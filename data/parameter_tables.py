@@ -30,7 +30,26 @@ def read_parameter(
 ) -> xr.DataArray:
     """A parameter by `age` or `birth_year`, for one sex or both, from a two- or three-column table.
 
-    With `rate`, a figure too large to be a yearly improvement is refused.
+    Parameters
+    ----------
+    source : path or pandas.DataFrame
+        The file or table.
+    rate : bool, default True
+        Whether it is a yearly rate. If so, a figure too large to be an improvement is refused.
+    sheet : str, optional
+        Which sheet of a workbook.
+    decimal : {"point", "comma"}, optional
+        What marks decimals, where the figures leave it open.
+
+    Returns
+    -------
+    xarray.DataArray
+        By `age` or `birth_year`, and by `sex` if it has both. Rates are fractions.
+
+    Raises
+    ------
+    InputError
+        If the table cannot be read.
     """
     layouts, records = _one_table(source, sheet, None, Notation(decimal))
     if rate:
@@ -63,9 +82,28 @@ def _one_table(
 def read_initial_rates(source: Source, *, date: DateLike | None = None, decimal: str | None = None) -> xr.Dataset:
     """Initial rates from a refresh's `defaults.nc`, or from a table laid out as its `initial_rates.csv`.
 
-    A table holds the foundation year alone, so cannot bridge from an earlier base table. `date` is its timing
-    date, needed unless the table has a `timing_date` column. For `defaults.nc` it moves the date within the
-    foundation year.
+    A table holds the foundation year alone, so cannot bridge from an earlier base table.
+
+    Parameters
+    ----------
+    source : path or pandas.DataFrame
+        The file or table.
+    date : str or datetime.date, optional
+        A table's timing date, needed unless it has a `timing_date` column. For `defaults.nc` it moves the date within
+        the foundation year.
+    decimal : {"point", "comma"}, optional
+        What marks decimals, where the figures leave it open.
+
+    Returns
+    -------
+    xarray.Dataset
+        `aggregate` (age, year), `age_period` (age) and `cohort` (birth_year), as fractions; by `sex` too if it has
+        both.
+
+    Raises
+    ------
+    InputError
+        If the rates cannot be read, or have no date.
     """
     if is_netcdf(source):
         warn_unused("the initial rates are in a netCDF file, not a table", decimal=decimal)

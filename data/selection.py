@@ -21,6 +21,29 @@ def select(
 ) -> xr.Dataset:
     """One sex, and inclusive ranges of ages and years. Unlike `.sel`, a range outside the data is an error.
 
+    Parameters
+    ----------
+    experience : xarray.Dataset
+        `deaths` and `exposure` (age, year), as `data.read` gives them.
+    sex : {"male", "female"}, optional
+        Keep this sex alone.
+    ages : (int, int), optional
+        The youngest and the oldest. None, for either, leaves that end as it is.
+    years : (int, int), optional
+        The first and the last, likewise.
+
+    Returns
+    -------
+    xarray.Dataset
+        That part of the experience.
+
+    Raises
+    ------
+    InputError
+        If the data lacks that sex, or part of a range.
+
+    Examples
+    --------
     >>> from mortlab import data
     >>> dict(data.select(data.denmark(), sex="F", ages=(60, 89), years=(1980, None)).sizes)
     {'age': 30, 'year': 33}
@@ -68,8 +91,24 @@ def weighted(
 
     Parameters
     ----------
-    years, cohorts, cells
-        Weights by calendar year, by year of birth (year less age), and by (age, year).
+    experience : xarray.Dataset
+        `deaths` and `exposure` (age, year), as `data.read` gives them.
+    years : dict, optional
+        Weights by calendar year.
+    cohorts : dict, optional
+        Weights by year of birth, which is the year less the age.
+    cells : dict, optional
+        Weights by (age, year).
+
+    Returns
+    -------
+    xarray.Dataset
+        The experience, with `weight` (age, year).
+
+    Raises
+    ------
+    InputError
+        If a weight is negative or not a number.
 
     Examples
     --------

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from ..core.arrays import Floats, Ints
-from ..core.datasets import labels_of
+from ..core.datasets import labels_of, require
 from ..core.datasets.dimensions import members
 
 _SHOCK, _SHOCK_DEVIATIONS, _SHOCK_EXCESS = 0.06, 3, 0.03
@@ -20,7 +20,23 @@ def shock_years(experience: xr.Dataset) -> list[int]:
     A shock starts when the age-standardised rate jumps by 6% and three standard deviations more than it usually
     moves. It lasts while the excess over the earlier trend stays above 3%. Cells of weight 0 are left out, and each
     population is judged on its own.
+
+    Parameters
+    ----------
+    experience : xarray.Dataset
+        `deaths` and `exposure` (age, year), as `data.read` gives them.
+
+    Returns
+    -------
+    list of int
+        The calendar years, in order, over all its members.
+
+    Raises
+    ------
+    InputError
+        If the dataset is not experience.
     """
+    require(experience, "experience")
     figures, is_counted = experience[["deaths", "exposure"]], _counted(experience)
     found = _shock_years(figures.where(is_counted))
     has_weight = is_counted.any([dim for dim in is_counted.dims if dim != "year"])

@@ -52,15 +52,33 @@ def renshaw_haberman(
 
     Parameters
     ----------
-    order, drift
-        The ARIMA for k, as in `fit`.
-    cohort_trend
-        Whether g may have a linear trend. On some data the trends in k and g cancel ever more closely, and there
-        is no maximum until g's is forbidden. By default it is forbidden only then, with a warning.
+    experience : xarray.Dataset
+        `deaths` and `exposure` (age, year), as `data.read` gives them.
+    weights : xarray.DataArray or numpy.ndarray, optional
+        Multiply each cell's share of the deviance: by `age`, `year`, `birth_year` or cell.
+    order : (int, int, int), default (1, 1, 0)
+        The ARIMA for k. The CMI's is the default; any other goes through statsmodels.
+    drift : bool, default True
+        Whether k has a drift. With two differences it has none, and there is a warning unless this is False.
+    cohort_trend : bool, optional
+        Whether g may have a linear trend. On some data the trends in k and g cancel ever more closely, and there is no
+        maximum until g's is forbidden. By default it is forbidden only then, with a warning.
     jump_off : {"fitted", "observed", "smoothed"}, default "fitted"
         The last year's rates from which the forecast starts: the model's, the crude ones, or those smoothed by age.
     cohort_order : (int, int, int), default (1, 1, 0)
         The ARIMA for the cohort index. It has a drift, unless it has two differences.
+
+    Returns
+    -------
+    RenshawHabermanFit or FitSet
+        A fit whose `surface` has `log_mu` (age, year), with Lee-Carter's `parameters` and `g` (birth_year).
+
+    Raises
+    ------
+    InputError
+        If the data or a setting cannot be used.
+    ConvergenceError
+        If the fit does not converge.
     """
     order = check_order(order)
     drift, drift_notes = check_drift(order, drift)

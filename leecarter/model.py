@@ -54,7 +54,25 @@ class Bilinear(IndexFit):
         return self._forecast_k(0).parameters
 
     def forecast_k(self, horizon: int, level: float = 0.95) -> xr.Dataset:
-        """`k` (year), fitted and then forecast, with `lower` and `upper` bounds that take the parameters as known."""
+        """The period index, fitted and then forecast.
+
+        Parameters
+        ----------
+        horizon : int
+            Years after the last year of data.
+        level : float, default 0.95
+            The share that an interval should hold, as a fraction.
+
+        Returns
+        -------
+        xarray.Dataset
+            `k` (year), with `lower` and `upper` bounds that take the parameters as known.
+
+        Raises
+        ------
+        InputError
+            If the horizon or the level is out of range.
+        """
         forecast = self._forecast_k(check_run(horizon)[0])
         k, margin = (
             forecast.mean[0],
@@ -88,15 +106,33 @@ class LeeCarterFit(Bilinear):
 
         Parameters
         ----------
-        method
-            "residual" shuffles deviance residuals across years within each age, as the CMI does. "poisson" draws
-            deaths around the fit, and so ignores overdispersion.
-        seed
+        horizon : int
+            Years after the last year of data.
+        replicates : int, default 1000
+            How many refits.
+        method : {"residual", "poisson"}, default "residual"
+            "residual" shuffles deviance residuals across years within each age, as the CMI does. "poisson" draws deaths
+            around the fit, and so ignores overdispersion.
+        seed : int or numpy.random.Generator, optional
             Fixes the result, whatever the batch size or executor.
-        executor
+        batch_size : int, default 250
+            Replicates in each task.
+        executor : int, str, dask Client or concurrent.futures.Executor, optional
             A number of local processes, a Dask scheduler's address, a Dask client or a `concurrent.futures` executor.
-        progress
+        progress : callable, optional
             Called with (batches done, batches in all).
+
+        Returns
+        -------
+        Bootstrap
+            Each replicate's parameters, and its path of `log_mu` (path, age, year).
+
+        Raises
+        ------
+        InputError
+            If a setting is out of range.
+        ConvergenceError
+            If too many replicates fail.
         """
         horizon, replicates = check_run(horizon, replicates)
         size = limits.whole("The batch size", batch_size, 1, limits.REPLICATES)
@@ -125,13 +161,28 @@ def fit(
 
     Parameters
     ----------
-    weights
+    experience : xarray.Dataset
+        `deaths` and `exposure` (age, year), as `data.read` gives them.
+    weights : xarray.DataArray or numpy.ndarray, optional
         By `age`, `year`, `birth_year` or cell. A year with weight 0 is a gap in k, which the ARIMA allows for.
-    order, drift
-        The ARIMA for k. The CMI's is (1, 1, 0) with drift; any other goes through statsmodels. With two
-        differences there is no drift, and a warning unless `drift` is False.
+    order : (int, int, int), default (1, 1, 0)
+        The ARIMA for k. The CMI's is the default; any other goes through statsmodels.
+    drift : bool, default True
+        Whether k has a drift. With two differences it has none, and there is a warning unless this is False.
     jump_off : {"fitted", "observed", "smoothed"}, default "fitted"
         The last year's rates from which the forecast starts: the model's, the crude ones, or those smoothed by age.
+
+    Returns
+    -------
+    LeeCarterFit or FitSet
+        A fit whose `surface` has `log_mu` (age, year), and whose `parameters` are `a`, `b` (age) and `k` (year).
+
+    Raises
+    ------
+    InputError
+        If the data or a setting cannot be used.
+    ConvergenceError
+        If the fit does not converge.
 
     Examples
     --------

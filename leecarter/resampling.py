@@ -112,7 +112,23 @@ class Bootstrap(Simulation):
         return xr.Dataset(variables, coords, dict(self._attrs)).copy(deep=True)
 
     def intervals(self, level: float = 0.9) -> xr.Dataset:
-        """The bounds of central intervals for `a`, `b` (percentile, age) and `k` (percentile, year)."""
+        """The bounds of central intervals for the parameters.
+
+        Parameters
+        ----------
+        level : float, default 0.9
+            The share that an interval should hold, as a fraction.
+
+        Returns
+        -------
+        xarray.Dataset
+            `a` and `b` (percentile, age), and `k` (percentile, year).
+
+        Raises
+        ------
+        InputError
+            If the level is not between 0 and 1.
+        """
         if self._method == "residual":
             cause = "Shuffling residuals within an age barely moves a(x), so its interval is too narrow."
             warn(f'{cause} For a(x), use method="poisson".', MortlabWarning)

@@ -56,8 +56,32 @@ def fitter(model: str, **options: Any) -> Callable[[xr.Dataset], Fit | FitSet[Fi
 
 
 def fit(model: str, experience: xr.Dataset, **options: Any) -> Fit | FitSet[Fit]:
-    """Fit "psap", "psac", "wh", "lc", "rh", "apc", "cbd", "m7", "plat", "apci" or a formula, with its options.
+    """Fit any model, by its name.
 
+    Parameters
+    ----------
+    model : str
+        One of "psap", "psac", "wh", "lc", "rh", "apc", "cbd", "m7", "plat" and "apci"; or a formula, which is run as
+        Python.
+    experience : xarray.Dataset
+        `deaths` and `exposure` (age, year), as `data.read` gives them.
+    **options
+        Those of that model's own function.
+
+    Returns
+    -------
+    Fit or FitSet
+        A `FitSet` if the experience has extra dimensions.
+
+    Raises
+    ------
+    InputError
+        If the model is unknown, or the data or an option cannot be used.
+    ConvergenceError
+        If the fit does not converge.
+
+    Examples
+    --------
     >>> from mortlab import data, pipelines
     >>> women = data.denmark().sel(sex="female", age=slice(60, 89))
     >>> [int(pipelines.fit(model, women).forecast(8).year[-1]) for model in ("psap", "lc", "m7")]

@@ -44,6 +44,7 @@ def waterfall(steps: xr.Dataset, age: int = 65, *, basis: str = "", ax: Axes | N
     Returns
     -------
     matplotlib.axes.Axes
+        The chart.
 
     Raises
     ------
@@ -88,6 +89,7 @@ def standardised_rates(experience: xr.Dataset, surface: xr.Dataset, *, ax: Axes 
     Returns
     -------
     matplotlib.axes.Axes
+        The chart.
 
     Raises
     ------

@@ -17,9 +17,28 @@ _TOP_AGE = 110
 def component(
     initial: xr.Dataset, name: str | None = None, *, intervals: xr.Dataset | None = None, ax: Axes | None = None
 ) -> Axes:
-    """The foundation year's rates (A.1, A.5, A.6): "aggregate", "age_period", "cohort", or all three.
+    """The foundation year's rates (A.1, A.5, A.6).
 
-    `intervals`, from `pipelines.initial_rate_intervals`, are drawn as bands.
+    Parameters
+    ----------
+    initial : xarray.Dataset
+        Initial rates for one sex or population.
+    name : {"aggregate", "age_period", "cohort"}, optional
+        Which. By default, all three.
+    intervals : xarray.Dataset, optional
+        Bands, from `pipelines.initial_rate_intervals`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The chart.
+
+    Raises
+    ------
+    InputError
+        If the input is of another kind, has several members, or lacks what is asked for.
     """
     initial = one(initial, "initial rates")
     year, ages = InitialRatesConventions.of(initial).foundation_year, slice(None, _TOP_AGE)
@@ -39,7 +58,27 @@ def component(
 
 
 def components_by_age(components: xr.Dataset, years: Sequence[int] | None = None, *, ax: Axes | None = None) -> Axes:
-    """The projected age/period and cohort components by age, in up to three years."""
+    """The projected age/period and cohort components by age, in up to three years.
+
+    Parameters
+    ----------
+    components : xarray.Dataset
+        What `projector.components` gives, for one sex or population.
+    years : sequence of int, optional
+        The calendar years. By default the first projected, and ten years on.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The chart.
+
+    Raises
+    ------
+    InputError
+        If the input is of another kind, has several members, or lacks what is asked for.
+    """
     components = one(components)
     if any(name not in components or "year" not in components[name].dims for name in ("age_period", "cohort")):
         raise InputError("Expected what projector.components gives.")
@@ -84,7 +123,25 @@ def _split(initial: xr.Dataset) -> xr.Dataset:
 
 
 def split_terms(initial: xr.Dataset, *, ax: Axes | None = None) -> Axes:
-    """The split's age, period and cohort terms in the foundation year, and the residual (A.3, A.4)."""
+    """The split's age, period and cohort terms in the foundation year, and the residual (A.3, A.4).
+
+    Parameters
+    ----------
+    initial : xarray.Dataset
+        Initial rates for one sex or population.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The chart.
+
+    Raises
+    ------
+    InputError
+        If the input is of another kind, has several members, or lacks what is asked for.
+    """
     initial = _split(initial).dropna("age", subset=["age_term"])
     year = InitialRatesConventions.of(initial).foundation_year
     ax = start(
@@ -96,7 +153,25 @@ def split_terms(initial: xr.Dataset, *, ax: Axes | None = None) -> Axes:
 
 
 def period_term(initial: xr.Dataset, *, ax: Axes | None = None) -> Axes:
-    """The split's period term beside the mean improvement over all ages (A.2)."""
+    """The split's period term beside the mean improvement over all ages (A.2).
+
+    Parameters
+    ----------
+    initial : xarray.Dataset
+        Initial rates for one sex or population.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The chart.
+
+    Raises
+    ------
+    InputError
+        If the input is of another kind, has several members, or lacks what is asked for.
+    """
     initial = _split(initial)
     ax = start(ax, "Period term and mean improvement", basis_of(initial), "Year", "Improvement a year")
     lines(ax, {"Period term": initial.period_term, "Mean over ages": initial.mean_improvement})

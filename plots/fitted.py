@@ -14,7 +14,29 @@ _AXES = {"age": "Age", "year": "Year", "birth_year": "Year of birth"}
 def parameter(
     parameters: xr.Dataset, name: str, *, intervals: xr.Dataset | None = None, ax: Axes | None = None
 ) -> Axes:
-    """One of a fit's `parameters`, such as Lee-Carter's "a", "b" or "k", with a bootstrap's `intervals` as a band."""
+    """One of a fit's `parameters`, such as Lee-Carter's "a", "b" or "k", with a bootstrap's `intervals` as a band.
+
+    Parameters
+    ----------
+    parameters : xarray.Dataset
+        A fit's `parameters`.
+    name : str
+        Which of them.
+    intervals : xarray.Dataset, optional
+        A bootstrap's `intervals()`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The chart.
+
+    Raises
+    ------
+    InputError
+        If the input is of another kind, has several members, or lacks what is asked for.
+    """
     values = parameters[one_of("name", name, [str(key) for key in parameters if parameters[key].ndim == 1])]
     ax = start(ax, f"Parameter {name}", basis_of(parameters), _AXES[str(values.dims[0])], name)
     lines(ax, {"Estimate": values})
@@ -31,7 +53,29 @@ def _width(percentiles: xr.DataArray, k: int) -> str:
 def fan(
     percentiles: xr.Dataset, ages: int | list[int] = 65, *, experience: xr.Dataset | None = None, ax: Axes | None = None
 ) -> Axes:
-    """A fan of mu at some ages, from a simulation's `percentiles`, with the crude rates of `experience` as dots."""
+    """A fan of mu at some ages, from a simulation's `percentiles`, with the crude rates of `experience` as dots.
+
+    Parameters
+    ----------
+    percentiles : xarray.Dataset
+        `log_mu` (percentile, age, year).
+    ages : int or sequence of int, default 65
+        The ages shown, a fan each.
+    experience : xarray.Dataset, optional
+        Deaths and exposure, for the dots.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The chart.
+
+    Raises
+    ------
+    InputError
+        If the input is of another kind, has several members, or lacks what is asked for.
+    """
     if "percentile" not in percentiles.dims:
         raise InputError("A fan needs a surface with percentiles, such as simulate(...).percentiles([5, 50, 95]).")
     percentiles = one(percentiles).sortby("percentile")
@@ -54,7 +98,27 @@ def fan(
 
 
 def residuals_by(residuals: xr.Dataset, by: str, *, ax: Axes | None = None) -> Axes:
-    """A fit's deviance residuals against "age", "year" or "cohort", with their mean."""
+    """A fit's deviance residuals against "age", "year" or "cohort", with their mean.
+
+    Parameters
+    ----------
+    residuals : xarray.Dataset
+        A fit's `residuals`.
+    by : {"age", "year", "cohort"}
+        What runs along the chart.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The chart.
+
+    Raises
+    ------
+    InputError
+        If the input is of another kind, has several members, or lacks what is asked for.
+    """
     cells = one(residuals).residual.to_dataframe().dropna().reset_index()
     x = cells["year"] - cells["age"] if one_of("by", by, ("age", "year", "cohort")) == "cohort" else cells[by]
     ax = start(ax, f"Deviance residuals by {by}", basis_of(residuals), _AXES.get(by, _AXES["birth_year"]), "Residual")
@@ -64,7 +128,25 @@ def residuals_by(residuals: xr.Dataset, by: str, *, ax: Axes | None = None) -> A
 
 
 def bic_surface(bic: xr.DataArray, *, ax: Axes | None = None) -> Axes:
-    """A P-spline fit's `bic_surface()`: BIC above its lowest value, with the fit's own penalties marked."""
+    """A P-spline fit's `bic_surface()`: BIC above its lowest value, with the fit's own penalties marked.
+
+    Parameters
+    ----------
+    bic : xarray.DataArray
+        BIC (age_penalty, time_penalty).
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The chart.
+
+    Raises
+    ------
+    InputError
+        If the input is of another kind, has several members, or lacks what is asked for.
+    """
     ax = start(ax, "BIC above its minimum", basis_of(bic), "Age penalty", "Time penalty")
     excess = (bic - bic.min()).transpose("time_penalty", "age_penalty")
     levels = [0, 3, 10, 30, 100, 300, 1000, 3000]
@@ -80,7 +162,29 @@ def bic_surface(bic: xr.DataArray, *, ax: Axes | None = None) -> Axes:
 
 
 def value_fan(percentiles: xr.DataArray, *, title: str = "", basis: str = "", ax: Axes | None = None) -> Axes:
-    """A value (percentile, year), such as an expectation of life at one age, as nested bands about its middle."""
+    """A value (percentile, year), such as an expectation of life at one age, as nested bands about its middle.
+
+    Parameters
+    ----------
+    percentiles : xarray.DataArray
+        The value (percentile, year).
+    title : str, optional
+        By default, the value's name.
+    basis : str, optional
+        The subtitle.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The chart.
+
+    Raises
+    ------
+    InputError
+        If the input is of another kind, has several members, or lacks what is asked for.
+    """
     if set(percentiles.dims) != {"percentile", "year"}:
         raise InputError(f"A fan is of one value by percentile and year; got {percentiles.dims}. Select with .sel().")
     percentiles = percentiles.sortby("percentile").transpose("percentile", "year")

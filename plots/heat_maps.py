@@ -39,7 +39,31 @@ def improvement_heatmap(
     limit: float | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Yearly improvements, with history and projection marked (the Guide's H_01). Blue is falling mortality."""
+    """Yearly improvements, with history and projection marked (the Guide's H_01). Blue is falling mortality.
+
+    Parameters
+    ----------
+    projection : xarray.Dataset
+        A projection for one sex or population.
+    to_year : int, optional
+        The last year shown. By default, 50 years after the history.
+    to_age : int, default 110
+        The oldest age shown.
+    limit : float, optional
+        The end of the colour scale, as a fraction. By default it holds 99% of the cells.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The chart.
+
+    Raises
+    ------
+    InputError
+        If the input is of another kind, has several members, or lacks what is asked for.
+    """
     shown = window(projection, to_year, to_age)
     ax = start(ax, "Yearly improvement in mortality", basis_of(shown), "Year", "Age")
     _paint(ax, shown.improvement, "Improvement a year", True, **_centred(shown.improvement, limit, 0.01))
@@ -55,7 +79,31 @@ def reduction_heatmap(
     to_age: int = 110,
     ax: Axes | None = None,
 ) -> Axes:
-    """Mortality as a percentage of the base year's (H_02)."""
+    """Mortality as a percentage of the base year's (H_02).
+
+    Parameters
+    ----------
+    projection : xarray.Dataset
+        A projection for one sex or population.
+    base_year : int, optional
+        The year that is 100%. By default, the projection's first.
+    to_year : int, optional
+        The last year shown. By default, 50 years after the history.
+    to_age : int, default 110
+        The oldest age shown.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The chart.
+
+    Raises
+    ------
+    InputError
+        If the input is of another kind, has several members, or lacks what is asked for.
+    """
     shown = window(projection, to_year, to_age).sel(year=slice(base_year, None))
     factors = shown.reduction_factor / shown.reduction_factor.isel(year=0, drop=True)
     ax = start(ax, f"Mortality as a percentage of that in {int(shown.year[0])}", basis_of(shown), "Year", "Age")
@@ -65,7 +113,29 @@ def reduction_heatmap(
 
 
 def fit_heatmap(surface: xr.Dataset, *, horizon: int = 0, limit: float | None = None, ax: Axes | None = None) -> Axes:
-    """A fitted surface's yearly improvements, with `horizon` years of its forecast."""
+    """A fitted surface's yearly improvements, with `horizon` years of its forecast.
+
+    Parameters
+    ----------
+    surface : xarray.Dataset
+        `log_mu` (age, year): a fit's `surface`, or its forecast.
+    horizon : int, default 0
+        The years of forecast shown.
+    limit : float, optional
+        The end of the colour scale, as a fraction. By default it holds 99% of the cells.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The chart.
+
+    Raises
+    ------
+    InputError
+        If the input is of another kind, has several members, or lacks what is asked for.
+    """
     surface = one(surface, "surface")
     conventions = SurfaceConventions.of(surface)
     shown = surface.sel(year=slice(None, conventions.last_data_year + horizon))
@@ -79,7 +149,27 @@ def fit_heatmap(surface: xr.Dataset, *, horizon: int = 0, limit: float | None = 
 
 
 def residual_heatmap(residuals: xr.Dataset, *, limit: float | None = None, ax: Axes | None = None) -> Axes:
-    """A fit's deviance residuals. Red is more deaths than fitted; cells with no weight are grey."""
+    """A fit's deviance residuals. Red is more deaths than fitted; cells with no weight are grey.
+
+    Parameters
+    ----------
+    residuals : xarray.Dataset
+        A fit's `residuals`.
+    limit : float, optional
+        The end of the colour scale, as a deviance residual. By default it holds 99% of the cells.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The chart.
+
+    Raises
+    ------
+    InputError
+        If the input is of another kind, has several members, or lacks what is asked for.
+    """
     residuals = one(residuals)
     ax = start(ax, "Deviance residuals", basis_of(residuals), "Year", "Age")
     ax.set_facecolor("#BBBBBB")
@@ -95,7 +185,31 @@ def difference_heatmap(
     limit: float | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """One projection's yearly improvements less another's. Blue is faster improvement."""
+    """One projection's yearly improvements less another's. Blue is faster improvement.
+
+    Parameters
+    ----------
+    difference : xarray.Dataset
+        What `pipelines.difference` gives for two projections.
+    to_year : int, default 2060
+        The last year shown.
+    to_age : int, default 110
+        The oldest age shown.
+    limit : float, optional
+        The end of the colour scale, as a fraction. By default it holds 99% of the cells.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The chart.
+
+    Raises
+    ------
+    InputError
+        If the input is of another kind, has several members, or lacks what is asked for.
+    """
     if "improvement_change" not in difference:
         raise InputError("Expected what pipelines.difference gives for two projections.")
     shown = difference.improvement_change.sel(year=slice(None, to_year), age=slice(None, to_age))

@@ -36,7 +36,27 @@ def _parameters(projection: xr.Dataset) -> tuple[xr.Dataset, str]:
 
 
 def initial_rates(projection: xr.Dataset, component: str = "aggregate", *, ax: Axes | None = None) -> Axes:
-    """The "aggregate" initial rates, or their "cohort" or "age_period" component (I_01 to I_03)."""
+    """The "aggregate" initial rates, or their "cohort" or "age_period" component (I_01 to I_03).
+
+    Parameters
+    ----------
+    projection : xarray.Dataset
+        A projection for one sex or population.
+    component : {"aggregate", "age_period", "cohort"}, default "aggregate"
+        Which.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The chart.
+
+    Raises
+    ------
+    InputError
+        If the input is of another kind, has several members, or lacks what is asked for.
+    """
     shown, x = _parameters(projection)
     title = f"Initial rates: {COMPONENTS[one_of('component', component, COMPONENTS)].lower()}"
     own = shown.initial_age_period + shown.initial_cohort if component == "aggregate" else shown[f"initial_{component}"]
@@ -71,12 +91,48 @@ def _beside_core(projection: xr.Dataset, prefix: str, title: str, y: str, ax: Ax
 
 
 def convergence_periods(projection: xr.Dataset, *, ax: Axes | None = None) -> Axes:
-    """Each component's period of convergence (I_04)."""
+    """Each component's period of convergence (I_04).
+
+    Parameters
+    ----------
+    projection : xarray.Dataset
+        A projection for one sex or population.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The chart.
+
+    Raises
+    ------
+    InputError
+        If the input is of another kind, has several members, or lacks what is asked for.
+    """
     return finish(_beside_core(projection, "period", "Period of convergence", "Years", ax))
 
 
 def midpoints(projection: xr.Dataset, *, ax: Axes | None = None) -> Axes:
-    """The proportion of convergence that remains at the mid-point (I_05)."""
+    """The proportion of convergence that remains at the mid-point (I_05).
+
+    Parameters
+    ----------
+    projection : xarray.Dataset
+        A projection for one sex or population.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The chart.
+
+    Raises
+    ------
+    InputError
+        If the input is of another kind, has several members, or lacks what is asked for.
+    """
     return finish(
         _beside_core(projection, "midpoint", "Convergence remaining at the mid-point", "Proportion", ax), PERCENT
     )
@@ -87,7 +143,25 @@ def _base_q(base: xr.Dataset) -> xr.DataArray:
 
 
 def base_rates(base: xr.Dataset, *, ax: Axes | None = None) -> Axes:
-    """A base table's q, on a log scale (I_06)."""
+    """A base table's q, on a log scale (I_06).
+
+    Parameters
+    ----------
+    base : xarray.Dataset
+        A base table for one sex.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The chart.
+
+    Raises
+    ------
+    InputError
+        If the input is of another kind, has several members, or lacks what is asked for.
+    """
     base = one(base, "base table")
     ax = start(
         ax,
@@ -103,7 +177,27 @@ def base_rates(base: xr.Dataset, *, ax: Axes | None = None) -> Axes:
 def base_ratio(
     base: xr.Dataset, others: Sequence[str] = ("PCxA00", "S1PxA", "Ax00 Ult"), *, ax: Axes | None = None
 ) -> Axes:
-    """A base table's q as a percentage of published tables', each at its own date (I_07)."""
+    """A base table's q as a percentage of published tables', each at its own date (I_07).
+
+    Parameters
+    ----------
+    base : xarray.Dataset
+        A base table for one sex.
+    others : sequence of str, default ("PCxA00", "S1PxA", "Ax00 Ult")
+        The published tables' names.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The chart.
+
+    Raises
+    ------
+    InputError
+        If the input is of another kind, has several members, or lacks what is asked for.
+    """
     base = one(base, "base table")
     tables = [data.base_table(name, sex="female" if sex_of(base) == "female" else "male") for name in others]
     ax = start(ax, "Base rates as a percentage of published tables", basis_of(base), "Age", "Ratio of q")
@@ -119,7 +213,26 @@ def convergence_path(
     *,
     ax: Axes | None = None,
 ) -> Axes:
-    """The path of convergence for several mid-point proportions (I_08)."""
+    """The path of convergence for several mid-point proportions (I_08).
+
+    Parameters
+    ----------
+    initial : float, default 0.02
+        The initial rate, as a fraction.
+    long_term : float, default 0.01
+        The long-term rate, as a fraction.
+    period : int, default 40
+        The years of convergence.
+    midpoints : sequence of float, default (0, 0.25, 0.5, 0.75, 1, 1.25)
+        The fractions that remain half-way, a line each.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The chart.
+    """
     basis = f"From {percent(initial)} to {percent(long_term)} over {period} years"
     ax = start(
         ax, "Paths of convergence, by the proportion remaining at the mid-point", basis, "Years", "Improvement a year"

@@ -23,7 +23,29 @@ _SCORES = {
 
 
 def compare(projections: Sequence[xr.Dataset], age: int = 65, *, to_year: int = 2060, ax: Axes | None = None) -> Axes:
-    """Several projections' improvements at one age."""
+    """Several projections' improvements at one age.
+
+    Parameters
+    ----------
+    projections : sequence of xarray.Dataset
+        Each for one sex or population.
+    age : int, default 65
+        The age shown.
+    to_year : int, default 2060
+        The last year shown.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The chart.
+
+    Raises
+    ------
+    InputError
+        If the input is of another kind, has several members, or lacks what is asked for.
+    """
     ax = start(ax, f"Improvements at age {age}, by projection", "", "Year", "Improvement a year")
     chosen = [one(projection, "projection").sel(year=slice(None, to_year)) for projection in projections]
     lines(ax, {basis_of(p): p.improvement.sel(age=within([age], p.age, "ages")[0]) for p in chosen})
@@ -31,7 +53,27 @@ def compare(projections: Sequence[xr.Dataset], age: int = 65, *, to_year: int = 
 
 
 def backtest(summary: pd.DataFrame, score: str = "rmse", *, ax: Axes | None = None) -> Axes:
-    """A score from a backtest's `summary()` by horizon, for each model, averaged over its populations."""
+    """A score from a backtest's `summary()` by horizon, for each model, averaged over its populations.
+
+    Parameters
+    ----------
+    summary : pandas.DataFrame
+        A backtest's `summary()`.
+    score : {"rmse", "bias", "e_rmse", "e_bias", "coverage", "e_coverage"}, default "rmse"
+        Which column.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The chart.
+
+    Raises
+    ------
+    InputError
+        If the input is of another kind, has several members, or lacks what is asked for.
+    """
     title = _SCORES[one_of("score", score, _SCORES)]
     who = "; ".join(
         f"{name} ({', '.join(filter(None, part['sex'].unique())) or 'all'})"
@@ -52,7 +94,29 @@ def backtest(summary: pd.DataFrame, score: str = "rmse", *, ax: Axes | None = No
 
 
 def sensitivity(table: pd.DataFrame, measure: str = "a65", *, basis: str = "", ax: Axes | None = None) -> Axes:
-    """Each scenario's change from Core in one measure of `pipelines.sensitivity`, at each long-term rate."""
+    """Each scenario's change from Core in one measure of `pipelines.sensitivity`, at each long-term rate.
+
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        What `pipelines.sensitivity` gives.
+    measure : str, default "a65"
+        One of its measures, such as "a65" or "e70".
+    basis : str, optional
+        The subtitle.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The chart.
+
+    Raises
+    ------
+    InputError
+        If the input is of another kind, has several members, or lacks what is asked for.
+    """
     rows = table[table["measure"] == one_of("measure", measure, list(table["measure"].unique()))]
     scenarios = list(rows["scenario"].unique())[1:]
     title = f"Change in {measure} from Core, by long-term rate"
@@ -65,14 +129,33 @@ def sensitivity(table: pd.DataFrame, measure: str = "a65", *, basis: str = "", a
     ax.axvline(0, color=GREY, linewidth=0.8)
     ax.xaxis.set_major_locator(MaxNLocator(steps=[1, 2, 5, 10]))
     ax.xaxis.set_major_formatter(percent_format())
-    finish(ax)
-    if legend := ax.get_legend():
-        legend.set_bbox_to_anchor((0.5, -0.07))
-    return ax
+    return finish(ax)
 
 
 def movement(steps: xr.Dataset, measure: str = "aggregate", *, basis: str = "", ax: Axes | None = None) -> Axes:
-    """A refresh's `movement` by age and cause: in a rate, or as a share of the previous "expectation" or "annuity"."""
+    """A refresh's `movement` by age and cause: in a rate, or as a share of the previous "expectation" or "annuity".
+
+    Parameters
+    ----------
+    steps : xarray.Dataset
+        One sex or population of a refresh's `movement`.
+    measure : {"aggregate", "age_period", "cohort", "expectation", "annuity"}, default "aggregate"
+        What moved.
+    basis : str, optional
+        The subtitle.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The chart.
+
+    Raises
+    ------
+    InputError
+        If the input is of another kind, has several members, or lacks what is asked for.
+    """
     steps = one(steps)
     values = steps[one_of("measure", measure, [str(name) for name in steps])]
     if values.ndim != 2:
@@ -93,7 +176,27 @@ def movement(steps: xr.Dataset, measure: str = "aggregate", *, basis: str = "", 
 
 
 def coverage(table: pd.DataFrame, *, basis: str = "", ax: Axes | None = None) -> Axes:
-    """A backtest's `coverage()`: the share of cells that each model's intervals held, against their level."""
+    """A backtest's `coverage()`: the share of cells that each model's intervals held, against their level.
+
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        A backtest's `coverage()`.
+    basis : str, optional
+        The subtitle.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The chart.
+
+    Raises
+    ------
+    InputError
+        If the input is of another kind, has several members, or lacks what is asked for.
+    """
     if table.empty:
         raise InputError("No model in this backtest has intervals, so there is no coverage to chart.")
     ax = start(ax, "Backtest: coverage of the intervals for rates", basis, "Nominal", "Actual")

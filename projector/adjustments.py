@@ -36,6 +36,25 @@ _SHOCK = -0.03
 def minimum(projection: xr.Dataset, rate: float | str) -> xr.Dataset:
     """Raise every yearly improvement below `rate` to it, at all ages under 120 and in all years.
 
+    Parameters
+    ----------
+    projection : xarray.Dataset
+        `improvement` and `reduction_factor` (age, year), as fractions.
+    rate : float or str
+        As 0.01 or "1%".
+
+    Returns
+    -------
+    xarray.Dataset
+        `improvement` and `reduction_factor` (age, year).
+
+    Raises
+    ------
+    InputError
+        If the rate is too large to be a yearly improvement, or the projection is not whole.
+
+    Examples
+    --------
     >>> from mortlab import projector
     >>> projector.minimum(projector.series_92(), "1%").attrs["name"]
     '"92" Series_1% minimum'
@@ -65,7 +84,25 @@ def _shocks_floored(rates: xr.DataArray, floor: float) -> list[str]:
 
 @member_by_member
 def percentage(projection: xr.Dataset, share: float) -> xr.Dataset:
-    """Scale every yearly improvement: a `share` of 0.9 gives 90% of the projection."""
+    """Scale every yearly improvement.
+
+    Parameters
+    ----------
+    projection : xarray.Dataset
+        `improvement` and `reduction_factor` (age, year), as fractions.
+    share : float
+        As a fraction: 0.9 gives 90% of the projection.
+
+    Returns
+    -------
+    xarray.Dataset
+        `improvement` and `reduction_factor` (age, year).
+
+    Raises
+    ------
+    InputError
+        If the share is out of range, or the projection is not whole.
+    """
     if not 0 <= share <= 10:
         raise InputError(f"The share must be a fraction from 0 to 10, such as 0.9 for 90%; got {share}.")
     rates = _rates(projection) * share
@@ -73,7 +110,25 @@ def percentage(projection: xr.Dataset, share: float) -> xr.Dataset:
 
 
 def blend(projections: Sequence[xr.Dataset], weights: Sequence[float] | None = None) -> xr.Dataset:
-    """A weighted mean of yearly improvements, over the ages and years that all share; equal weights by default."""
+    """A weighted mean of yearly improvements, over the ages and years that all share.
+
+    Parameters
+    ----------
+    projections : sequence of xarray.Dataset
+        The parts.
+    weights : sequence of float, optional
+        Each part's share, as fractions that add up to 1. By default they are equal.
+
+    Returns
+    -------
+    xarray.Dataset
+        `improvement` and `reduction_factor` (age, year).
+
+    Raises
+    ------
+    InputError
+        If the weights do not add up to 1, or the parts share no ages or years.
+    """
     shares = [1 / len(projections) for _ in projections] if weights is None else list(weights)
     if len(projections) < 2 or len(shares) != len(projections) or min(shares) < 0 or not math.isclose(sum(shares), 1):
         got = ", ".join(map(percent, shares))
@@ -179,8 +234,8 @@ def rebuild(projection: xr.Dataset, *, keep: str) -> xr.Dataset:
     Returns
     -------
     xarray.Dataset
-        `improvement` and `reduction_factor` (age, year), after any extra dimensions. The name gains "(edited)",
-        and the parameters that gave the old figures are dropped.
+        `improvement` and `reduction_factor` (age, year), after any extra dimensions. The name gains "(edited)", and the
+        parameters that gave the old figures are dropped.
 
     Raises
     ------

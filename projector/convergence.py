@@ -62,25 +62,41 @@ def converge(
 
     Parameters
     ----------
-    long_term_rate
-        One rate, which holds to age 90 and falls to zero at 120 (from CMI_2016: 85 and 110); or a table by age.
-    constant
-        Added to every rate after the foundation year.
-    long_term_cohort, period_age_period, period_cohort, midpoint_age_period, midpoint_cohort
-        Advanced parameters: the cohort component's long-term rate, each component's years of convergence (at most
-        50), and the proportion that remains half-way. Each is one figure, or a DataArray, Series or dict by age.
-        Cohort tables may be by `birth_year`, or by age in the foundation year.
-    labels
+    initial : xarray.Dataset
+        Initial rates, as a refresh or `projector.default_rates` gives them.
+    long_term_rate : float, str or table
+        One rate, as 0.015 or "1.5%", which holds to age 90 and falls to zero at 120 (from CMI_2016: 85 and 110); or a
+        table. A table is a DataArray, Series or dict by age. A cohort's may be by `birth_year`, or by age in the
+        foundation year.
+    constant : float or str, default 0
+        A rate that is added to every one after the foundation year.
+    long_term_cohort : float, str or table, optional
+        The cohort component's long-term rate. Core is 0.
+    period_age_period : int or table, optional
+        The age/period component's years of convergence, at most 50.
+    period_cohort : int or table, optional
+        The same, for the cohort component.
+    midpoint_age_period : float or table, optional
+        The fraction of the age/period component's convergence that remains half-way. Core is 0.5.
+    midpoint_cohort : float or table, optional
+        The same, for the cohort component.
+    labels : dict, optional
         Short names for the "initial", "long_term" and "convergence" tables, for the projection's name.
-    to_year
+    to_year : int, default 2130
         The projection's last year.
-    initial_addition
-        The later models' A: added to the age/period component, in the history too, and tapered by age as a single
-        long-term rate is.
+    initial_addition : float or str, default 0
+        The later models' A: a rate that is added to the age/period component, in the history too, and tapered by age as
+        a single long-term rate is.
 
     Returns
     -------
-    `improvement` and `reduction_factor` (age, year), with the initial components and every parameter by age.
+    xarray.Dataset
+        `improvement` and `reduction_factor` (age, year), with the initial components and every parameter by age.
+
+    Raises
+    ------
+    InputError
+        If there is no long-term rate, or a parameter is out of range.
 
     Examples
     --------

@@ -26,6 +26,24 @@ def _shipped() -> xr.Dataset:
 def cmi_2009_defaults(sex: str | None = None) -> xr.Dataset:
     """The CMI_2009 initial rates as mortlab rebuilds them from ONS data to 2008. They are not the official ones.
 
+    Parameters
+    ----------
+    sex : {"male", "female"}, optional
+        Keep this sex alone.
+
+    Returns
+    -------
+    xarray.Dataset
+        `aggregate` (age, year), `age_period` (age) and `cohort` (birth_year), as fractions; by `sex` unless one is
+        given.
+
+    Raises
+    ------
+    InputError
+        If the sex is not recognised.
+
+    Examples
+    --------
     >>> from mortlab import projector
     >>> projector.cmi_2009_defaults("male").attrs["foundation_year"]
     2006

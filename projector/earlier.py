@@ -33,13 +33,47 @@ def _years(to_year: int) -> Ints:
 
 
 def flat(rate: float | str, *, to_year: int = LAST_YEAR) -> xr.Dataset:
-    """The same improvement at every age and in every year."""
+    """The same improvement at every age and in every year.
+
+    Parameters
+    ----------
+    rate : float or str
+        As 0.01 or "1%".
+    to_year : int, default 2130
+        The projection's last year.
+
+    Returns
+    -------
+    xarray.Dataset
+        `improvement` and `reduction_factor` (age, year), from 1992.
+
+    Raises
+    ------
+    InputError
+        If the rate is too large to be a yearly improvement.
+    """
     fraction = parse_rate(rate, "The rate of improvement")
     return sheet(f"{percent(fraction)} p.a. improvement", np.array(fraction), _years(to_year), {"rate": fraction})
 
 
 def series_92(*, to_year: int = LAST_YEAR) -> xr.Dataset:
-    """The projection of the "92" Series tables, exactly (CMI Report 17)."""
+    """The projection of the "92" Series tables, exactly (CMI Report 17).
+
+    Parameters
+    ----------
+    to_year : int, default 2130
+        The projection's last year.
+
+    Returns
+    -------
+    xarray.Dataset
+        `improvement` and `reduction_factor` (age, year), from 1992.
+
+    Raises
+    ------
+    InputError
+        If `to_year` is out of range.
+    """
     years = _years(to_year)
     return sheet('"92" Series', _rates_92(years), years, {})
 
@@ -138,7 +172,25 @@ def _given(profile: xr.DataArray | pd.Series | Mapping[int, float]) -> Floats:
 
 
 def cohort_profile(surface: xr.Dataset, year: int = 1999) -> xr.DataArray:
-    """A fitted surface's improvements in one year, by `birth_year`: a profile for `interim_cohort`."""
+    """A fitted surface's improvements in one year, as a profile for `interim_cohort`.
+
+    Parameters
+    ----------
+    surface : xarray.Dataset
+        `log_mu` (age, year): a fit's `surface`, or its forecast.
+    year : int, default 1999
+        The calendar year.
+
+    Returns
+    -------
+    xarray.DataArray
+        Improvements (birth_year), as fractions.
+
+    Raises
+    ------
+    InputError
+        If the surface lacks that year or the one before.
+    """
     years = labels_of(require(surface, "surface"), "year")
     if extra_dims(surface) or not years[0] < year <= years[-1]:
         raise InputError(f"A profile needs one population's surface that covers {year - 1} and {year}.")

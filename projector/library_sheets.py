@@ -61,14 +61,33 @@ def from_surface(
 
     Parameters
     ----------
-    percentile
-        Shift log mu by this many percent of its normal distribution; 2.5 is light mortality. Needs `se`.
-    first_year, to_year
-        The years wanted; the projection has those that the surface covers.
+    surface : xarray.Dataset
+        `log_mu` (age, year): a fit's `surface`, or its forecast.
+    percentile : float or sequence of float, optional
+        Shift log mu to this percentile, out of 100, of its normal distribution; 2.5 is light mortality. Needs `se`.
+    name : str, optional
+        The projection's name. By default it gives the model and the data.
+    first_year : int, default 1992
+        The first year wanted. The projection has those that the surface covers.
+    to_year : int, default 2130
+        The last year wanted.
 
     Returns
     -------
-    `improvement` and `reduction_factor` (age, year), with `log_mu` and `se` beside them if the surface has `se`.
+    xarray.Dataset
+        `improvement` and `reduction_factor` (age, year), with `log_mu` and `se` beside them if the surface has `se`.
+
+    Raises
+    ------
+    InputError
+        If the surface has too few of those years, or no `se` for a percentile.
+
+    Examples
+    --------
+    >>> from mortlab import data, leecarter, projector
+    >>> fit = leecarter.fit(data.denmark().sel(sex="male", age=slice(55, 89)))
+    >>> int(projector.from_surface(fit.forecast(60)).year[-1])
+    2072
     """
     datasets.require(surface, "surface")
     ages, all_years = labels_of(surface, "age"), labels_of(surface, "year")

@@ -52,16 +52,32 @@ def ons_projection(
 
     Parameters
     ----------
-    base_year, group, variant
-        2004 or 2006; "Male_EWNI", "Male_S" or "Female_UK"; "Principal", "HLE" or "LLE".
-    first_year_rates
-        Falls in m in the first year, by age. Ages between those given are interpolated.
-    targets
+    base_year : {2004, 2006}
+        The year on which it is based.
+    group : {"Male_EWNI", "Male_S", "Female_UK"}
+        The sex and the countries.
+    variant : {"Principal", "HLE", "LLE"}, default "Principal"
+        The principal projection, or that of high or low life expectancy.
+    first_year_rates : xarray.DataArray, pandas.Series or dict, optional
+        Falls in m in the first year, as fractions by age. Ages between those given are interpolated.
+    targets : float or table, optional
         The principal long-term fall in m: one rate, or rates by year of birth. HLE adds 1% and LLE takes it off.
-    power
+    power : float, optional
         The first year's rate has weight (1 - k/24)^power after k years: 1.5 for males and 0.7 for females.
-    base
+    base : xarray.Dataset, optional
         The level of mortality at which falls in m become falls in q; PCxA00 by default.
+    to_year : int, default 2130
+        The projection's last year.
+
+    Returns
+    -------
+    xarray.Dataset
+        `improvement` and `reduction_factor` (age, year), from the base year.
+
+    Raises
+    ------
+    InputError
+        If there is no such projection, or an input is out of range.
     """
     if (base_year, one_of("group", group, GROUPS)) not in _PUBLISHED:
         raise InputError(f"The ONS projections in the library are 2004- and 2006-based; got {base_year!r}.")

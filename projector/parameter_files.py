@@ -39,6 +39,23 @@ def load_parameters(path: str | PathLike[str], *, sex: str | None = None) -> dic
     """The arguments of `converge`, from a TOML file. Without an [initial] section they take CMI_2009's rates.
 
     Use as `converge(**load_parameters("basis.toml"))`. The format is in docs/files.md.
+
+    Parameters
+    ----------
+    path : path
+        The TOML file.
+    sex : {"male", "female"}, optional
+        Keep this sex alone.
+
+    Returns
+    -------
+    dict
+        Arguments by name, with `initial` among them.
+
+    Raises
+    ------
+    InputError
+        If the file, or a table that it names, cannot be read.
     """
     file, folder = shown(path), Path(path).parent
     try:
@@ -112,7 +129,24 @@ def _initial(section: Any, folder: Path) -> xr.Dataset:
 
 
 def save_parameters(projection: xr.Dataset, path: str | PathLike[str], *, force: bool = False) -> None:
-    """Write the parameters of a `converge` projection as a TOML file, with a CSV file for each Advanced table."""
+    """Write the parameters of a `converge` projection as a TOML file, with a CSV file for each Advanced table.
+
+    Parameters
+    ----------
+    projection : xarray.Dataset
+        What `converge` gave.
+    path : path
+        The TOML file. The tables go beside it.
+    force : bool, default False
+        Replace a file that exists.
+
+    Raises
+    ------
+    InputError
+        If the projection has no such parameters.
+    OutputError
+        If a file exists, or cannot be written.
+    """
     write_files(parameter_files(projection, Path(path)), force)
 
 

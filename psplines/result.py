@@ -46,13 +46,49 @@ class PSplineFit(Fit):
         return log_mu, se
 
     def forecast(self, horizon: int) -> xr.Dataset:
-        """The surface, cut at `horizon` years after the data."""
+        """The surface, cut at `horizon` years after the data.
+
+        Parameters
+        ----------
+        horizon : int
+            Years after the last year of data.
+
+        Returns
+        -------
+        xarray.Dataset
+            `log_mu` and its standard error `se` (age, year).
+
+        Raises
+        ------
+        InputError
+            If the horizon is past the one that was fitted.
+        """
         years = self._cells.years.size + self._within_fit(horizon)
         log_mu, se = self._log_mu_and_se
         return self._labelled(log_mu=log_mu[:, :years], se=se[:, :years])
 
     def simulate(self, horizon: int, paths: int = 1000, *, seed: Seed = None) -> Simulation:
-        """Surfaces drawn from the normal distribution of the coefficients: parameter uncertainty alone."""
+        """Surfaces drawn from the normal distribution of the coefficients: parameter uncertainty alone.
+
+        Parameters
+        ----------
+        horizon : int
+            Years after the last year of data.
+        paths : int, default 1000
+            How many random paths to draw.
+        seed : int or numpy.random.Generator, optional
+            Fixes the random draws.
+
+        Returns
+        -------
+        Simulation
+            Paths of `log_mu` (path, age, year), built on demand.
+
+        Raises
+        ------
+        InputError
+            If the horizon is past the one that was fitted, or there are too many paths.
+        """
         horizon, paths = check_run(self._within_fit(horizon), paths)
         seed, solution = fix_seed(seed), self._solution
         shape = solution.coefficients.shape
@@ -66,7 +102,20 @@ class PSplineFit(Fit):
         return _Draws(self._cells, self._attrs, paths, horizon, seed, self._layout, draws)
 
     def bic_surface(self, decades: int = 3, points: int = 13) -> xr.DataArray:
-        """BIC (age_penalty, time_penalty) on a grid around the fit's penalties; missing where a fit fails."""
+        """BIC on a grid around the fit's penalties.
+
+        Parameters
+        ----------
+        decades : int, default 3
+            How many powers of ten the grid reaches each way.
+        points : int, default 13
+            Its points along each axis.
+
+        Returns
+        -------
+        xarray.DataArray
+            BIC (age_penalty, time_penalty); missing where a fit fails.
+        """
         steps = np.logspace(-decades, decades, points)
         ages, times = (penalty * steps for penalty in self.penalties)
         criterion = Criterion(self._layout.problem, "bic", self._scale)

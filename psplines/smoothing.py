@@ -43,31 +43,45 @@ def fit(
 
     Parameters
     ----------
-    experience
+    experience : xarray.Dataset
         Deaths and exposure. Extra dimensions such as `sex` give a `FitSet`.
-    layout
-        "period" (PSAP: age and year) or "cohort" (PSAC: age and year of birth).
-    knot_spacing
+    layout : {"period", "cohort"}, default "period"
+        PSAP, in age and year, or PSAC, in age and year of birth.
+    knot_spacing : float or (float, float), default 4
         Years between knots, for both axes or as (age, time). Knots are anchored at the top age and last year.
-    horizon
+    horizon : int, default 130
         Years of forecast. The forecast is part of the fit, so this moves the fitted rates a little too.
-    weights
+    weights : xarray.DataArray or numpy.ndarray, optional
         By `age`, `year`, `birth_year` or cell.
-    penalties
-        Fixed (age, time) penalties. By default they minimise `criterion`: "bic", "aic" or "reml".
-    search
-        "local" takes the minimum that lies downhill from the CMI's start of 100, as its published tables do, and
-        warns of any lower one. "global" takes the lowest found between the bounds.
-    overdispersion
+    penalties : (float, float), optional
+        Fixed penalties, as (age, time). By default they minimise `criterion`.
+    criterion : {"bic", "aic", "reml"}, default "bic"
+        What the search minimises.
+    search : {"local", "global"}, default "local"
+        "local" takes the minimum that lies downhill from the CMI's start of 100, as its published tables do, and warns
+        of any lower one. "global" takes the lowest found between the bounds.
+    overdispersion : bool, default False
         Estimate the dispersion, divide the criterion's deviance by it and widen the standard errors.
-    order, degree
-        The order of the differences, for both axes or as (age, time), and the degree of the B-splines.
-    age_knots, time_knots
-        Explicit knots, with `degree` outer ones on each side. The time knots must cover the horizon.
+    order : int or (int, int), default 2
+        The order of the differences, for both axes or as (age, time).
+    degree : int, default 3
+        The degree of the B-splines.
+    age_knots : sequence of float, optional
+        Explicit knots, in years of age, with `degree` outer ones on each side.
+    time_knots : sequence of float, optional
+        The same, in calendar years or years of birth. They must cover the horizon.
 
     Returns
     -------
-    A fit whose `surface` has `log_mu` and `se` (age, year), forecast included.
+    PSplineFit or FitSet
+        A fit whose `surface` has `log_mu` and `se` (age, year), forecast included.
+
+    Raises
+    ------
+    InputError
+        If the data or a setting cannot be used.
+    ConvergenceError
+        If the fit does not converge.
 
     Examples
     --------

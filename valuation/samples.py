@@ -32,10 +32,39 @@ def model_points(
     old_age_scenario: int | None = None,
     **terms: Any,
 ) -> xr.Dataset:
-    """`annuity` and `expectation` (basis, point) for (age, deferment) pairs; by default the CMI's six.
+    """Values for some model points, on both bases.
 
     A deferred expectation is that of a life who has reached the end of the deferment: (45, 20) gives the
     expectation at 65, twenty years after the date. Old-age scenarios 1 and 2 have no period basis.
+
+    Parameters
+    ----------
+    projection : xarray.Dataset
+        `improvement` and `reduction_factor` (age, year), as fractions.
+    base : xarray.Dataset
+        A base table, as `data.base_table` gives it.
+    date : str or datetime.date
+        The calculation date, such as "2024-07-01".
+    interest : float or str, default 0.05
+        The yearly rate of interest, as 0.05 or "5%".
+    points : sequence of (int, int), default ((45, 20), (55, 10), (60, 0), (65, 0), (70, 0), (80, 0))
+        Each exact age, with its years of deferment. The default is the CMI's six.
+    timing : {"guide", "library"}, optional
+        The convention for dates and rounding, as in `valuation.annuity`. By default, the projection's own.
+    old_age_scenario : {1, 2, 3}, optional
+        One of those in section 8 of the CMI library's guide.
+    **terms
+        The other arguments of `valuation.annuity`, such as `frequency` and `spouse_base`.
+
+    Returns
+    -------
+    xarray.Dataset
+        `annuity` and `expectation` (basis, point).
+
+    Raises
+    ------
+    InputError
+        If the basis does not cover an age or the date, or an argument is out of range.
     """
     if np.ndim(points) != 2 or np.shape(points)[1] != 2:
         raise InputError(f"points must be (age, deferment) pairs; got {points!r}.")
@@ -60,6 +89,27 @@ def library_points(
 ) -> xr.Dataset:
     """The six model points on the CMI library's published basis: PCxA00 dated 1 July 2007, valued then, at 5%.
 
+    Parameters
+    ----------
+    projection : xarray.Dataset
+        `improvement` and `reduction_factor` (age, year), as fractions.
+    sex : {"male", "female"}, optional
+        The base table's, if the projection has none.
+    old_age_scenario : {1, 2, 3}, optional
+        One of those in section 8 of the CMI library's guide.
+
+    Returns
+    -------
+    xarray.Dataset
+        `annuity` and `expectation` (basis, point).
+
+    Raises
+    ------
+    InputError
+        If neither the projection nor the caller gives the sex.
+
+    Examples
+    --------
     >>> from mortlab import projector, valuation
     >>> points = valuation.library_points(projector.series_92(), sex="male")
     >>> points.annuity.sel(basis="cohort").round(3).values[1:].tolist()
@@ -93,7 +143,47 @@ def grid(
     old_age_scenario: int | None = None,
     **terms: Any,
 ) -> xr.Dataset:
-    """`annuity` and `expectation` (basis, age, year): by default 17 ages by 7 years, five years apart."""
+    """The Guide's grid of values, by age and year, on both bases.
+
+    Parameters
+    ----------
+    projection : xarray.Dataset
+        `improvement` and `reduction_factor` (age, year), as fractions.
+    base : xarray.Dataset
+        A base table, as `data.base_table` gives it.
+    date : str or datetime.date
+        The calculation date, such as "2024-07-01".
+    interest : float or str, default 0.05
+        The yearly rate of interest, as 0.05 or "5%".
+    ages : sequence of int, default range(20, 101, 5)
+        Exact ages in each year.
+    years : sequence of int, optional
+        The years in which to value. By default seven, five years apart, from the date's.
+    vesting_age : int, default 0
+        The age before which nothing is paid.
+    timing : {"guide", "library"}, optional
+        The convention for dates and rounding, as in `valuation.annuity`. By default, the projection's own.
+    old_age_scenario : {1, 2, 3}, optional
+        One of those in section 8 of the CMI library's guide.
+    **terms
+        The other arguments of `valuation.annuity`, such as `frequency` and `spouse_base`.
+
+    Returns
+    -------
+    xarray.Dataset
+        `annuity` and `expectation` (basis, age, year).
+
+    Raises
+    ------
+    InputError
+        If the basis does not cover an age or the date, or an argument is out of range.
+
+    Examples
+    --------
+    >>> from mortlab import data, projector, valuation
+    >>> valuation.grid(projector.flat("1%"), data.base_table("S1PMA"), date="2009-07-01").annuity.shape
+    (2, 17, 7)
+    """
     vesting = limits.whole("The vesting age", vesting_age, *limits.AGES)
 
     def value(projection: xr.Dataset, base: xr.Dataset, **terms: Any) -> xr.Dataset:

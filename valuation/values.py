@@ -50,20 +50,30 @@ def annuity(
 
     Parameters
     ----------
-    ages, date
+    projection : xarray.Dataset
+        `improvement` and `reduction_factor` (age, year), as fractions.
+    base : xarray.Dataset
+        A base table, as `data.base_table` gives it.
+    ages : int or sequence of int
         Exact ages on the calculation date.
-    deferred, vesting_age
-        Payment starts after this many years, and not before this age.
-    years
+    date : str or datetime.date
+        The calculation date, such as "2024-07-01".
+    interest : float or str, default 0.05
+        The yearly rate of interest, as 0.05 or "5%".
+    deferred : int, default 0
+        Payment starts after this many years.
+    vesting_age : int, default 0
+        Payment does not start before this age.
+    years : sequence of int, optional
         Value on the date's day and month in each of these years, as a `year` dimension.
-    basis
-        "cohort" follows each life through the projection; "period" holds the rates of the calculation year.
-    timing
-        "guide" reconciles the dates of the improvements, the base table and the calculation. "library" gives the
-        projection the base table's day and month, rounds q to six places and ends life at 120. By default, the
-        projection's own convention.
-    old_age_scenario
-        1, 2 or 3, as in section 8 of the CMI library's guide.
+    basis : {"cohort", "period"}, default "cohort"
+        Follow each life through the projection, or hold the rates of the calculation year.
+    timing : {"guide", "library"}, optional
+        The Guide's reconciles the dates of the improvements, the base table and the calculation. The library's gives
+        the projection the base table's day and month, rounds q to six places and ends life at 120. By default, the
+        projection's own.
+    old_age_scenario : {1, 2, 3}, optional
+        One of those in section 8 of the CMI library's guide.
     frequency : int, default 1
         Payments a year.
     approximation : {"udd", "woolhouse"}, optional
@@ -86,8 +96,8 @@ def annuity(
     spouse_share : float or str, optional
         The spouse's pension as a share of the member's: 0.5 by default, or 1 in the reversionary form.
     spouse_age_gap : int or dict, optional
-        The member's age less the spouse's: 3 for a spouse three years younger, and 0 by default. For both sexes,
-        give it by the member's sex, as ``{"male": 3, "female": -3}``.
+        The member's age less the spouse's: 3 for a spouse three years younger, and 0 by default. For both sexes, give
+        it by the member's sex, as ``{"male": 3, "female": -3}``.
     deferred_base : xarray.Dataset, optional
         The member's base table before vesting.
     deferred_interest : float or str, optional
@@ -95,8 +105,14 @@ def annuity(
 
     Returns
     -------
-    Values by `age`, after any extra dimensions. One that needs rates past the projection's end is NaN, and the
-    `missing` attribute says so.
+    xarray.DataArray
+        Values by `age`, after any extra dimensions. One that needs rates past the projection's end is NaN, and the
+        `missing` attribute says so.
+
+    Raises
+    ------
+    InputError
+        If the basis does not cover an age or the date, or an argument is out of range.
 
     Examples
     --------
@@ -130,7 +146,52 @@ def expectation(
     deferred: int = 0,
     vesting_age: int = 0,
 ) -> xr.DataArray:
-    """The expectation of life: complete (the curtate one plus a half) unless `curtate`. Otherwise as `annuity`."""
+    """The expectation of life.
+
+    Parameters
+    ----------
+    projection : xarray.Dataset
+        `improvement` and `reduction_factor` (age, year), as fractions.
+    base : xarray.Dataset
+        A base table, as `data.base_table` gives it.
+    ages : int or sequence of int
+        Exact ages on that date.
+    date : str or datetime.date
+        The calculation date, such as "2024-07-01".
+    curtate : bool, default False
+        Count whole years alone. The complete expectation is that plus a half.
+    years : sequence of int, optional
+        Value on the date's day and month in each of these years, as a `year` dimension.
+    basis : {"cohort", "period"}, default "cohort"
+        Follow each life through the projection, or hold the rates of the calculation year.
+    timing : {"guide", "library"}, optional
+        The convention for dates and rounding, as in `valuation.annuity`. By default, the projection's own.
+    old_age_scenario : {1, 2, 3}, optional
+        One of those in section 8 of the CMI library's guide.
+    deferred_base : xarray.Dataset, optional
+        The base table before vesting.
+    deferred : int, default 0
+        Years before vesting, for `deferred_base`.
+    vesting_age : int, default 0
+        The age of vesting, for `deferred_base`.
+
+    Returns
+    -------
+    xarray.DataArray
+        Years, by `age` after any extra dimensions. One that needs rates past the projection's end is NaN.
+
+    Raises
+    ------
+    InputError
+        If the basis does not cover an age or the date, or an argument is out of range.
+
+    Examples
+    --------
+    >>> from mortlab import data, projector, valuation
+    >>> basis = projector.flat("1%"), data.base_table("S1PMA")
+    >>> valuation.expectation(*basis, ages=[60, 65], date="2024-07-01", years=[2024, 2034]).shape
+    (2, 2)
+    """
     if deferred_base is None:
         warn_unused(_ONE_TABLE, deferred=bool(deferred), vesting_age=bool(vesting_age))
 
@@ -157,7 +218,52 @@ def survival(
     deferred: int = 0,
     vesting_age: int = 0,
 ) -> xr.DataArray:
-    """The probability of living from each age to `to_age` (one for all, or one each). Otherwise as `annuity`."""
+    """The probability of living from each age to another.
+
+    Parameters
+    ----------
+    projection : xarray.Dataset
+        `improvement` and `reduction_factor` (age, year), as fractions.
+    base : xarray.Dataset
+        A base table, as `data.base_table` gives it.
+    ages : int or sequence of int
+        Exact ages on that date.
+    to_age : int or sequence of int
+        The exact age to reach: one for all, or one each.
+    date : str or datetime.date
+        The calculation date, such as "2024-07-01".
+    years : sequence of int, optional
+        Value on the date's day and month in each of these years, as a `year` dimension.
+    basis : {"cohort", "period"}, default "cohort"
+        Follow each life through the projection, or hold the rates of the calculation year.
+    timing : {"guide", "library"}, optional
+        The convention for dates and rounding, as in `valuation.annuity`. By default, the projection's own.
+    old_age_scenario : {1, 2, 3}, optional
+        One of those in section 8 of the CMI library's guide.
+    deferred_base : xarray.Dataset, optional
+        The base table before vesting.
+    deferred : int, default 0
+        Years before vesting, for `deferred_base`.
+    vesting_age : int, default 0
+        The age of vesting, for `deferred_base`.
+
+    Returns
+    -------
+    xarray.DataArray
+        Probabilities by `age`, after any extra dimensions.
+
+    Raises
+    ------
+    InputError
+        If the basis does not cover an age or the date, or an argument is out of range.
+
+    Examples
+    --------
+    >>> from mortlab import data, projector, valuation
+    >>> basis = projector.flat("1%"), data.base_table("S1PMA")
+    >>> valuation.survival(*basis, ages=[65], to_age=65, date="2024-07-01").item()
+    1.0
+    """
     if deferred_base is None:
         warn_unused(_ONE_TABLE, deferred=bool(deferred), vesting_age=bool(vesting_age))
 
@@ -186,9 +292,43 @@ def mortality(
     old_age_scenario: int | None = None,
     birth_year: int | None = None,
 ) -> xr.DataArray:
-    """Projected q for lives of these exact ages on the calculation date. Otherwise as `annuity`.
+    """Projected q for lives of exact ages on the calculation date.
 
-    With `birth_year`, it is one cohort's q as it reaches each age, on the date's day and month.
+    Parameters
+    ----------
+    projection : xarray.Dataset
+        `improvement` and `reduction_factor` (age, year), as fractions.
+    base : xarray.Dataset
+        A base table, as `data.base_table` gives it.
+    ages : int or sequence of int
+        Exact ages on that date.
+    date : str or datetime.date
+        The calculation date, such as "2024-07-01".
+    years : sequence of int, optional
+        Value on the date's day and month in each of these years, as a `year` dimension.
+    timing : {"guide", "library"}, optional
+        The convention for dates and rounding, as in `valuation.annuity`. By default, the projection's own.
+    old_age_scenario : {1, 2, 3}, optional
+        One of those in section 8 of the CMI library's guide.
+    birth_year : int, optional
+        Give this cohort's q as it reaches each age, on the date's day and month.
+
+    Returns
+    -------
+    xarray.DataArray
+        The probability of dying within a year, by `age` after any extra dimensions.
+
+    Raises
+    ------
+    InputError
+        If the basis does not cover an age or the date, or an argument is out of range.
+
+    Examples
+    --------
+    >>> from mortlab import data, projector, valuation
+    >>> basis = projector.flat("1%"), data.base_table("S1PMA")
+    >>> valuation.mortality(*basis, ages=range(65, 100), date="2025-01-01", birth_year=1960).dims
+    ('age',)
     """
     rates = Basis(projection, base, date, timing, old_age_scenario)
     if birth_year is None:

@@ -28,7 +28,7 @@ class Fit(ABC):
 
     Attributes
     ----------
-    effective_dimension
+    effective_dimension : float
         The number of free parameters; for a penalised model, the trace of the hat matrix.
     """
 
@@ -39,11 +39,47 @@ class Fit(ABC):
 
     @abstractmethod
     def forecast(self, horizon: int) -> xr.Dataset:
-        """The central surface, from the first data year to `horizon` years after the last."""
+        """The central surface, from the first data year to `horizon` years after the last.
+
+        Parameters
+        ----------
+        horizon : int
+            Years after the last year of data.
+
+        Returns
+        -------
+        xarray.Dataset
+            `log_mu` (age, year).
+
+        Raises
+        ------
+        InputError
+            If the horizon is past the limit.
+        """
 
     @abstractmethod
     def simulate(self, horizon: int, paths: int = 1000, *, seed: Seed = None) -> Simulation:
-        """Random surfaces over the same years as `forecast`."""
+        """Random surfaces over the same years as `forecast`.
+
+        Parameters
+        ----------
+        horizon : int
+            Years after the last year of data.
+        paths : int, default 1000
+            How many random paths to draw.
+        seed : int or numpy.random.Generator, optional
+            Fixes the random draws.
+
+        Returns
+        -------
+        Simulation
+            Paths of `log_mu` (path, age, year), built on demand.
+
+        Raises
+        ------
+        InputError
+            If the horizon or the number of paths is past its limit.
+        """
 
     @property
     def surface(self) -> xr.Dataset:
@@ -119,7 +155,13 @@ class Fit(ABC):
         return ", ".join([*(str(part) for part in who if part is not None), *ranges])
 
     def summary(self) -> str:
-        """The fit and its diagnostics, as text."""
+        """The fit and its diagnostics, as text.
+
+        Returns
+        -------
+        str
+            A line for each diagnostic and setting.
+        """
         rows = {
             "cells fitted": f"{self.observations:,} of {self._cells.weights.size:,}",
             "deviance": f"{self.deviance:,.2f}",
@@ -150,7 +192,23 @@ class FitSet(Generic[F]):
         return ((dict(labels), fit) for labels, fit in self._members)
 
     def sel(self, **labels: Any) -> F:
-        """The fit with these labels, such as `sex="male"`."""
+        """The fit with these labels, such as `sex="male"`.
+
+        Parameters
+        ----------
+        **labels
+            A label for each extra dimension.
+
+        Returns
+        -------
+        Fit
+            That member's fit.
+
+        Raises
+        ------
+        InputError
+            If the labels do not pick one fit.
+        """
         for own, fit in self:
             if own == labels:
                 return fit
@@ -162,11 +220,33 @@ class FitSet(Generic[F]):
         return combine([(labels, fit.surface) for labels, fit in self])
 
     def forecast(self, horizon: int) -> xr.Dataset:
-        """Every fit's forecast, with the extra dimensions."""
+        """Every fit's forecast, with the extra dimensions.
+
+        Parameters
+        ----------
+        horizon : int
+            Years after the last year of data.
+
+        Returns
+        -------
+        xarray.Dataset
+            `log_mu` (age, year), after the extra dimensions.
+
+        Raises
+        ------
+        InputError
+            If the horizon is past the limit, or past a P-spline's own.
+        """
         return combine([(labels, fit.forecast(horizon)) for labels, fit in self])
 
     def summary(self) -> str:
-        """Every fit's summary."""
+        """Every fit's summary.
+
+        Returns
+        -------
+        str
+            A paragraph for each fit.
+        """
         return "\n\n".join(fit.summary() for _, fit in self)
 
     def __repr__(self) -> str:

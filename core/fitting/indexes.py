@@ -65,13 +65,53 @@ class IndexFit(Fit):
         return arima(index[None], horizon, (p, d, q), drift=d < 2)[0]
 
     def forecast(self, horizon: int) -> xr.Dataset:
-        """The central surface, with no noise, carried on from the jump-off for `horizon` years."""
+        """The central surface, with no noise, carried on from the jump-off for `horizon` years.
+
+        Parameters
+        ----------
+        horizon : int
+            Years after the last year of data.
+
+        Returns
+        -------
+        xarray.Dataset
+            `log_mu` (age, year), from the first data year.
+
+        Raises
+        ------
+        InputError
+            If the horizon is past the limit, or an age has no observed rate to jump off from.
+        ConvergenceError
+            If an index's time series cannot be fitted.
+        """
         fixed, drivers = self._jumped_off(check_run(horizon)[0])
         log_mu = compose(fixed, drivers, [driver.forecast.mean for driver in drivers])
         return self._labelled(log_mu=log_mu)
 
     def simulate(self, horizon: int, paths: int = 1000, *, seed: Seed = None) -> Simulation:
-        """Random paths of the indexes, with the parameters held at their estimates."""
+        """Random paths of the indexes, with the parameters held at their estimates.
+
+        Parameters
+        ----------
+        horizon : int
+            Years after the last year of data.
+        paths : int, default 1000
+            How many random paths to draw.
+        seed : int or numpy.random.Generator, optional
+            Fixes the random draws.
+
+        Returns
+        -------
+        Simulation
+            Paths of `log_mu` (path, age, year), built on demand.
+
+        Raises
+        ------
+        InputError
+            If the horizon or the number of paths is past its limit.
+        ConvergenceError
+            If an index's time series cannot be fitted.
+        """
         horizon, paths = check_run(horizon, paths)
         seed = fix_seed(seed)
         fixed, drivers = self._jumped_off(horizon)

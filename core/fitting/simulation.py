@@ -25,8 +25,12 @@ class Simulation(ABC):
 
     Attributes
     ----------
-    paths, horizon, seed
-        The same three numbers give the same paths again.
+    paths : int
+        How many there are.
+    horizon : int
+        The years after the data.
+    seed : int
+        With the other two, it gives the same paths again.
     """
 
     _cells: Cells
@@ -48,19 +52,54 @@ class Simulation(ABC):
         return xr.Dataset({"log_mu": ((dim, *GRID), log_mu)}, coords, {**self._attrs, "seed": self.seed})
 
     def surfaces(self, start: int = 0, stop: int | None = None) -> xr.Dataset:
-        """`log_mu` (path, age, year) for paths `start` to `stop`; all of them by default."""
+        """Build some paths, or all of them.
+
+        Parameters
+        ----------
+        start : int, default 0
+            The first path's number.
+        stop : int, optional
+            The number after the last path's. By default, to the end.
+
+        Returns
+        -------
+        xarray.Dataset
+            `log_mu` (path, age, year).
+        """
         chosen = slice(start, stop)
         with one_thread():
             return self._labelled("path", np.arange(self.paths)[chosen], self._build(chosen, slice(None)))
 
     def chunks(self) -> Iterator[xr.Dataset]:
-        """Every path's surface, in pieces small enough for any number of paths."""
+        """Every path's surface, in pieces small enough for any number of paths.
+
+        Yields
+        ------
+        xarray.Dataset
+            `log_mu` (path, age, year) for the next few paths.
+        """
         size = max(1, _CHUNK_CELLS // (self._cells.ages.size * self._years.size))
         for start in range(0, self.paths, size):
             yield self.surfaces(start, start + size)
 
     def percentiles(self, percentiles: Sequence[float] = (2.5, 50, 97.5)) -> xr.Dataset:
-        """`log_mu` (percentile, age, year), ranking the paths cell by cell. 2.5 is light mortality."""
+        """Rank the paths cell by cell.
+
+        Parameters
+        ----------
+        percentiles : sequence of float, default (2.5, 50, 97.5)
+            Each out of 100. 2.5 is light mortality.
+
+        Returns
+        -------
+        xarray.Dataset
+            `log_mu` (percentile, age, year).
+
+        Raises
+        ------
+        InputError
+            If a percentile is not between 0 and 100.
+        """
         levels = check_percentiles(percentiles)
         size = max(1, _CHUNK_CELLS // (self.paths * self._years.size))
         with one_thread():

@@ -85,17 +85,45 @@ def cached_path() -> Path:
 
 
 def ons_workbook() -> Path:
-    """The downloaded ONS workbook, or an error that says how to get it."""
+    """The ONS workbook that `download` fetched.
+
+    Returns
+    -------
+    pathlib.Path
+        The file in the cache.
+
+    Raises
+    ------
+    InputError
+        If it has not been fetched. The message says how.
+    """
     if not (path := cached_path()).is_file():
         raise InputError("This needs the ONS deaths and population. Run `mortlab download`, or give --data FILE.")
     return path
 
 
 def download(url: str = URL, sha256: str = SHA256) -> Path:
-    """Fetch the ONS workbook (England & Wales and UK, 1961-2014) into the cache, and return its path.
+    """Fetch the ONS workbook (England & Wales and UK, 1961-2014) into the cache.
 
     The file is checked against `sha256` before it replaces anything. A good copy is not fetched again.
     A lost connection or a busy server is tried four times in all.
+
+    Parameters
+    ----------
+    url : str, optional
+        Its address. By default, that of a public copy.
+    sha256 : str, optional
+        Its checksum, in hexadecimal. By default, the 2015 edition's.
+
+    Returns
+    -------
+    pathlib.Path
+        The file in the cache.
+
+    Raises
+    ------
+    InputError
+        If it cannot be fetched, or its checksum differs.
     """
     return _kept(url, sha256, cached_path(), "give it with --data or save it")
 
@@ -114,8 +142,8 @@ def download_editions(mirror: str | None = None) -> list[Path]:
     Returns
     -------
     list of pathlib.Path
-        The files in the cache, in the order in which to assemble them. One of the later files that cannot be
-        fetched is left out, with a warning.
+        The files in the cache, in the order in which to assemble them. One of the later files that cannot be fetched is
+        left out, with a warning.
 
     Raises
     ------

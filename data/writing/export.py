@@ -57,8 +57,31 @@ def save(
 ) -> None:
     """Write any of mortlab's datasets, atomically, in the format that the suffix names.
 
-    `.nc` keeps everything, and `load` reopens it. `.csv` is long and unrounded. `.xlsx` has a sheet of ages by
-    years for each variable. An existing file is replaced only with `force`.
+    Parameters
+    ----------
+    dataset : xarray.Dataset or dict
+        What to write. A dict of Datasets and DataFrames, by name, makes one .xlsx workbook to read by eye.
+    path : path
+        `.nc` keeps everything, and `load` reopens it. `.csv` is long and unrounded. `.xlsx` has a sheet of ages by
+        years for each variable.
+    force : bool, default False
+        Replace a file that exists.
+
+    Raises
+    ------
+    InputError
+        If the suffix is not one of those.
+    OutputError
+        If the file exists or cannot be written, or that format would lose part of the dataset.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> from mortlab import data, projector
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     data.save(projector.flat("1%"), pathlib.Path(folder, "flat.nc"))
+    ...     list(data.load(pathlib.Path(folder, "flat.nc")))
+    ['improvement', 'reduction_factor']
     """
     suffix = check_suffix(path)
     if isinstance(dataset, Mapping) and not isinstance(dataset, xr.Dataset):

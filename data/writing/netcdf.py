@@ -24,7 +24,23 @@ def to_bytes(dataset: xr.Dataset) -> bytes:
 
 
 def load(path: str | PathLike[str]) -> xr.Dataset:
-    """Reopen a netCDF file that mortlab wrote, as the dataset that was saved."""
+    """Reopen a netCDF file that mortlab wrote, as the dataset that was saved.
+
+    Parameters
+    ----------
+    path : path
+        A .nc file, of this format version or an earlier one.
+
+    Returns
+    -------
+    xarray.Dataset
+        With its variables, dimensions and attributes as they were.
+
+    Raises
+    ------
+    InputError
+        If the file is damaged, is not mortlab's, or is of a later format.
+    """
     content, file = read_bytes(path), shown(Path(path))
     if not content.startswith(NETCDF_MARKS):
         raise InputError(f"{file} is not a netCDF file.")

@@ -63,6 +63,11 @@ class Assembly:
             Its suffix names the format: .csv, .xlsx or .nc.
         force : bool, default False
             Replace a file that exists.
+
+        Raises
+        ------
+        OutputError
+            If the file exists, or cannot be written.
         """
         write_files({Path(path): assembly_files.content(self.experience, self.cells, check_suffix(path))}, force)
 
@@ -93,8 +98,8 @@ def assemble(
     Parameters
     ----------
     *files : path, DataFrame or (file, dict)
-        Oldest first, each with deaths, exposure or both. The dict holds any of the options below, for that file
-        alone. With no files, those that `mortlab download` has fetched.
+        Oldest first, each with deaths, exposure or both. The dict holds any of the options below, for that file alone.
+        With no files, those that `mortlab download` has fetched.
     population : str, optional
         Which to take. By default, the one that all the files share.
     sex : str, optional

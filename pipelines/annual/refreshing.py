@@ -43,20 +43,24 @@ class Refresh:
 
     Attributes
     ----------
-    initial
+    initial : xarray.Dataset
         The default rates, for `projector.converge`.
-    experience, fits
-        The data used, and its fit for each sex or population.
-    base, samples
-        The illustrative base table, and `annuity` and `expectation` (long_term_rate, age) on it.
-    intervals
-        95% bounds for the rates and the values; for P-splines only.
-    movement
+    experience : xarray.Dataset
+        The data used.
+    fits : FitSet
+        Its fit, for each sex or population.
+    base : xarray.Dataset or None
+        The illustrative base table.
+    samples : xarray.Dataset or None
+        `annuity` and `expectation` (long_term_rate, age) on that table.
+    intervals : xarray.Dataset or None
+        The fit's 95% bounds for the rates and the values; for P-splines and Whittaker-Henderson only.
+    movement : xarray.Dataset or None
         The change from the previous run, by `step`. Under a later recipe with no previous run, it is the change from
         last year's recipe on the same data.
-    without_shock
+    without_shock : xarray.Dataset or None
         Rates and values with the years of any shock weighted out.
-    failures
+    failures : dict
         The error of each sex or population that could not be refreshed.
     """
 
@@ -71,7 +75,22 @@ class Refresh:
     failures: Mapping[str, str]
 
     def save(self, folder: str | PathLike[str], *, force: bool = False, executor: Executor | None = None) -> None:
-        """Write the rates, the report, the workbook, the data used and their manifest: all of them or none."""
+        """Write the rates, the report, the workbook, the data used and their manifest: all of them or none.
+
+        Parameters
+        ----------
+        folder : path
+            Where to write them.
+        force : bool, default False
+            Replace an earlier run's files.
+        executor : concurrent.futures.Executor, optional
+            Processes in which to draw the charts and write the workbook.
+
+        Raises
+        ------
+        OutputError
+            If a file exists, or cannot be written.
+        """
         # The one place where the refresh reaches a front. The report imports this module only for its types.
         from ..report.refresh_files import save
 
@@ -109,35 +128,60 @@ def refresh(
 
     Parameters
     ----------
-    last_year, first_year, ages
-        By default the recipe's, as far as the data has them: for CMI_2009, all years from 1961 and ages 18-102.
-    method, **options
-        Any model of `pipelines.fit`, and its options. The later recipes fit "apci", and take one number for
-        `smoothing` as the S of its period term.
-    step_back
+    experience : xarray.Dataset
+        `deaths` and `exposure` (age, year), as `data.read` gives them.
+    last_year : int, optional
+        The last year of data. By default the recipe's, or for CMI_2009 the data's.
+    first_year : int, optional
+        The first. By default 1961, or from CMI_2016 the last year less 40, as far as the data has them.
+    ages : (int, int), optional
+        The youngest and oldest ages fitted. By default the recipe's, as far as the data has them: 18-102 for CMI_2009.
+    method : str, default "psac"
+        Any model of `pipelines.fit`. The later recipes fit "apci".
+    step_back : int, default 2
         Years from the last year back to the foundation year: 2 for CMI_2009, and 0 for the later recipes.
-    correct_exposure
+    correct_exposure : bool, default False
         Apply `data.correct_exposure` first.
-    previous
+    previous : path, optional
         The folder of an earlier run, to explain the movement from. A folder that mixes two runs is refused.
-    base
+    base : xarray.Dataset, optional
         For the sample values: by default the previous run's, else S1PxA in the UK, else the data's own life table.
-    paths
-        Draws behind the intervals, which only P-splines have; 0 leaves them out.
-    split
+    paths : int, default 500
+        Draws behind the fit's intervals, which only P-splines and Whittaker-Henderson have; 0 leaves them out.
+    split : dict, optional
         More options of `apc.initial_rates`. A `step_back` here must agree with the argument, if that is given.
-    recipe
-        "CMI_2009" (the default), "CMI_2016" to "CMI_2023", or "mortlab_2024". Each departure from it is noted.
-    pandemic
-        "weights" gives 2020 onwards the recipe's weights, or CMI_2023's if it has none. "overlay" fits those years
-        in full, beside an overlay that runs off; that is mortlab's own model, and needs no recipe.
-    half_life
+    executor : int, str, dask Client or concurrent.futures.Executor, optional
+        A number of local processes, a Dask scheduler's address, or what else runs the tasks. By default they run in
+        turn.
+    progress : callable, optional
+        Called with the tasks done, and the tasks in all.
+    recipe : str, optional
+        One of "CMI_2009", which is the default, "CMI_2016" to "CMI_2023", and "mortlab_2024". Each departure from it is
+        noted.
+    pandemic : {"weights", "overlay"}, optional
+        "weights" gives 2020 onwards the recipe's weights, or CMI_2023's if it has none. "overlay" fits those years in
+        full, beside an overlay that runs off; that is mortlab's own model, and needs no recipe.
+    half_life : float, optional
         Of the overlay, in years. By default 1.
-    year_weights
+    year_weights : dict, optional
         Weights by calendar year, in place of the recipe's for those years. The experience's own multiply them.
     shock_years : {"auto"}, optional
         Give weight 0 to the years that look like a shock, and let P-splines and Whittaker-Henderson allow for
         overdispersion. The notes say what was done. By default the recipe stands, and shocks are warned of.
+    **options
+        The model's own. The later recipes take one number for `smoothing`, as the S of the period term.
+
+    Returns
+    -------
+    Refresh
+        The rates, with their fits, sample values, intervals and movement. Its `save` writes the folder.
+
+    Raises
+    ------
+    InputError
+        If the data does not suit the recipe, or the previous run cannot be used.
+    ConvergenceError
+        If no member's fit converges. If only some fail, they are left out with a warning.
 
     Examples
     --------

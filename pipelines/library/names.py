@@ -50,23 +50,44 @@ def project(
 
     Parameters
     ----------
-    name
+    name : str
         Such as "CMI_2022_M [1.5%]", "PSAC_Male_ONS_EW_2005_97.5" or "Average(MC_LC)_1.5% minimum".
-    experience
-        For P-spline and Lee-Carter names: one dataset, or several to choose from by population. ONS names
-        otherwise use the downloaded workbook. Names from CMI_2016 on are fitted to it if it is given, and otherwise
-        use the shipped defaults. So is an MP scale, unless another part of the
-        name takes the data.
-    ages, knot_spacing
-        Departures from those names' recipes. Every departure is listed in the result's `notes`.
-    replicates, seed, executor, progress
-        For the bootstrap behind a Lee-Carter percentile.
+    experience : xarray.Dataset or sequence of them, optional
+        For P-spline and Lee-Carter names: one dataset, or several to choose from by population. ONS names otherwise use
+        the downloaded workbook. Names from CMI_2016 on are fitted to it if it is given, and otherwise use the shipped
+        defaults. So is an MP scale, unless another part of the name takes the data.
+    sex : {"male", "female"}, optional
+        Keep this sex alone.
+    ages : (int, int), optional
+        The ages to fit, in place of a library recipe's. Every departure is listed in the result's `notes`.
+    knot_spacing : float, optional
+        The years between knots, in place of that recipe's.
+    replicates : int, default 1000
+        Those of the bootstrap behind a Lee-Carter percentile.
+    seed : int or numpy.random.Generator, default 0
+        Fixes that bootstrap.
+    executor : int, str, dask Client or concurrent.futures.Executor, optional
+        A number of local processes, a Dask scheduler's address, or what else runs the tasks. By default they run in
+        turn.
+    progress : callable, optional
+        Called with the tasks done, and the tasks in all.
     cohort_profile : {"shipped", "calibrated", "data"}, optional
-        An interim cohort's profile: by default mortlab's, from the CMI's pensioners; the curve that is
-        calibrated to the
-        library's annuities, or that of `experience`.
+        An interim cohort's profile: by default mortlab's, from the CMI's pensioners; the curve that is calibrated to
+        the library's annuities, or that of `experience`.
     scale : path, DataFrame or xarray.Dataset, optional
         Your copy of MP-2021, which pymort lacks.
+
+    Returns
+    -------
+    xarray.Dataset
+        `improvement` and `reduction_factor` (age, year); by `sex` too if the name has both and none is given.
+
+    Raises
+    ------
+    InputError
+        If the name cannot be read, or needs data that is not given.
+    ConvergenceError
+        If a fit does not converge.
 
     Examples
     --------

@@ -45,19 +45,30 @@ def reproduce(
 
     Parameters
     ----------
-    experience
+    experience : xarray.Dataset or sequence of them, optional
         Any of England & Wales, Assured Lives, the CMI's pensioners and the United States. Rows that need what is not
         given are marked "no data".
-    bases
-        Your own copies of the "S2" and "S3" base tables, for both sexes, as files or datasets. They are for the
-        CMI's subscribers, so do not ship. The later models' rows that need one are otherwise marked "no base table".
-    mp_2021
+    executor : int, str, dask Client or concurrent.futures.Executor, optional
+        A number of local processes, a Dask scheduler's address, or what else runs the tasks. By default they run in
+        turn.
+    progress : callable, optional
+        Called with the tasks done, and the tasks in all.
+    bases : dict, optional
+        Your own copies of the "S2" and "S3" base tables, for both sexes, as files or datasets. They are for the CMI's
+        subscribers, so do not ship. The later models' rows that need one are otherwise marked "no base table".
+    mp_2021 : path or xarray.Dataset, optional
         Your copy of Scale MP-2021, for both sexes.
 
     Returns
     -------
-    Columns `sex`, `projection`, `measure`, `published`, `ours`, `gap`, `family`, `status` and `paper`. The gap is
-    relative, so is missing for a change or a rate that can be near zero.
+    pandas.DataFrame
+        Columns `sex`, `projection`, `measure`, `published`, `ours`, `gap`, `family`, `status` and `paper`. The gap is
+        relative, so is missing for a change or a rate that can be near zero.
+
+    Raises
+    ------
+    InputError
+        If a table that is given cannot be read.
 
     Examples
     --------

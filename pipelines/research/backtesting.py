@@ -34,16 +34,16 @@ class Backtest:
 
     Attributes
     ----------
-    scores
-        By population, sex, model, origin and horizon: `bias` and `rmse` in log mu over ages; the period
-        expectation's `e_forecast`, `e_actual` and `e_error`; the `coverage` of the rates' intervals and
-        `e_coverage` of the expectation's; and the mean `width` and `interval_score` of the rates', in log mu.
-    vintages
-        By origin: the `annuity` valued in the next year, and its `revision`, as a fraction, from what the origin
-        before gave for the same life and date.
-    failures
+    scores : pandas.DataFrame
+        By population, sex, model, origin and horizon: `bias` and `rmse` in log mu over ages; the period expectation's
+        `e_forecast`, `e_actual` and `e_error`; the `coverage` of the rates' intervals and `e_coverage` of the
+        expectation's; and the mean `width` and `interval_score` of the rates', in log mu.
+    vintages : pandas.DataFrame
+        By origin: the `annuity` valued in the next year, and its `revision`, as a fraction, from what the origin before
+        gave for the same life and date.
+    failures : dict
         The error of each fit that failed.
-    cells
+    cells : pandas.DataFrame
         By age too, for each cell with deaths: the `error` in log mu, the Poisson variance `noise` of the crude log
         rate, and its `rank` from 0 to 1 in the forecast's distribution.
     """
@@ -54,7 +54,13 @@ class Backtest:
     cells: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def summary(self) -> pd.DataFrame:
-        """The scores averaged over origins, by horizon, with the rms `revision` of the annuity."""
+        """The scores averaged over origins, by horizon, with the rms `revision` of the annuity.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each `population`, `sex`, `model` and `horizon`.
+        """
         squared = self.scores.assign(rmse=self.scores["rmse"] ** 2, e_rmse=self.scores["e_error"] ** 2)
         groups = squared.rename(columns={"e_error": "e_bias"}).groupby([*_KEYS, "horizon"], sort=False)
         table = groups[["bias", "rmse", "e_bias", "e_rmse", "coverage", "e_coverage", *squared.filter(_SCORES)]].mean()
@@ -65,14 +71,26 @@ class Backtest:
         return table[sorted(table, key=lambda column: column in _SCORES)]
 
     def coverage(self) -> pd.DataFrame:
-        """For each `model` that has intervals, the `actual` share of cells that they held at each `nominal` level."""
+        """How often the intervals held what happened, at each level.
+
+        Returns
+        -------
+        pandas.DataFrame
+            For each `model` that has intervals and each `nominal` level, the `actual` share of cells.
+        """
         distance = (self.cells["rank"] - 0.5).abs().dropna()
         models = self.cells["model"][distance.index]
         shares = {level: (distance <= level / 2).groupby(models, sort=False).mean() for level in _NOMINAL}
         return pd.DataFrame(shares).rename_axis(columns="nominal").stack().rename("actual").reset_index()
 
     def ranking(self) -> pd.DataFrame:
-        """The models, best first by rms error in log mu, over the origins and populations that all of them fitted."""
+        """The models, best first by rms error in log mu, over the origins and populations that all of them fitted.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each `model`, with its mean scores and its rms `revision`.
+        """
         cases = ["population", "sex", "origin", "horizon"]
         shared = self.scores[self.scores.groupby(cases)["model"].transform("size") == self.scores["model"].nunique()]
         pooled = {"population": "", "sex": ""}
@@ -105,24 +123,51 @@ def backtest(
 
     Parameters
     ----------
-    experience
+    experience : xarray.Dataset or sequence of them
         One or more populations, with any extra dimensions.
-    models
-        Names as for `pipelines.fit`; or labels with options, as `{"wide": {"model": "psap", "knot_spacing": 6}}`.
-        The model "cmi" is the refresh and the projector; it needs `long_term_rate`, and takes `step_back` and a
-        `method`: "psac" by default, "apci" for the later recipes', or any other model.
-    origins
+    models : sequence of str, or dict, default ("lc", "apc", "m7", "psap")
+        Names as for `pipelines.fit`; or labels with options, as `{"wide": {"model": "psap", "knot_spacing": 6}}`. The
+        model "cmi" is the refresh and the projector; it needs `long_term_rate`, and takes `step_back` and a `method`:
+        "psac" by default, "apci" for the later recipes', or any other model.
+    origins : sequence of int, optional
         Last data years. By default every second one of the ten that leave a full horizon.
-    age
-        Of the period expectation and the cohort annuity (at 5%), both of which stop at the top of `ages`.
-    level, paths
-        Of the intervals, which include the Poisson noise of the deaths that they are set against.
+    horizon : int, default 10
+        The years ahead that are scored.
+    ages : (int, int), default (55, 89)
+        The youngest and oldest ages that are scored, and by default fitted.
+    first_year : int, optional
+        The first year of data. By default, the first there is.
+    age : int, default 65
+        The age of the period expectation and the cohort annuity (at 5%), both of which stop at the top of `ages`.
+    level : float, default 0.9
+        The intervals' level, as a fraction. They include the Poisson noise of the deaths that they are set against.
+    paths : int, default 200
+        The paths behind each interval.
+    seed : int or numpy.random.Generator, default 0
+        Fixes the random draws.
+    executor : int, str, dask Client or concurrent.futures.Executor, optional
+        A number of local processes, a Dask scheduler's address, or what else runs the tasks. By default they run in
+        turn.
+    progress : callable, optional
+        Called with the tasks done, and the tasks in all.
     intervals : {"model", "calibrated"}, default "model"
         Score each model's own simulated intervals, which "cmi" lacks, or those of a `ForecastError`.
     error : ForecastError or dict, optional
         For calibrated intervals: one for all the models, or one by label. By default, any that ship.
     fit_ages : (int, int), optional
         A wider range of ages to fit than the `ages` that are scored.
+
+    Returns
+    -------
+    Backtest
+        The scores by origin and horizon, and each cell's error.
+
+    Raises
+    ------
+    InputError
+        If a model, an origin or the ages cannot be used.
+    ConvergenceError
+        If every fit fails. If only some do, they are left out with a warning.
 
     Examples
     --------

@@ -41,7 +41,25 @@ def fit_measures(fit: Fit) -> dict[str, float]:
 
 
 def residuals_by(fit: Fit, by: str) -> pd.DataFrame:
-    """For each "age", "year" or "cohort": actual and expected deaths, and the mean and rms deviance residual."""
+    """A fit's residuals, gathered by age, year or cohort.
+
+    Parameters
+    ----------
+    fit : Fit
+        One population's fit.
+    by : {"age", "year", "cohort"}
+        What to gather them by.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each label, with the actual and expected deaths, and the mean and rms deviance residual.
+
+    Raises
+    ------
+    InputError
+        If `by` is none of those.
+    """
     cells = fit.residuals.to_dataframe().dropna(subset="residual").reset_index()
     cells = cells.assign(cohort=cells["year"] - cells["age"], square=cells["residual"] ** 2)
     table = cells.groupby(one_of("by", by, ("age", "year", "cohort"))).agg(
@@ -61,6 +79,31 @@ def actual_over_expected(
 
     Ages and years that the basis does not reach are left out. `se` is the ratio's Poisson standard error.
 
+    Parameters
+    ----------
+    experience : xarray.Dataset
+        `deaths` and `exposure` (age, year), as `data.read` gives them.
+    base : xarray.Dataset
+        A base table, as `data.base_table` gives it.
+    projection : xarray.Dataset
+        `improvement` and `reduction_factor` (age, year), as fractions.
+    age_band : int, default 10
+        The width of a band of ages, in years.
+    year_band : int, default 5
+        The width of a band of calendar years.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each band of `ages` and `years`, with the actual and expected deaths, their ratio and its `se`.
+
+    Raises
+    ------
+    InputError
+        If the basis reaches none of the data.
+
+    Examples
+    --------
     >>> from mortlab import data, pipelines, projector
     >>> men = data.denmark().sel(sex="male", age=slice(60, 79), year=slice(2000, 2009))
     >>> pipelines.actual_over_expected(men, data.base_table("S1PMA"), projector.flat("2%")).ages.tolist()
@@ -95,6 +138,25 @@ def crude_improvements(experience: xr.Dataset, *, age_band: int = 10, years: int
 
     `se` is the CMI's rule of thumb, sqrt(1/d0 + 1/d1) / years, from the band's deaths at the two ends. It takes
     deaths as Poisson, so real errors are larger.
+
+    Parameters
+    ----------
+    experience : xarray.Dataset
+        `deaths` and `exposure` (age, year), as `data.read` gives them.
+    age_band : int, default 10
+        The width of a band of ages, in years.
+    years : int, default 5
+        The length of a period, in years.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each sex, band of `ages` and period of `years`, with the yearly fall, as a fraction, and its `se`.
+
+    Raises
+    ------
+    InputError
+        If the data is shorter than one period.
     """
     span = limits.whole("The years in a period", years, 1, 200)
     frames = []
@@ -123,6 +185,27 @@ def compare_improvements(first: xr.Dataset, second: xr.Dataset, *, age_band: int
     """Test whether two populations' crude improvements differ, in each band and period that they share.
 
     `p` is two-sided and takes the populations as independent, which they are not if one contains the other.
+
+    Parameters
+    ----------
+    first : xarray.Dataset
+        One population's experience.
+    second : xarray.Dataset
+        The other's.
+    age_band : int, default 10
+        The width of a band of ages, in years.
+    years : int, default 5
+        The length of a period, in years.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each sex, band and period, with both improvements, their difference and `p`.
+
+    Raises
+    ------
+    InputError
+        If they share no band and period.
     """
     first, second = require(first, "experience"), require(second, "experience")
     ages, held = (np.intersect1d(first[dim], second[dim]) for dim in GRID)

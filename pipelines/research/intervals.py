@@ -36,12 +36,39 @@ def value_percentiles(
     timing: str | None = None,
     **terms: Any,
 ) -> xr.Dataset:
-    """Value every path, then rank the values at each age. `terms` are those of `valuation.annuity`.
+    """Value every path, then rank the values at each age.
+
+    Parameters
+    ----------
+    simulation : Simulation or xarray.Dataset
+        Paths: from a fit's `simulate` or `bootstrap`, or from `forecast_paths`.
+    base : xarray.Dataset
+        A base table, as `data.base_table` gives it.
+    ages : sequence of int
+        Exact ages on the date.
+    date : str or datetime.date
+        The calculation date, such as "2024-07-01".
+    interest : float or str, default 0.05
+        The yearly rate of interest, as 0.05 or "5%".
+    percentiles : sequence of float, default (2.5, 50, 97.5)
+        Each out of 100.
+    vesting_age : int, default 0
+        The age before which nothing is paid.
+    timing : {"guide", "library"}, optional
+        The convention for dates and rounding, as in `valuation.annuity`. By default, the projection's own.
+    **terms
+        The other arguments of `valuation.annuity`, such as `frequency` and `spouse_base`.
 
     Returns
     -------
-    `annuity` and `expectation` (percentile, age), and `mean_annuity` and `mean_expectation` (age). The CMI
-    quotes the mean as its 50th percentile.
+    xarray.Dataset
+        `annuity` and `expectation` (percentile, age), and `mean_annuity` and `mean_expectation` (age). The CMI quotes
+        the mean as its 50th percentile.
+
+    Raises
+    ------
+    InputError
+        If there are no paths, or the basis does not cover an age or the date.
 
     Examples
     --------
@@ -79,11 +106,35 @@ def value_percentiles(
 def improvement_intervals(
     fit: Fit, *, level: float = 0.95, horizon: int = 0, paths: int = 1000, seed: Seed = 0, overdispersion: bool = True
 ) -> xr.Dataset:
-    """Bounds for a P-spline's `improvement` (percentile, age, year), from the covariance of its coefficients.
+    """The fit's bounds for a P-spline's improvements, from the covariance of its coefficients.
 
     BIC smooths too hard for its own covariance to cover the truth, so unless the penalties were fixed the draws come
-    from a refit at REML's. The bounds are then stretched, where needed, to hold the fit's own estimate. With
-    `overdispersion`, the covariance is scaled by the fit's dispersion where that is above 1.
+    from a refit at REML's. The bounds are then stretched, where needed, to hold the fit's own estimate.
+
+    Parameters
+    ----------
+    fit : PSplineFit
+        One P-spline or Whittaker-Henderson fit.
+    level : float, default 0.95
+        The share that an interval should hold, as a fraction.
+    horizon : int, default 0
+        Years after the last year of data.
+    paths : int, default 1000
+        How many random paths to draw.
+    seed : int or numpy.random.Generator, default 0
+        Fixes the random draws.
+    overdispersion : bool, default True
+        Scale the covariance by the fit's dispersion, where that is above 1.
+
+    Returns
+    -------
+    xarray.Dataset
+        `improvement` (percentile, age, year), as fractions.
+
+    Raises
+    ------
+    InputError
+        If the fit is of another model.
     """
 
     def rates(surface: xr.Dataset) -> xr.Dataset:
@@ -109,16 +160,48 @@ def initial_rate_intervals(
     terms: Mapping[str, Any] | None = None,
     **split: Any,
 ) -> xr.Dataset:
-    """Bounds for a P-spline's initial rates: each draw of its coefficients goes through the split.
+    """The fit's bounds for a P-spline's initial rates: each draw of its coefficients goes through the split.
 
-    Given `long_term_rate`, `base` and `date`, each draw goes on through the projector and is valued at `ages`. The
-    long-term rate and the base table are held fixed. `split` takes the options of `apc.initial_rates`, and
-    `terms` those of `valuation.annuity`. The draws are those of `improvement_intervals`.
+    Given `long_term_rate`, `base` and `date`, each draw goes on through the projector and is valued. The long-term rate
+    and the base table are held fixed. The draws are those of `improvement_intervals`.
+
+    Parameters
+    ----------
+    fit : PSplineFit
+        One P-spline or Whittaker-Henderson fit.
+    level : float, default 0.95
+        The share that an interval should hold, as a fraction.
+    long_term_rate : float, str or table, optional
+        As for `projector.converge`.
+    base : xarray.Dataset, optional
+        A base table, as `data.base_table` gives it.
+    ages : sequence of int, default (65,)
+        The exact ages that are valued.
+    date : str or datetime.date, optional
+        The calculation date, such as "2024-07-01".
+    interest : float or str, default 0.05
+        The yearly rate of interest, as 0.05 or "5%".
+    paths : int, default 1000
+        How many random paths to draw.
+    seed : int or numpy.random.Generator, default 0
+        Fixes the random draws.
+    overdispersion : bool, default True
+        Scale the covariance by the fit's dispersion, where that is above 1.
+    terms : dict, optional
+        More arguments of `valuation.annuity`.
+    **split
+        The options of `apc.initial_rates`.
 
     Returns
     -------
-    `aggregate`, `age_period` and `cohort` (percentile, age) in the foundation year; and, if valued, `annuity` and
-    `expectation` (percentile, valued_age).
+    xarray.Dataset
+        `aggregate`, `age_period` and `cohort` (percentile, age) in the foundation year; and, if valued, `annuity` and
+        `expectation` (percentile, valued_age).
+
+    Raises
+    ------
+    InputError
+        If the fit is of another model, or only some of `long_term_rate`, `base` and `date` are given.
 
     Examples
     --------

@@ -35,10 +35,29 @@ def sensitivity(
 
     By default on the Guide's basis: PCxA00, 5%, and 31 December three years after the foundation year.
 
+    Parameters
+    ----------
+    initial : xarray.Dataset
+        One sex's initial rates.
+    base : xarray.Dataset, optional
+        The base table. By default PCxA00.
+    date : str or datetime.date, optional
+        The calculation date.
+    interest : float or str, default 0.05
+        The yearly rate of interest, as 0.05 or "5%".
+    long_term_rates : sequence of float, default (0.0, 0.01, 0.02, 0.03)
+        As fractions.
+
     Returns
     -------
-    One row for each `group`, `scenario`, `long_term_rate` and `measure` (such as a65 or e70), with its `value`, its
-    `change` from Core as a fraction, and its `ratio` to the Medium Cohort reconstruction from the foundation year.
+    pandas.DataFrame
+        One row for each `group`, `scenario`, `long_term_rate` and `measure` (such as a65 or e70), with its `value`, its
+        `change` from Core as a fraction, and its `ratio` to the Medium Cohort reconstruction from the foundation year.
+
+    Raises
+    ------
+    InputError
+        If the rates are for several members, or have no sex and there is no base table.
 
     Examples
     --------

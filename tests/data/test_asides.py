@@ -21,11 +21,11 @@ def scale(path, title, rate="0.1"):
 @pytest.mark.parametrize(
     ("written", "flag"),
     [
-        ({"footnote": "Ages are age nearest birthday."}, "--age-definition"),
-        ({"footnote": "Exposure is initial."}, "--exposure"),
-        ({"footnote": "Exposure is the population on 1 January."}, "--exposure"),
-        ({"header": "Exposure,Age basis", "extra": ",Nearest"}, "--age-definition"),
-        ({"header": "Exposure,Exposure type", "extra": ",Initial"}, "--exposure"),
+        ({"footnote": "Ages are age nearest birthday."}, "age_definition="),
+        ({"footnote": "Exposure is initial."}, "exposure="),
+        ({"footnote": "Exposure is the population on 1 January."}, "exposure="),
+        ({"header": "Exposure,Age basis", "extra": ",Nearest"}, "age_definition="),
+        ({"header": "Exposure,Exposure type", "extra": ",Initial"}, "exposure="),
     ],
 )
 def test_a_basis_that_is_said_aside_is_warned_of(tmp_path, written, flag):
@@ -37,7 +37,7 @@ def test_a_basis_that_is_said_aside_is_warned_of(tmp_path, written, flag):
     "header", ["Population (start of year)", "Exposure (start of year)", "Population on 1 January"]
 )
 def test_a_population_at_the_start_of_the_year_is_not_exposure(tmp_path, header):
-    with pytest.raises(InputError, match="--exposure january"):
+    with pytest.raises(InputError, match="exposure=.january."):
         data.read(experience(tmp_path / "a.csv", header))
 
 

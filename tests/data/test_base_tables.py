@@ -33,12 +33,12 @@ def test_x_stands_for_both_sexes():
     [
         ("S1PMAA", {}, "Did you mean 'S1PMA'"),
         ("S1PMA", {"sex": "female"}, "for male lives"),
-        (2378, {}, "--base-date"),
+        (2378, {}, "date="),
         (2310, {"date": "2000-01-01"}, "not a single table of mortality"),
         (999999, {}, "no table 999999"),
         ("ILT05-07M[E&W]", {}, "mortlab download"),
         (pd.DataFrame({"age": [60, 61], "q": [0.1, 1.2]}), {}, "row 2, column 2: q must lie from 0 to 1"),
-        (pd.DataFrame({"age": [60, 61], "q": [0.1, 0.2]}), {"date": "2000-01-01"}, "stops at age 61.*--extend-base"),
+        (pd.DataFrame({"age": [60, 61], "q": [0.1, 0.2]}), {"date": "2000-01-01"}, "stops at age 61.*extend=True"),
         (pd.DataFrame({"age": [60, 61], "mx": [0.1, 1]}), {"date": "2000-01-01"}, "expected a column of q"),
     ],
 )
@@ -74,7 +74,7 @@ def test_life_table_from_experience(denmark):
 
 def test_the_2005_07_table_from_a_file_and_from_experience(ons):
     path = shared("data/ons/nationallifetables3yearew.csv")
-    with pytest.raises(InputError, match="--base-period"):
+    with pytest.raises(InputError, match="period="):
         data.base_table(path)
     read, computed = data.base_table(path, period="2005-07"), data.base_table("ILT05-07x[E&W]", experience=ons)
     assert read.attrs["date"] == computed.attrs["date"] == "2006-01-01"

@@ -67,7 +67,7 @@ RIVALS = {
 @pytest.mark.parametrize("kind", RIVALS)
 def test_rivals_are_listed_and_each_name_chooses(read, kind):
     content, first, second = RIVALS[kind]
-    with pytest.raises(InputError, match=f"'{first}', '{second}'.*--base-column \"{first}\""):
+    with pytest.raises(InputError, match=f"'{first}', '{second}'.*column=\"{first}\""):
         read(content)
     assert_q(read(content, column=first), A)
     chosen = read(content, column=second.upper())
@@ -77,7 +77,7 @@ def test_rivals_are_listed_and_each_name_chooses(read, kind):
 
 def test_names_combine(read):
     text = "Area,Age,Staff,Works\n" + lines(A, B, before="Wales,") + lines(C, D, before="Fife,")
-    with pytest.raises(InputError, match='--base-column "Works, Wales"'):
+    with pytest.raises(InputError, match='column="Works, Wales"'):
         read(text, column="Works")
     assert_q(read(text, column="Works, Fife"), D)
 
@@ -89,7 +89,7 @@ def test_pages_of_one_table_are_joined(read):
 def test_several_sheets(read):
     book = {"Current": "Age,Rate\n" + lines(A), "Old": "Age,qx\n" + lines(B)}
     book["Pay"] = "Age,Salary,Staff\n" + lines([500, 600, 700], [9, 8, 7])
-    with pytest.raises(InputError, match="several sheets: 'Current', 'Old'. Choose one with --base-sheet"):
+    with pytest.raises(InputError, match="several sheets: 'Current', 'Old'. Choose one with sheet="):
         read(book)
     assert_q(read(book, sheet="old"), B)
     del book["Old"]
@@ -99,7 +99,7 @@ def test_several_sheets(read):
 
 def test_a_hidden_sheet_is_named_and_can_be_chosen(read):
     book = {"Current": "Age,Rate\n" + lines(A), "(Old)": "Age,qx\n" + lines(B)}
-    with pytest.warns(DataWarning, match="'Old' is hidden.*--base-sheet"):
+    with pytest.warns(DataWarning, match="'Old' is hidden.*sheet="):
         table = read(book)
     assert_q(table, A)
     assert "'Old' is hidden" in table.attrs["notes"]
@@ -153,7 +153,7 @@ def test_columns_under_sexes_are_read_over_their_own_ages(read, header):
     retirees = read(book, sheet="General", column="healthy retiree")
     assert (retirees.age.values[0], retirees.attrs["name"]) == (50, "own (Healthy Retiree)")
     assert_q(retirees.sel(age=65, sex=["female", "male"]), [0.065, 0.13])
-    with pytest.raises(InputError, match="stops at age 80.*--extend-base"):
+    with pytest.raises(InputError, match="stops at age 80.*extend=True"):
         read(book, column="Safety, Employee", sex="male")
     assert_q(read(book, column="Safety, Employee", sex="male", extend=True).sel(age=[18, 80]), [0.0036, 0.016])
     with pytest.raises(InputError, match="Did you mean 'Healthy Retiree' or 'Disabled Retiree'"):
@@ -243,7 +243,7 @@ def test_a_young_open_group_does_not_die_within_the_year(read):
     ],
 )
 def test_a_period_is_chosen_and_dates_the_table(read, content):
-    with pytest.raises(InputError, match="Choose one with --base-period"):
+    with pytest.raises(InputError, match="Choose one with period="):
         read(content)
     table = read(content, period="2015-17" if "2015-2017" in content else "2016", date=None)
     assert_q(table, B)

@@ -35,7 +35,7 @@ def test_download_checks_and_caches(tmp_path, server):
     assert data.download(f"{server}/book", good).read_bytes() == b"figures"
     with pytest.raises(InputError, match="checksum.*not kept"):
         data.download(f"{server}/book")
-    with pytest.raises(InputError, match="Could not download.*--data"):
+    with pytest.raises(InputError, match="Could not download.*experience="):
         data.download(f"{server}/absent")
     assert data.ons_workbook().read_bytes() == b"figures"
 

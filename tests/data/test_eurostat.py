@@ -71,7 +71,7 @@ def saved(tmp_path, files):
 )
 def test_every_form_gives_the_same(tmp_path, files):
     paths = saved(tmp_path, files)
-    with pytest.raises(InputError, match="--exposure january"):
+    with pytest.raises(InputError, match="exposure=.january."):
         data.read(*paths)
     read = data.read(*paths, exposure="january", sex="female")
     assert (read.year.values.tolist(), read.attrs["open_age"], read.attrs["population"]) == (YEARS[1:4], 100, "FR")

@@ -91,7 +91,7 @@ def test_newer_and_damaged_files_are_refused(tmp_path, projection):
 
 def test_nothing_is_overwritten_without_force(tmp_path, projection):
     (tmp_path / "p.csv").write_text("mine")
-    with pytest.raises(OutputError, match="--force"):
+    with pytest.raises(OutputError, match="force=True"):
         data.save(projection, tmp_path / "p.csv")
     assert (tmp_path / "p.csv").read_text() == "mine"
 
@@ -138,7 +138,7 @@ def test_a_sheet_in_the_librarys_layout_imports(tmp_path, form):
         pd.DataFrame(["About this volume"]).to_excel(book, sheet_name="Notes")
         for name in ("Original 92", "Other"):
             tables[form].to_pandas().to_excel(book, sheet_name=name, startrow=3, startcol=1)
-    with pytest.raises(InputError, match="--sheet"):
+    with pytest.raises(InputError, match="sheet="):
         data.read_projection(tmp_path / "volume.xlsx")
     imported = data.read_projection(tmp_path / "volume.xlsx", sheet="original 92")
     np.testing.assert_allclose(imported.reduction_factor, original.reduction_factor)
@@ -154,7 +154,7 @@ def test_a_file_edited_in_one_column_alone_is_noticed():
 
 def test_an_unclear_table_asks_for_its_kind():
     table = pd.DataFrame([[1.5, 1.4], [1.5, 1.3]], [60, 61], [2000, 2001])
-    with pytest.raises(InputError, match="--kind"):
+    with pytest.raises(InputError, match="kind="):
         data.read_projection(table)
     with pytest.raises(InputError, match="write 1.5%"):
         data.read_projection(table, kind="improvement")

@@ -157,7 +157,7 @@ def test_a_sheet_for_each_sex(tmp_path):
         ("age,year,qx\n64,2011,0.01\n64,2012,0.01\n", "neither reduction factors nor"),
         (f"Mortality rates\n{ENDS_EARLY}", "neither reduction factors nor"),
         (f"Improvements (%)\n{ENDS_EARLY}", "look like fractions"),
-        ("age,rate\n64,0.01\n65,0.01\n", "--kind improvement"),
+        ("age,rate\n64,0.01\n65,0.01\n", "kind=.improvement."),
     ],
 )
 def test_refused(tmp_path, text, message):
@@ -188,7 +188,7 @@ def test_a_percentage_in_a_name_is_not_a_unit(tmp_path):
 )
 def test_rivals_are_refused_until_one_is_chosen(tmp_path, text):
     path = written(tmp_path, text)
-    with pytest.raises(InputError, match="Low.*High.*--projection-column"):
+    with pytest.raises(InputError, match="Low.*High.*column="):
         data.read_projection(path)
     assert data.read_projection(path, column="1").improvement.sel(age=65, year=2012) == 0.01
     chosen = csv_of("project", path, "--projection-column", "high")

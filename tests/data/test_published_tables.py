@@ -103,7 +103,7 @@ def test_one_of_several_tables_is_chosen_by_words_or_number(column, age, q):
 
 @pytest.mark.parametrize("column", [None, "RP-2014", "juvenile", "4", "0", ""])
 def test_several_tables_are_listed_until_one_is_named(column):
-    with pytest.raises(InputError, match=r"Employee.*Healthy Annuitant.*Disabled Retiree.*--base-column"):
+    with pytest.raises(InputError, match=r"Employee.*Healthy Annuitant.*Disabled Retiree.*column="):
         soa.table(3123, column)
 
 

@@ -44,8 +44,8 @@ def test_ages_can_be_given_for_a_matrix_without_them():
     ("name", "message"),
     [
         ("no_labels.rda", "without ages and years"),
-        ("no_ages.rda", "--columns age="),
-        ("stmomo.rda", "--columns sheet="),
+        ("no_ages.rda", "columns=.age="),
+        ("stmomo.rda", "columns=.sheet="),
         ("fertility.rds", "not of mortality"),
         ("long_sequence.rds", "more than the limit"),
     ],

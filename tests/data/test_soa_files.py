@@ -217,7 +217,7 @@ def test_a_file_has_the_name_and_date_of_its_id_until_it_is_edited(tmp_path):
 )
 def test_one_of_a_files_tables_is_chosen(tmp_path, column):
     path = real(3123, tmp_path)
-    with pytest.raises(InputError, match="Employee.*Healthy Annuitant.*--base-column"):
+    with pytest.raises(InputError, match="Employee.*Healthy Annuitant.*column="):
         base(path)
     table = base(path, column=column)
     assert (table.sex, table.age[0], table.q[0]) == ("male", 50, 0.004064)

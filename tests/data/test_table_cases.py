@@ -59,7 +59,7 @@ def test_ssa_life_tables(letter, sex):
 
 def test_ssa_death_probabilities():
     path = shared("data/usa/DeathProbsE_F_Hist_TR2015.csv")
-    with pytest.raises(InputError, match="1900 to 2011. Choose one with --base-period"):
+    with pytest.raises(InputError, match="1900 to 2011. Choose one with period="):
         data.base_table(path)
     table = data.base_table(path, period="2010")
     assert (table.sex.item(), table.attrs["date"], table.q.sel(age=120).item()) == ("female", "2010-01-01", 1)

@@ -249,7 +249,7 @@ def test_january_populations_across_a_change_of_territory(saved):
     rows = [[date, age, exposure(year, age) + change] for date, year, change in dates for age in AGES]
     files = saved(matrix(deaths), "deaths"), saved([["Year", "Age", "Population on 1 January"], *rows], "january")
     assert_holds(data.read(*files, exposure="january"), years=[2001, 2002])
-    with pytest.raises(InputError, match="--exposure january"):
+    with pytest.raises(InputError, match="exposure=.january."):
         data.read(*files)
 
 

@@ -101,7 +101,7 @@ def test_a_group_that_cannot_be_split_stays_open(write, truth, deaths, need):
 
 def test_an_open_group_written_as_a_plain_number(write):
     first, plain = write("a.csv"), write("b.csv", measures=["exposure"], top=90, mark="", times=1.01)
-    with pytest.raises(InputError, match="b.csv: age 90 .* looks like an open group.*--open-age FILE=90"):
+    with pytest.raises(InputError, match="b.csv: age 90 .* looks like an open group.*open_age.: 90"):
         pipelines.assemble(first, plain)
     assert pipelines.assemble(first, plain, open_age=90).cells["estimated"].sum() == 16 * 20
     assert csv_of("assemble", first, plain, "--open-age", f"{plain}=90")["estimated"].sum() == 16 * 20
@@ -234,7 +234,7 @@ def test_a_table_of_no_stated_sex(write, tmp_path):
     for name in ("saved.csv", "saved.nc"):
         result.save(tmp_path / name)
         assert data.read(tmp_path / name)["deaths"].dims == ("age", "year")
-    with pytest.raises(InputError, match="of no stated sex.*--sex"):
+    with pytest.raises(InputError, match="of no stated sex.*sex="):
         pipelines.assemble(plain, write("a.csv"))
     assert pipelines.assemble(plain, write("a.csv"), sex="male").revisions.empty
 

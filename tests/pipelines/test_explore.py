@@ -180,6 +180,7 @@ def test_an_upload_is_read_fitted_and_refreshed(page, folder):
     assert run(*code(page, "refresh")[1][0]).exit_code == 0
     assert "Initial rates" in downloaded(page, "#refresh_workbook")
     page.get_by_role("tab", name="Compare two bases").click()
+    enter(page, ages="65")
     page.select_option("#b_projection", "refresh")
     check_reproduced(page, "--defaults run")
     assert page.locator("#bold").count() == 0

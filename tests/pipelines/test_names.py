@@ -50,7 +50,7 @@ def test_every_listed_name_parses():
         ("CMI_2009_M [1.5]", "ambiguous"),
         ("60% MC_60% LC", "add to 100%"),
         ("PSAP_Female_Ass_2005_50", "males alone"),
-        ("PSAP_Male_Ass_2005_50", "Assured Lives.*--data"),
+        ("PSAP_Male_Ass_2005_50", "Assured Lives.*experience="),
         ("PSAP_Male_ONS_EW_2005_50", "mortlab download"),
         ("PSAP_Male_ONS_EW_20005_50", "last data year"),
         ("PSAP_Male_ONS_EW_2005_100", "percentile"),

@@ -77,7 +77,7 @@ def test_a_recipe_fixes_its_years_weights_and_smoothing(recent, recipe, years, w
 def test_years_without_weight_need_no_data(recent):
     whole, cut = (initial_by_recipe(e, recipe="CMI_2021") for e in (recent, recent.sel(year=slice(None, 2019))))
     np.testing.assert_allclose(cut.aggregate, whole.aggregate, atol=1e-10)
-    with pytest.raises(InputError, match="CMI_2022 needs data for 2022.*--last-year 2019"):
+    with pytest.raises(InputError, match="CMI_2022 needs data for 2022.*last_year=2019"):
         pipelines.refresh(recent.sel(year=slice(None, 2019)), recipe="CMI_2022")
 
 
@@ -189,8 +189,8 @@ def test_names(name, full):
         ("CMI_2024_M [1.5%]", "not public in full.*mortlab_2024"),
         ("CMI_2025_F [1.5%]", "CMI_2025 cannot be rebuilt"),
         ("CMI_2013_M [1.5%]", "no recipe for CMI_2013"),
-        ("CMI_2018_M [1.5%; S=7.25]", "ships for S of 6.5, 7, 7.5, 8.*--data"),
-        ("CMI_2022_M [1.5%; W2022=0%]", "other year weights.*--data"),
+        ("CMI_2018_M [1.5%; S=7.25]", "ships for S of 6.5, 7, 7.5, 8.*pipelines.refresh"),
+        ("CMI_2022_M [1.5%; W2022=0%]", "other year weights.*experience="),
         ("CMI_2018_M [1.5%; A=0.5]", "ambiguous"),
         ("CMI_2018_M [1.5%; S=7; S=8]", "each setting once"),
         ("CMI_2009_M [1.5%; S=7]", "came with CMI_2016"),

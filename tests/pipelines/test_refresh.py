@@ -41,6 +41,7 @@ def test_the_report_is_self_contained_and_escaped(earlier):
     assert {link[:5].rstrip("0123456789") for link in re.findall(r'(?:src|href)="([^"]*)', page)} == {"data:", "#s"}
     sections = [
         "Result",
+        "How sure the projection is",
         "Mortality by year",
         "Improvements",
         "Components",
@@ -160,12 +161,14 @@ def test_an_argument_that_cannot_move_the_result_is_named(men, given):
 def test_a_run_that_ends_in_the_pandemic_says_so_unless_it_is_weighted_out(men):
     calm, options = men.assign_coords(year=men.year + 8), SMALL | {"last_year": 2020}
     with pytest.warns(DataWarning, match="include 2020, in the COVID-19 pandemic"):
-        assert "--year-weight 2020=0" in pipelines.refresh(calm, **options).initial.attrs["notes"]
+        assert "years={2020: 0}" in pipelines.refresh(calm, **options).initial.attrs["notes"]
     shocked = calm.assign(deaths=calm.deaths * (1 + 0.2 * (calm.year == 2020)))
     out = xr.DataArray([0.0], {"year": [2020]})
     for experience, weights in ((data.weighted(shocked, years={2020: 0}), {}), (shocked, {"weights": out})):
         with warnings.catch_warnings(action="ignore"):
-            assert "--year-weight" not in pipelines.refresh(experience, **options, **weights).initial.attrs["notes"]
+            assert (
+                "To weight them out" not in pipelines.refresh(experience, **options, **weights).initial.attrs["notes"]
+            )
 
 
 def test_the_report_does_not_load_the_refresh_that_calls_it():
@@ -192,7 +195,7 @@ def test_a_sex_that_the_previous_run_lacks_is_still_refreshed(denmark, tmp_path)
 
 
 def test_a_base_table_of_both_sexes_needs_the_datas_sex(denmark):
-    with pytest.raises(InputError, match="--sex"):
+    with pytest.raises(InputError, match="sex="):
         pipelines.refresh(denmark.sel(sex="male", drop=True), base=data.base_table("S1PxA"), paths=0)
 
 

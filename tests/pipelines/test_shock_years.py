@@ -28,7 +28,7 @@ def test_auto_is_weight_zero_with_overdispersion_and_says_so():
 
 
 def test_the_default_recipe_stands_and_recommends_it():
-    with pytest.warns(DataWarning, match=r"look like a shock \(2003\).*--shock-years auto"):
+    with pytest.warns(DataWarning, match=r"look like a shock \(2003\).*shock_years=.auto."):
         assert "weight" not in pipelines.refresh(population(2003), **SMOOTH).experience
 
 

@@ -51,7 +51,7 @@ def test_the_recipe_on_another_population():
     ages, years = np.arange(15, 98), np.arange(1995, 2013)
     q = np.exp(-10 + 0.09 * ages[:, None]) * 0.97 ** (years - 1995)
     experience = simulated(np.log(-np.log1p(-q)), ages, years)
-    with pytest.raises(InputError, match="--jump-off-year 2010"):
+    with pytest.raises(InputError, match="jump-off 2010. in the name"):
         pipelines.project("MP-2020", experience)
     rates = pipelines.project("MP-2020 [jump-off 2010]", experience).improvement
     np.testing.assert_allclose(rates.sel(age=[40, 105], year=[2010, 2030]), [[0.03, 0.0135], [0.015, 0.002]], atol=1e-7)

@@ -152,7 +152,7 @@ def test_members_are_valued_in_order_at_their_part_ages(tmp_path):
         ("2,X,1950-01-01,5", "line 3, column 2: 'X' is not a sex"),
         ("2,M,1950-02-30,5", "line 3, column 3: '1950-02-30' is not a date"),
         ("2,M,01/02/50,5", "year in full"),
-        ("2,M,03/04/1950,5", "--date-order"),
+        ("2,M,03/04/1950,5", "date_order="),
         ("2,M,1950-01-01,", "line 3, column 4: '' is not a pension"),
         ("2,M,1950-01-01,-5", "is not a pension"),
         ("2,M,1950-01-01,1,200", "stray comma"),

@@ -153,5 +153,5 @@ def test_bad_requests_are_refused(core, s1pma, options, message):
 
 
 def test_a_base_table_from_before_the_projection_is_refused(s1pma):
-    with pytest.raises(InputError, match="dated 2002-09-01.*--base-date"):
+    with pytest.raises(InputError, match="dated 2002-09-01.*date="):
         valuation.annuity(projector.ons_projection(2006, "Male_S"), s1pma, ages=65, date="2009-07-01")

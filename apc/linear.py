@@ -37,7 +37,8 @@ class LinearFit(IndexFit):
         shape = (self._cells.ages.size, self._cells.years.size + horizon)
         fixed = evaluate([term for term, _ in static], [values for _, values in static], shape)
         drivers = []
-        if period := [(term.loading, values) for term, values in pairs if term.along == "year"]:
+        period = [(term.loading, values) for term, values in pairs if term.along == "year"]
+        if period:
             loadings, indexes = map(np.stack, zip(*period, strict=True))
             drivers.append(Driver(loadings, random_walk(indexes, horizon)))
         for term, values in pairs:

@@ -58,7 +58,7 @@ def _where(table: Table, index: int) -> str:
     heading = layout.heading(index)[:40]
     if layout.sheet.origin is not None:
         return f"column {heading!r}"
-    return f"column {column_letters(index) if layout.sheet.name else index + 1}" + f" ({heading})" * bool(heading)
+    return f"column {column_letters(index) if layout.sheet.name else index + 1}" + (f" ({heading})" if heading else "")
 
 
 def _columns_left(table: Table) -> list[str]:
@@ -92,4 +92,4 @@ def _is_harmless(table: Table, column: Column) -> bool:
 
 def _listed(names: list[str], most: int = _MOST_LISTED) -> str:
     names = list(dict.fromkeys(names))
-    return ", ".join(repr(name[:40]) for name in names[:most]) + ", ..." * (len(names) > most)
+    return ", ".join(repr(name[:40]) for name in names[:most]) + (", ..." if len(names) > most else "")

@@ -66,7 +66,8 @@ def table_in_file(source: Source, choice: Choice) -> xr.Dataset:
     attrs["checksum"] = layout.sheet.checksum
     if period and (is_life_table or _has_years(layout) or choice.period):
         attrs["name"] += f" {period}"
-    if (years := _years(period)) and (is_life_table or _has_years(layout)):
+    years = _years(period)
+    if years and (is_life_table or _has_years(layout)):
         attrs["date"] = centred(*years)
     attrs |= {key: recorded[key] for key in ("name", "date", "extended_below", "notes") if key in recorded}
     if names and names != [attrs["name"]]:
@@ -233,11 +234,13 @@ def _left_out(
     used_sheets = {one.layout.sheet for one in chosen}
     for layout in (layout for layout in layouts if layout.sheet in used_sheets and not layout.across):
         columns = [column for column in figure_columns(layout) if not rate_columns.is_derived(column)]
-        if left := [column.title for column in columns if (layout, column.index) not in rivals]:
+        left = [column.title for column in columns if (layout, column.index) not in rivals]
+        if left:
             notes.append(f"{layout.sheet}: the figures under {listed(left)} are not used.")
         for index in unheaded_columns(layout)[:1]:
             notes.append(f"{layout.sheet.place(layout.header_row, index)}: figures with no header are not used.")
     with_rates = {one.layout.sheet for one in candidates}
-    if left := [sheet.name for sheet in sheets if sheet not in with_rates and not sheet.hidden and has_figures(sheet)]:
+    left = [sheet.name for sheet in sheets if sheet not in with_rates and not sheet.hidden and has_figures(sheet)]
+    if left:
         notes.append(f"{chosen[0].layout.sheet.file}: no table of q is found on {listed(left)}.")
     return notes

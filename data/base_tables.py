@@ -191,7 +191,8 @@ def _interim(experience: xr.Dataset | None, letter: str) -> xr.Dataset:
     from .sources.downloads import ons_workbook
 
     experience = read(ons_workbook()) if experience is None else experience
-    if (population := experience.attrs.get("population")) != vocabulary.ENGLAND_AND_WALES:
+    population = experience.attrs.get("population")
+    if population != vocabulary.ENGLAND_AND_WALES:
         raise InputError(f"ILT05-07 is for England & Wales; the data is {population}. Read it with --population.")
     table = life_table(experience, (2005, 2007))
     if letter in ("M", "F"):

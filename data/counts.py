@@ -112,7 +112,8 @@ def _records(table: Table, asked: Asked) -> tuple[pd.DataFrame, list[str]]:
         sizes = {name: (units.multiple(name) or 1) / (units.per(name) or 1) for name in measures}
         records = records.assign(measure=names.map(measures), value=records["value"] * names.map(sizes))
         records = records.dropna(subset="measure")
-    if open_age := vocabulary.age_label(table.recorded.get("open_age", "")):
+    open_age = vocabulary.age_label(table.recorded.get("open_age", ""))
+    if open_age:
         records = records.assign(age_mark=records["age_mark"].mask(records["age"] == open_age.value, "+"))
     records, notes = (records, []) if layout.across else one_figure_a_cell(layout, records, asked.kept)
     if (asked.age_definition or _age_definition(table)) == NEXT_BIRTHDAY:

@@ -60,7 +60,8 @@ def files_in(folder: Path) -> list[Path]:
     except OSError as error:
         raise InputError(f"{folder}: cannot be read: {error.strerror}.") from None
     named = [file for file in files if vocabulary.measure_in(file.stem) in _COUNTS]
-    chosen = hmd.pair_in(files) or (named if len(named) > 1 else [f for f in files if "readme" not in f.name.lower()])
+    but_readme = [file for file in files if "readme" not in file.name.lower()]
+    chosen = hmd.pair_in(files) or (named if len(named) > 1 else but_readme)
     if not chosen:
         raise InputError(f"{folder}: the folder holds no CSV, text, Excel or R files.")
     return chosen
@@ -157,9 +158,8 @@ def _table(layout: Layout, stated: str | None) -> Table | None:
     if "q" in roles:
         return None
     by_sex = [column for column in layout.columns if column.measure == "value"]
-    figures = (
-        [] if by_sex or layout.across else [c for c in layout.columns if c.measure is None and layout.has_figures(c)]
-    )
+    unnamed = [column for column in layout.columns if column.measure is None]
+    figures = [] if by_sex or layout.across else list(filter(layout.has_figures, unnamed))
     columns = by_sex or (layout.columns if layout.across else figures if len(figures) == 1 else [])
     by_row = None if layout.across else next((c for c in layout.columns if _row_measures(layout, c)), None)
     if columns and by_row:
@@ -204,13 +204,14 @@ def _visible_first(tables: list[Table | None]) -> list[Table]:
 
 
 def _no_table_in(sheets: list[Sheet]) -> InputError:
-    if aside := next((sheet for sheet in sheets if sheet.aside), None):
+    aside = next((sheet for sheet in sheets if sheet.aside), None)
+    if aside:
         return InputError(f"{aside}: {aside.aside}.")
     file = sheets[0].file if sheets else "The workbook"
     first = next((cells for sheet in sheets[:1] for cells in sheet.rows if any(cells)), [])
     if len(first) > 2 and vocabulary.year_label(first[0]) and vocabulary.age_label(first[1]):
         example = "year=1,age=2,female=3,male=4" if len(first) == 5 else "year=1,age=2,deaths=3,exposure=4"
-        whose = ", which is HMD's order" * (len(first) == 5)
+        whose = ", which is HMD's order" if len(first) == 5 else ""
         return InputError(f"{file} has no header. Say what its columns are, as with --columns {example}{whose}.")
     return InputError(
         f"{file}: no table found. Expected a header row with age, year, deaths and exposure, or a matrix with ages "

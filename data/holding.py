@@ -16,7 +16,8 @@ HELD_NOTE = "are held for all later years"
 def held_on_request(projection: xr.Dataset, to_year: int = LAST_YEAR) -> xr.Dataset:
     """`held`, for a user who asks for it: the name says so, and a request that changes nothing is warned of."""
     ends_early = bool(projection["reduction_factor"].isel(year=-1).isnull().any())
-    if (last := labels_of(projection, "year")[-1]) >= to_year and not ends_early:
+    last = labels_of(projection, "year")[-1]
+    if last >= to_year and not ends_early:
         warn_unused(f"{name_of(projection)} already runs to {last}", hold_last_year=True)
         return projection
     return held(projection, max(to_year, last)).assign_attrs(

@@ -17,7 +17,8 @@ def surface_in(layouts: Sequence[Layout], recorded: Mapping[str, Any], notation:
     first, notes = layouts[0].sheet, list[str]()
     variables = {}
     for name in ("log_mu", "se"):
-        if own := [layout for layout in layouts if name in measures_in(layout)]:
+        own = [layout for layout in layouts if name in measures_in(layout)]
+        if own:
             variables[name] = by_sex(records_of(own, name, None, notation, notes), "age", "year")
     require_complete(variables["log_mu"], first)
     attrs = {**recorded, "source": first.file, "checksum": first.checksum}

@@ -113,8 +113,10 @@ def projection_or_forecast(
         return _imported(*layouts_in(soa_scales.published(int(source))), None, None, Notation())
     sheets = open_source(source)
     layouts, recorded = layouts_in(sheets, sheet)
-    passed_over = [own for own in sheets if not own.hidden and all(layout.sheet is not own for layout in layouts)]
-    if sheet is None and (unread := listed(own.name for own in passed_over if has_figures(own))):
+    visible = [own for own in sheets if not own.hidden]
+    passed_over = [own for own in visible if all(layout.sheet is not own for layout in layouts)]
+    unread = listed(own.name for own in passed_over if has_figures(own)) if sheet is None else ""
+    if unread:
         recorded = datasets.noted(
             recorded, [warn(f"{sheets[0].file}: no table is found among the figures on {unread}.")]
         )

@@ -123,7 +123,8 @@ def _table(sheets: list[Sheet], named: dict[str, str]) -> tuple[Sheet, int, dict
         if (row := _first_member(other, end)) is not None:
             remedy = "Put every member under one header, or choose a sheet with --member-columns sheet=NAME."
             raise InputError(f"{other.place(row)}: this looks like a member, but is not under the header. {remedy}")
-    if wanted is None and (unseen := listed(s.name for s in hidden if _first_member(s, _LOOK_AHEAD) is not None)):
+    unseen = listed(sheet.name for sheet in hidden if _first_member(sheet, _LOOK_AHEAD) is not None)
+    if wanted is None and unseen:
         warn(f"{file}: {unseen} is hidden, and its members are not valued.")
     return sheet, header, _roles(sheet, header, named)
 
@@ -234,7 +235,11 @@ class _Cells:
                 f"{self.sheet.place(self.rows[k], place)}: {cell_at(self._body[k], place)!r}"
                 for k in rows[:_MOST_NAMED]
             ]
-            others = f" So too {'; '.join(first[1:])}" + f", among {rows.size:,} rows" * (rows.size > _MOST_NAMED) + "."
+            others = (
+                f" So too {'; '.join(first[1:])}"
+                + (f", among {rows.size:,} rows" if rows.size > _MOST_NAMED else "")
+                + "."
+            )
             raise InputError(f"{first[0]} {cause}.{others * (rows.size > 1)}")
 
 
@@ -270,7 +275,8 @@ def _dates(table: _Cells, order: str | None) -> np.ndarray:
 def _warn_of_doubts(sheet: Sheet, header: int, places: Mapping[str, int], members: pd.DataFrame) -> None:
     titles = [text_of(cell) for cell in sheet.rows[header]]
     left = [title for k, title in enumerate(titles) if k not in places.values()]
-    if terms := [title for title in left if _TERMS.search(vocabulary.words(title))]:
+    terms = [title for title in left if _TERMS.search(vocabulary.words(title))]
+    if terms:
         warn(f"{sheet}: {listed(terms)} is not used. Every member is valued on the same terms.")
     above = [" ".join(map(text_of, cells)).strip() for cells in sheet.rows[:header]]
     for text in [titles[places["pension"]], *above]:

@@ -42,7 +42,7 @@ def one_region(records: pd.DataFrame, wanted: str | None, source: str) -> tuple[
 
 
 def _choose(stated: Collection[str], wanted: str | None, source: str, has_usual: bool) -> str:
-    choices = ", ".join(sorted(stated)[:20]) + ", ..." * (len(stated) > 20)
+    choices = ", ".join(sorted(stated)[:20]) + (", ..." if len(stated) > 20 else "")
     if wanted is not None:
         spelling = vocabulary.words(vocabulary.population_name(wanted))
         for name in sorted(stated, key=lambda name: name != wanted):

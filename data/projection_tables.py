@@ -151,7 +151,8 @@ def _doubt_of_sign(candidate: _Candidate, records: pd.DataFrame) -> list[str]:
     if not records["value"].median() < 0 or "format_version" in recorded_in([layout.sheet]):
         return []
     texts = [candidate.title, *layout.titles, layout.sheet.name]
-    if title := next((text for text in texts if _CHANGE.search(vocabulary.words(text))), None):
+    title = next((text for text in texts if _CHANGE.search(vocabulary.words(text))), None)
+    if title:
         raise InputError(
             f"{layout.sheet}: {title[:80]!r} is mostly negative, so seems to be changes in mortality, where an "
             "improvement is a fall. Reverse the signs, or head the table as improvements."

@@ -133,7 +133,9 @@ def weighted(
             raise InputError(f"The weight for {name} is outside the data, which has {held}.")
         grid = grid * np.where(where, weight, 1.0)
     weights = xr.DataArray(weight_grid(grid, all_ages, all_years), {"age": all_ages, "year": all_years})
-    listed = "; ".join(f"{name}: {weight:g}" for name, _, weight in targets[:20]) + "; ..." * (len(targets) > 20)
+    listed = "; ".join(f"{name}: {weight:g}" for name, _, weight in targets[:20]) + (
+        "; ..." if len(targets) > 20 else ""
+    )
     result = _times(experience, weights)
     return result.assign_attrs(noted(result.attrs, [f"Weights: {listed}."]))
 

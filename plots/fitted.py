@@ -189,7 +189,7 @@ def value_fan(percentiles: xr.DataArray, *, title: str = "", basis: str = "", ax
         raise InputError(f"A fan is of one value by percentile and year; got {percentiles.dims}. Select with .sel().")
     percentiles = percentiles.sortby("percentile").transpose("percentile", "year")
     name, count = str(percentiles.name or "value").capitalize(), percentiles.sizes["percentile"]
-    ax = start(ax, title or name, basis, "Year", name + " (years)" * (name == "Expectation"))
+    ax = start(ax, title or name, basis, "Year", name + (" (years)" if name == "Expectation" else ""))
     for k in range(count // 2):
         band = {
             "color": COLOURS[0],

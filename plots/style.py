@@ -112,7 +112,8 @@ def lines(ax: Axes, series: Mapping[str, xr.DataArray], **style: Any) -> None:
 def within(wanted: Iterable[int], held: xr.DataArray, what: str) -> list[int]:
     """Those of the ages or years asked for that a dataset has."""
     wanted = list(wanted)
-    if not (found := [int(value) for value in wanted if value in held.values]):
+    found = [int(value) for value in wanted if value in held.values]
+    if not found:
         raise InputError(f"None of the {what} {wanted} is within {int(held.min())}-{int(held.max())}.")
     return found
 

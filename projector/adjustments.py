@@ -211,7 +211,8 @@ def _covers(projection: xr.Dataset) -> str:
 
 def _of_one_sex(projections: Sequence[xr.Dataset], what: str) -> tuple[list[xr.Dataset], list[str]]:
     """Beside a projection for one sex, one for both gives that sex's rates."""
-    sexes = {sex for p in projections if (sex := sex_of(check_projection(p)))}
+    stated = [sex_of(check_projection(projection)) for projection in projections]
+    sexes = {sex for sex in stated if sex}
     if len(sexes) > 1:
         return list(projections), [warn(f"The {what} mixes male and female projections.", MortlabWarning)]
     return [p.sel(sex=min(sexes)) if sexes and p.sizes.get("sex", 1) > 1 else p for p in projections], []
@@ -273,10 +274,8 @@ def _adjusted(rates: xr.DataArray, name: str, sources: Sequence[xr.Dataset], **h
     conventions, notes = _shared_conventions(sources)
     notes = [*(note for own in every for note in datasets.notes_of(own)), *notes]
     parts = [{"name": name_of(s), "parameters": json.loads(s.attrs.get("parameters", "{}"))} for s in sources]
-    attrs |= {
-        "name": name + "".join(tag for tag in _TAGS if any(tag in name_of(source) for source in sources)),
-        "parameters": datasets.to_json({**how, "of": parts}),
-    }
+    tags = [tag for tag in _TAGS if any(tag in name_of(source) for source in sources)]
+    attrs |= {"name": name + "".join(tags), "parameters": datasets.to_json({**how, "of": parts})}
     rates = rates.transpose(..., *GRID)
     dims = tuple(map(str, rates.dims[:-2]))
     values = np.array(rates.values, dtype=float)

@@ -42,7 +42,11 @@ def describe(
     stem = (version or "mortlab") + {"male": "_M", "female": "_F"}.get(sex_of(initial) or "", "")
     ending = f" {'+' if constant > 0 else '-'} {percent(abs(constant))}" if constant else ""
     # With an overlay it is mortlab's own model, and no copy of the CMI's.
-    ending += " (reconstruction)" * ("overlay" not in initial.coords) if is_later else " (rebuilt)" * bool(version)
+    ending += (
+        (" (reconstruction)" if "overlay" not in initial.coords else "")
+        if is_later
+        else (" (rebuilt)" if version else "")
+    )
     if version and single_rate and usual_convergence:
         name = f"{stem} [{'; '.join([percent(rate), *extended])}]{ending}"
         return {"name": name, "level": "Advanced" if extended else "Core"}

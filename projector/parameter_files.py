@@ -114,7 +114,8 @@ def _initial(section: Any, folder: Path) -> xr.Dataset:
         with known_as(date="timing_date"):
             rates = data.read_initial_rates(path, date=section.get("timing_date"), decimal=options.get("decimal"))
         return rates.assign_attrs(population=str(section["population"])) if "population" in section else rates
-    if lacking := [key for key in _INITIAL_KEYS[1:5] if key not in section]:
+    lacking = [key for key in _INITIAL_KEYS[1:5] if key not in section]
+    if lacking:
         raise InputError(f"[initial] needs a file, or else {', '.join(lacking)} too.")
     path, options = _file(section["aggregate"], folder)
     parts = [_file(section[name], folder) for name in ("age_period", "cohort")]

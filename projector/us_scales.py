@@ -169,7 +169,7 @@ def mp_scale(
 
     own = {
         "long-term": spelt,
-        "periods": f"{along_ages},{along_cohorts}" * ((along_ages, along_cohorts) != recipe.periods),
+        "periods": f"{along_ages},{along_cohorts}" if (along_ages, along_cohorts) != recipe.periods else "",
         "cohort": percent(float(cohort_share)) * (cohort_share != 0.5),
         "jump-off": str(start) * (start != recipe.jump_off),
     }
@@ -178,8 +178,8 @@ def mp_scale(
     attrs = {
         **datasets.provenance(history.attrs),
         "name": version
-        + f" [{assumptions}]" * bool(assumptions)
-        + f" on {source}" * (source != version)
+        + (f" [{assumptions}]" if assumptions else "")
+        + (f" on {source}" if source != version else "")
         + " (rebuilt)",
         "parameters": datasets.to_json({"version": version, **{name: value for name, value in own.items() if value}}),
         "foundation_year": start,

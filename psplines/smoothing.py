@@ -138,7 +138,9 @@ def _collapse(strengths: Floats, overdispersion: bool) -> list[str]:
     if strengths.max() >= _COLLAPSED:
         return []
     remedy = (
-        "Weight out any shock years" + ", allow for overdispersion," * (not overdispersion) + " or fix the penalties."
+        "Weight out any shock years"
+        + (", allow for overdispersion," if not overdispersion else "")
+        + " or fix the penalties."
     )
     message = (
         f"The penalties have collapsed, to {strengths[0]:.2g} (age) and {strengths[1]:.2g} (time): the fit follows "

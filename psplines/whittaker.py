@@ -42,7 +42,8 @@ class WhittakerFit(PSplineFit):
         names = ", ".join(GRID[k] for k in axes)
         strengths = ", ".join(f"{self.penalties[k]:.4g}" for k in axes)
         return {
-            "form": settings["form"] + f", weighted by {settings.get('weight_by')}" * ("weight_by" in settings),
+            "form": settings["form"]
+            + (f", weighted by {settings.get('weight_by')}" if "weight_by" in settings else ""),
             f"penalties ({names})": f"{strengths} ({how})",
             f"orders ({names})": ", ".join(str(settings["order"][k]) for k in axes),
             "forecast": f"{settings['horizon']} years",

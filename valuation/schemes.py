@@ -190,5 +190,9 @@ def _rests_on(ages: Floats, whole: np.ndarray) -> Bools:
 def _refuse(members: pd.DataFrame, bad: Bools, cause: str) -> None:
     if bad.any():
         first, *others = members["member"][bad][:_MOST_NAMED].tolist()
-        more = f" So too {', '.join(map(str, others))}" + f", among {bad.sum():,}" * bool(bad.sum() > _MOST_NAMED) + "."
+        more = (
+            f" So too {', '.join(map(str, others))}"
+            + (f", among {bad.sum():,}" if bad.sum() > _MOST_NAMED else "")
+            + "."
+        )
         raise InputError(f"{members.attrs.get('source', 'The members')}: member {first} {cause}.{more * bool(others)}")

@@ -94,18 +94,19 @@ def _differing_coords(parts: Sequence[xr.Dataset]) -> list[Hashable]:
 
 def _combined_attrs(by_member: dict[str, dict[Any, Any]]) -> dict[str, Any]:
     every = list(by_member.values())
-    attrs = {
-        key: value for key, value in every[0].items() if all(key in a and np.array_equal(a[key], value) for a in every)
-    }
+
+    def is_shared(key: str, value: Any) -> bool:
+        return all(key in own and np.array_equal(own[key], value) for own in every)
+
+    attrs = {key: value for key, value in every[0].items() if is_shared(key, value)}
     for key in ("settings", "parameters"):
         if key not in attrs and all(key in a for a in every):
             attrs[key] = to_json({name: json.loads(a[key]) for name, a in by_member.items()})
     for key in _LISTED:
         if key not in attrs and any(key in a for a in every):
             attrs[key] = "; ".join(dict.fromkeys(str(a[key]) for a in every if key in a))
-    notes = [
-        note if all(note in notes_of(other) for other in every) else f"{name}: {note}"
-        for name, own in by_member.items()
-        for note in notes_of(own)
-    ]
+    common = set.intersection(*(set(notes_of(own)) for own in every))
+    notes = []
+    for name, own in by_member.items():
+        notes += [note if note in common else f"{name}: {note}" for note in notes_of(own)]
     return noted({**attrs, "notes": ""}, notes)

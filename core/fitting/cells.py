@@ -104,7 +104,8 @@ def prepare(experience: xr.Dataset, weights: Weights = None, *, for_model: bool 
     if (own_weights := weights_of(experience)) is not None:
         weight = weight * weight_grid(own_weights, ages, years)
     notes = conventions.disclose()
-    if (open_age := conventions.open_age) is not None and ages[-1] >= open_age:
+    open_age = conventions.open_age
+    if open_age is not None and ages[-1] >= open_age:
         single = ages < open_age
         ages, deaths, exposure, weight = ages[single], deaths[single], exposure[single], weight[single]
         notes.append(f"The open age group {open_age}+ is not fitted.")

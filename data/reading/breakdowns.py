@@ -35,7 +35,7 @@ def one_figure_a_cell(layout: Layout, records: pd.DataFrame, kept: Mapping[str, 
         names = _names_in(wanted, _values(layout, records, column))
         records = _rows_with(layout, records, column, names)
         notes.append(f"{layout.sheet}: the rows whose {column.title} is {' or '.join(map(repr, names))} are used.")
-        summed += [column] * (len(names) > 1)
+        summed += [column] if len(names) > 1 else []
 
     for column in summed:
         records = records.assign(**{f"part {column.index}": _values(layout, records, column)})
@@ -141,7 +141,7 @@ def _undecided(layout: Layout, records: pd.DataFrame, column: Column) -> InputEr
 
 def _listed(values: Iterable[str]) -> str:
     names = list(values)
-    return ", ".join(repr(name[:30]) for name in names[:8]) + ", ..." * (len(names) > 8)
+    return ", ".join(repr(name[:30]) for name in names[:8]) + (", ..." if len(names) > 8 else "")
 
 
 def _doubts_of_a_sum(records: pd.DataFrame, keys: list[str], titles: str) -> list[str]:

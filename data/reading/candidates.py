@@ -70,7 +70,8 @@ class Candidate:
 def names_in(wanted: str, candidates: Sequence[Candidate]) -> list[str]:
     """The one name that a user gave, or several with commas between, as the file spells them."""
     known = [name for one in candidates for name in (*one.headings, *one.group_names)]
-    spelling = {vocabulary.words(name): name for name in reversed([*known, *(p for c in candidates for p in c.places)])}
+    places = [place for candidate in candidates for place in candidate.places]
+    spelling = {vocabulary.words(name): name for name in reversed([*known, *places])}
     names = [wanted] if vocabulary.words(wanted) in spelling else wanted.split(",")
     for name in names:
         if vocabulary.words(name) not in spelling:
@@ -130,7 +131,9 @@ def one_group(candidate: Candidate, records: pd.DataFrame, names: Sequence[str],
 def listed(names: Iterable[str], between: str = ", ") -> str:
     """Names for a message, none twice."""
     unique = list(dict.fromkeys(names))
-    return between.join(repr(name[:80]) for name in unique[:_MOST_LISTED]) + ", ..." * (len(unique) > _MOST_LISTED)
+    return between.join(repr(name[:80]) for name in unique[:_MOST_LISTED]) + (
+        ", ..." if len(unique) > _MOST_LISTED else ""
+    )
 
 
 def _undecided(rivals: Sequence[Candidate], role: str, option: str | None) -> InputError:

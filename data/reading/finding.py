@@ -45,7 +45,8 @@ def _titles(layout: Layout, above: Layout | None) -> list[str]:
     for row in reversed(range(above.header_row + 1 if above else 0, layout.top_row)):
         if above and above.is_data(rows[row]):
             break
-        cells = [cell for cell in rows[row][left:right] if cell != ""] or [c for c in rows[row][:left] if c != ""]
+        over_it = [cell for cell in rows[row][left:right] if cell != ""]
+        cells = over_it or [cell for cell in rows[row][:left] if cell != ""]
         if cells and not all(is_figure(cell) for cell in cells[1:] or ["text"]):
             titles.append((", " if layout.sheet.delimiter == "," else " ").join(map(str, cells)))
     return titles

@@ -73,7 +73,7 @@ class Layout:
         return any(read(cell) or vocabulary.span_label(cell) for read, cell in labels)
 
     def stated(self, read: Callable[[str], str | None]) -> str | None:
-        return next((found for text in self.context if (found := read(text))), None)
+        return next(filter(None, map(read, self.context)), None)
 
     def has_figures(self, column: Column) -> bool:
         """Whether a column holds numbers, not text or blanks."""

@@ -65,7 +65,8 @@ def header_at(sheet: Sheet, row: int) -> HeaderRows:
 def _filled_row(sheet: Sheet, row: int, step: int) -> int | None:
     """The nearest row above or below that is not empty, if it is close."""
     near = (row + k * step for k in (1, 2, 3))
-    return next((r for r in near if 0 <= r < len(sheet.rows) and any(cell != "" for cell in sheet.rows[r])), None)
+    inside = (row for row in near if 0 <= row < len(sheet.rows))
+    return next((row for row in inside if any(cell != "" for cell in sheet.rows[row])), None)
 
 
 def _names_both_sexes(cells: list[Any]) -> bool:

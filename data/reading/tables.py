@@ -37,7 +37,8 @@ def layouts_in(
     hidden = listed(layout.sheet.name for layout in layouts if layout.sheet.hidden)
     if sheet is not None or not hidden:
         return layouts, recorded
-    if visible := [layout for layout in layouts if not layout.sheet.hidden]:
+    visible = [layout for layout in layouts if not layout.sheet.hidden]
+    if visible:
         layouts, note = visible, warn(f"{file}: {hidden} is hidden, and is not used. To use it, give {option}.")
     elif unread := listed(s.name for s in sheets if not s.hidden and has_figures(s)):
         raise InputError(
@@ -102,7 +103,8 @@ def value_columns(layout: Layout, measure: str | None, read_too: Sequence[Column
         wanted = f"a column headed {measure}" if measure else "one column of figures, or one for each sex"
         raise InputError(f"{layout.sheet.place(layout.header_row)}: expected {wanted}; found {titles}.")
     require_one_a_sex([Candidate(layout, column) for column in columns], "the figures", None)
-    if left := [column.title for column in figures if column not in [*columns, *read_too] and column.measure is None]:
+    left = [column.title for column in figures if column not in [*columns, *read_too] and column.measure is None]
+    if left:
         warn(f"{layout.sheet}: the figures under {listed(left)} are not used.")
     return columns
 
@@ -110,7 +112,8 @@ def value_columns(layout: Layout, measure: str | None, read_too: Sequence[Column
 def by_sex(records: pd.DataFrame, *keys: str) -> xr.DataArray:
     """Complete figures over `keys`, with a sex dimension if the records hold both."""
     sheet = records["sheet"].iloc[0]
-    if absent := [key for key in keys if key not in records or records[key].isna().any()]:
+    absent = [key for key in keys if key not in records or records[key].isna().any()]
+    if absent:
         raise InputError(f"{sheet}: expected figures by {' and '.join(keys)}, but there is no {absent[0]}.")
     if records["sex"].isin(datasets.SEXES).any():
         records = records[records["sex"].isin(datasets.SEXES)]

@@ -217,7 +217,8 @@ def age_label(cell: object) -> Label | None:
     text = _text(cell)
     if re.fullmatch(rf"(< ?|under |less than )1{_YEARS}", text):
         return Label(0)
-    if lowest := re.fullmatch(r"(?:<=|=<|\u2264) ?(\d{1,2})|(\d{1,2}) (?:and|or|&) (?:under|below|younger|less)", text):
+    lowest = re.fullmatch(r"(?:<=|=<|\u2264) ?(\d{1,2})|(\d{1,2}) (?:and|or|&) (?:under|below|younger|less)", text)
+    if lowest:
         return Label(int(lowest[1] or lowest[2]), "-")
     found = re.fullmatch(rf"(?:aged?[ _]?|x)?(>= ?|≥ ?)?{_WHOLE}{_YEARS}({_OPEN})?{_YEARS}", text)
     if not found or int(found[2]) > limits.AGES[1]:

@@ -58,7 +58,8 @@ def identities(name: str) -> dict[str | None, int]:
     found: dict[str | None, int] = {}
     for sex, own in keys.items():
         own = _ALIASES.get(own, own)
-        if identity := _USUAL.get(own) or catalogue().get(own) or _ultimate(own):
+        identity = _USUAL.get(own) or catalogue().get(own) or _ultimate(own)
+        if identity:
             found[sex] = identity
     return found if len(found) == len(keys) else {}
 

@@ -28,7 +28,8 @@ def check_free(paths: Iterable[str | PathLike[str]], force: bool) -> None:
                 raise OutputError(f"{path} is a folder or a device, so cannot be written as a file.")
             if not force and os.path.lexists(path):
                 raise OutputError(f"{path} already exists. Give --force to replace it.")
-            if not (folder := next(p for p in path.absolute().parents if p.exists())).is_dir():
+            folder = next(parent for parent in path.absolute().parents if parent.exists())
+            if not folder.is_dir():
                 raise OutputError(f"{path} cannot be written: {folder} is a file, not a folder.")
         except (OSError, ValueError) as error:
             raise OutputError(f"{path} cannot be written: {getattr(error, 'strerror', error)}.") from None

@@ -168,7 +168,8 @@ def _years_with_both(figures: pd.DataFrame) -> tuple[range, list[str]]:
         if not years:
             raise InputError(f"None of the files has {measure}. Give a file of {measure} too.")
     gaps = {measure: set(range(min(years), max(years))) - years for measure, years in held.items()}
-    if listed := " and no ".join(f"{measure} for {spans(years)}" for measure, years in gaps.items() if years):
+    listed = " and no ".join(f"{measure} for {spans(years)}" for measure, years in gaps.items() if years)
+    if listed:
         raise InputError(f"There is a gap: the files have no {listed}. Give a file that covers those years.")
     both = held["deaths"] & held["exposure"]
     if not both:

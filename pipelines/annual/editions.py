@@ -197,7 +197,7 @@ def _shared_population(opened: list[_Opened], wanted: str | None) -> str | None:
 
 
 def _listed(names: set[str]) -> str:
-    return ", ".join(sorted(names)[:8]) + ", ..." * (len(names) > 8)
+    return ", ".join(sorted(names)[:8]) + (", ..." if len(names) > 8 else "")
 
 
 def _edition(opened: _Opened, shared_open_age: int | None) -> Edition:

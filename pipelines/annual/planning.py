@@ -89,7 +89,7 @@ def _allowing_for_shocks(plan: Plan, asked: str, recipe: Recipe) -> Plan:
     said = []
     for population, years in found.items():
         outcome = f"weight 0 is given to {spans(years)}" if years else "none is found"
-        said.append("shock years are sought" + f" in {population}" * bool(population) + f", and {outcome}")
+        said.append("shock years are sought" + (f" in {population}" if population else "") + f", and {outcome}")
     settings = plan.settings
     if "overdispersion" in options_of(settings.method):
         settings = replace(settings, options={"overdispersion": True, **settings.options})
@@ -135,7 +135,8 @@ def _later_scope(experience: xr.Dataset, recipe: Recipe, request: Request, weigh
     if last < held[0]:
         raise InputError(f"{recipe.name} ends in {last}, and {source_of(experience)} starts in {held[0]}.")
     ends = min(_last_with_data(part) for _, part in members(experience))
-    if needed := [year for year in range(ends + 1, last + 1) if weights.get(year, 1) != 0]:
+    needed = [year for year in range(ends + 1, last + 1) if weights.get(year, 1) != 0]
+    if needed:
         raise InputError(
             f"{recipe.name} needs data for {spans(needed)}, and {source_of(experience)} ends in {ends}. To run its "
             f"recipe on the years that there are, refresh with --last-year {ends}."

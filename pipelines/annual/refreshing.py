@@ -247,7 +247,7 @@ def refresh(
 def _warn_of_unused(settings: Settings, paths: int) -> None:
     if settings.method not in ("psac", "psap", "wh"):
         warn_unused("only P-splines and Whittaker-Henderson have intervals", paths=paths not in (0, _PATHS))
-    of_forecast = ["jump_off", "cohort_order", *["order", "drift"] * (settings.method in ("lc", "rh"))]
+    of_forecast = ["jump_off", "cohort_order", *(["order", "drift"] if settings.method in ("lc", "rh") else [])]
     given = {name: name in settings.options for name in of_forecast}
     warn_unused("the initial rates come from the fitted years, not from the model's forecast", **given)
 

@@ -119,7 +119,7 @@ def _show(result: "Assembly", every_revision: bool) -> None:
     from ...core.errors import spans
 
     cells, attrs = result.cells, result.experience.attrs
-    ages = spans(cells["age"]) + "+" * bool(attrs.get("open_age") == cells["age"].max())
+    ages = spans(cells["age"]) + ("+" if attrs.get("open_age") == cells["age"].max() else "")
     terminal.say(f"{attrs['population']}: {spans(cells['year'])}, ages {ages}")
     terminal.show(_origins(cells), ",.0f", "Where the cells came from")
     if result.revisions.empty:
@@ -141,7 +141,7 @@ def _origins(cells: "pd.DataFrame") -> "pd.DataFrame":
         estimated = cells["estimated"] & (measure == "exposure")
         keys = [cells[f"{measure}_file"], cells[f"{measure}_edition"], estimated]
         for (file, edition, is_estimate), own in sorted(cells.groupby(keys), key=lambda group: group[1]["year"].min()):
-            what = measure + ", estimated" * bool(is_estimate)
+            what = measure + (", estimated" if is_estimate else "")
             rows.append((what, spans(own["year"]), spans(own["age"]), file, edition))
     return pd.DataFrame(rows, columns=["figures", "years", "ages", "file", "edition"])
 

@@ -163,7 +163,8 @@ class Choice(ledger.OptionGroup):
                 "--constant": self.constant,
             }
             own |= {"--addition": self.addition, "--parameters": self.parameters, "--to-year": str(self.to_year or "")}
-            if clashing := [flag for flag, value in own.items() if value]:
+            clashing = [flag for flag, value in own.items() if value]
+            if clashing:
                 raise parsing.refuse(
                     f"{name} is a whole projection, so {' and '.join(clashing)} cannot be given with it."
                 )

@@ -93,7 +93,7 @@ def _of_one_sex(projections: list["xr.Dataset"]) -> list["xr.Dataset"]:
     from ...core.datasets import sex_of
     from ...data.selection import pick_sex
 
-    sexes = {sex for projection in projections if (sex := sex_of(projection))}
+    sexes = {sex for sex in map(sex_of, projections) if sex}
     if not sexes or (len(sexes) > 1 and not all(map(sex_of, projections))):
         raise parsing.refuse("Choose the base table's sex with --sex.")
     return [p if sex_of(p) else pick_sex(p, min(sexes), p.attrs["name"]) for p in projections]

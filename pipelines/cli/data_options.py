@@ -72,7 +72,8 @@ class Reading(ledger.OptionGroup):
         """One dataset for each source. A value that names no file is for those that do not speak for themselves."""
         from ...core.errors import MortlabWarning, warn
 
-        shared = [[name for name in self.names() if not (k and name in first_alone)] for k in range(len(sources))]
+        for_all = [name for name in self.names() if name not in first_alone]
+        shared = [self.names(), *(for_all.copy() for _ in sources[1:])][: len(sources)]
         for name in (*_STATED, "open_age", "population") if len(sources) > 1 else ():
             if (value := self._shared(name)) is None or name in first_alone:
                 continue

@@ -125,7 +125,7 @@ def fit(
     )
     weighting.check_reach([experience])
     if not (out or report or date):
-        ledger.unused(_FIT_ALONE, "age_definition", *["overdispersion"] * ("penalties" in options))
+        ledger.unused(_FIT_ALONE, "age_definition", *(["overdispersion"] if "penalties" in options else []))
     if not (report or date or (out and horizon)):
         ledger.unused(
             "nothing is forecast without --report, --date, or --out with --horizon", "jump_off", "cohort_order"

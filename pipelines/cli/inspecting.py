@@ -154,7 +154,7 @@ def _stated(experience: "xr.Dataset", convention: str) -> str:
     from ...core.datasets.dimensions import members
 
     stated = [
-        getattr(ExperienceConventions.of(part), convention) + " (assumed)" * (convention in assumed_in(part))
+        getattr(ExperienceConventions.of(part), convention) + (" (assumed)" if convention in assumed_in(part) else "")
         for _, part in members(experience)
     ]
     return " or ".join(dict.fromkeys(stated))

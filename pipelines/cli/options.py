@@ -112,7 +112,8 @@ class Modelling(ledger.OptionGroup):
             "cohort_order": parsing.numbers(self.cohort_order, "--cohort-order", 3),
         }
         given = {name: value for name, value in given.items() if value is not None}
-        if foreign := [parsing.flag_of(name) for name in given if name not in options_of(model)]:
+        foreign = [parsing.flag_of(name) for name in given if name not in options_of(model)]
+        if foreign:
             raise parsing.refuse(f"{', '.join(foreign)} does not apply to {model_name(model)}.")
         if "penalties" in given:
             ledger.unused("--penalties fixes the penalties", "criterion", "search")

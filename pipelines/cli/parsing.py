@@ -27,7 +27,8 @@ def span(text: str | None, flag: str) -> tuple[int, int] | None:
     """20-89."""
     if text is None:
         return None
-    if not (found := re.fullmatch(r"\s*(\d{1,9})\s*[-:\u2013]\s*(\d{1,9})\s*", text, re.ASCII)):
+    found = re.fullmatch(r"\s*(\d{1,9})\s*[-:\u2013]\s*(\d{1,9})\s*", text, re.ASCII)
+    if not found:
         raise refuse(f"{flag} must be a range such as {'1961-2005' if 'year' in flag else '20-89'}; got {text!r}.")
     return int(found[1]), int(found[2])
 

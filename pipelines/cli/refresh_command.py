@@ -123,7 +123,8 @@ def refresh(
         terminal.show(member.rates(10, 100), ".2%", f"{member.name}: initial rates")
         if (moved := member.movement("expectation")) is not None:
             terminal.show(moved[moved["age"] % 10 == 5], ".3f", f"{member.name}: movement in the expectation of life")
-        if (shock := member.shock_effect()) is not None and result.without_shock is not None:
+        shock = member.shock_effect()
+        if shock is not None and result.without_shock is not None:
             years = result.without_shock.attrs.get("years", "the shock")
             terminal.show(shock, SHOCK_FORMATS, f"{member.name}: with and without {years}")
     terminal.say(f"\nWrote {', '.join(name for name in NAMES if (out / name).exists())} in {out}", csv)

@@ -211,7 +211,7 @@ def describe(attrs: dict[Any, Any], waiting: dict[str, int], expectation: str | 
     how += [f"{attrs['timing']} timing"] + [f"old-age scenario {s}" for s in attrs.get("old_age_scenario", "")]
     terminal.say(f"Projection  {attrs['projection']}\nBase table  {attrs['base_table']}", csv)
     terminal.say(f"Valued on   {attrs['date']} ({', '.join(how)})", csv)
-    terminal.say(f"Values      annuities {annuity}" + f"; {expectation} expectations" * bool(expectation), csv)
+    terminal.say(f"Values      annuities {annuity}" + (f"; {expectation} expectations" if expectation else ""), csv)
     if "level" in attrs:
         terminal.say(f"Intervals   {100 * attrs['level']:g}%, of the forecast's error", csv)
     terminal.notes(notes_of(attrs), csv)

@@ -82,7 +82,7 @@ def _named(side: str, own: Fields, sex: str, loaded: Loaded | None) -> Projected
     # With --data, a command would derive an interim cohort's profile, which this call has left alone.
     is_unused = any(warning.startswith("experience has no effect") for warning in script.warnings)
     words = loaded.as_option() if loaded and not is_unused else []
-    return Projected(script, [*words, *["--"] * name.startswith("-"), name])
+    return Projected(script, [*words, *(["--"] if name.startswith("-") else []), name])
 
 
 def _imported(side: str, own: Fields, sex: str, source: Source) -> Projected:

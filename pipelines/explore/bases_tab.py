@@ -75,13 +75,15 @@ def serve(
 
     @render.ui
     def values() -> TagList:
-        failed = {own.side.upper(): error for own in sides if isinstance(error := own.valued(), MortlabError)}
+        outcomes = {own.side.upper(): own.valued() for own in sides}
+        failed = {side: outcome for side, outcome in outcomes.items() if isinstance(outcome, MortlabError)}
         problems = [display.problem(uploads.unplaced(f"Basis {side}: {error}")) for side, error in failed.items()]
         return TagList(problems, tags.div([_values(whole(), measure) for measure in _MEASURES], class_="pair"))
 
     @render.ui
     def notes() -> Tag:
-        valued = {own.side: script for own in sides if isinstance(script := own.valued(), Script)}
+        outcomes = {own.side: own.valued() for own in sides}
+        valued = {side: outcome for side, outcome in outcomes.items() if isinstance(outcome, Script)}
         return tags.div([_described(side, script, uploads) for side, script in valued.items()], class_="pair")
 
     @render.ui

@@ -102,7 +102,8 @@ def _own_rates(initial: xr.Dataset) -> xr.Dataset:
 def _assumed_for_change(version: str, note: str) -> tuple[str, str]:
     """The base table that was current when a version came out, and the 1 January after its last year."""
     year = int(re.findall(r"\d{4}", version)[0])
-    series = _OWN_RATES if "19.8" in note else "S1" if year < 2014 else "S2" if year < 2018 else "S3"
+    of_its_time = "S1" if year < 2014 else "S2" if year < 2018 else "S3"
+    series = _OWN_RATES if "19.8" in note else of_its_time
     return series, f"{year + 1}-01-01"
 
 

@@ -49,7 +49,7 @@ def later_projection(
         experience = _experience_for(recipe, datasets, sex)
         initial = _derived(experience, recipe, bracket.smoothing, weights)
     elif weights or recipe.name not in shipped_versions():
-        what = "with other year weights " * bool(weights)
+        what = "with other year weights " if weights else ""
         raise MissingData(f"{recipe.name} {what}must be fitted afresh. Give deaths and exposure with --data.")
     else:
         initial = projector.default_rates(recipe.name, sex, smoothing=bracket.smoothing)
@@ -99,5 +99,5 @@ def _name_on_own_data(
     settings += [f"W{year}={percent(weight)}" for year, weight in sorted(weights.items())]
     letter = {"male": "_M", "female": "_F"}.get(sex_of(projection) or "", "")
     ending = f" {'+' if added > 0 else '-'} {percent(abs(added))}" if added else ""
-    ending += f" on {population_of(projection)}" + " (reconstruction)" * (not recipe.half_life)
+    ending += f" on {population_of(projection)}" + (" (reconstruction)" if not recipe.half_life else "")
     return f"{recipe.name}{letter} [{'; '.join(settings)}]{ending}"

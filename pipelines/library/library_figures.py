@@ -79,7 +79,7 @@ def comparisons(given: Experiences) -> Iterator[Comparison]:
         yield Comparison(LIBRARY, "Old-age scenarios", "male", f"{name}, scenario {scenario}", figures, task)
     for (name, old_age, age), q in _IN_2130.items():
         label, task = (
-            f"{name} in 2130" + f", scenario {old_age}" * bool(old_age),
+            f"{name} in 2130" + (f", scenario {old_age}" if old_age else ""),
             partial(_in_2130, name, men, old_age, age),
         )
         yield Comparison(LIBRARY, "q in 2130", "male", label, {f"q{age}": q}, task)

@@ -159,8 +159,8 @@ def _in_range(experience: xr.Dataset, name: str, last_year: int) -> tuple[xr.Dat
             f"{name} needs data to {last_year}, and {source} has {spans(years)}. To run its recipe on those, give "
             + either(f"--jump-off-year {years[-1] - 2}.", f"[jump-off {years[-1] - 2}] in the name.")
         )
-    departures = [f"ages are {used_ages[0]}-{used_ages[1]}, not 15-97"] * (used_ages != _AGES)
-    departures += [f"the data starts in {first_year}, not {_FIRST_YEAR}"] * bool(first_year != _FIRST_YEAR)
+    departures = [f"ages are {used_ages[0]}-{used_ages[1]}, not 15-97"] if used_ages != _AGES else []
+    departures += [f"the data starts in {first_year}, not {_FIRST_YEAR}"] if first_year != _FIRST_YEAR else []
     notes = [f"Departure from {name}'s recipe: {departure}." for departure in departures]
-    notes += [f"Data to {years[-1]} is cut back to {last_year}."] * bool(years[-1] > last_year)
+    notes += [f"Data to {years[-1]} is cut back to {last_year}."] if years[-1] > last_year else []
     return data.select(experience, ages=used_ages, years=(first_year, last_year)), notes

@@ -128,7 +128,8 @@ def rebuild_sheet(
         notes.append(f"Rates are ranked cell by cell over {paths.paths:,} residual bootstrap paths, seed {paths.seed}.")
     else:
         surface = fitted.forecast(LAST_YEAR - year)
-    if (population := experience.attrs.get("population", "other data")) != POPULATIONS[recipe.dataset]:
+    population = experience.attrs.get("population", "other data")
+    if population != POPULATIONS[recipe.dataset]:
         name = f"{name} on {population}"
     projection = projector.from_surface(surface, percentile=percentile, name=f"{name} (rebuilt)")
     return projection.assign_attrs(noted(projection.attrs, notes))
@@ -167,7 +168,8 @@ def _experience_for(
         raise MissingData(f"{name} needs data to {year}, and {source} ends in {held_years[-1]}.")
     if year < held_years[-1]:
         departures.append(f"data to {held_years[-1]} is cut back to {year}")
-    if (first := max(_FIRST_YEARS[recipe.dataset], held_years[0])) != _FIRST_YEARS[recipe.dataset]:
+    first = max(_FIRST_YEARS[recipe.dataset], held_years[0])
+    if first != _FIRST_YEARS[recipe.dataset]:
         departures.append(f"the data starts in {first}, not {_FIRST_YEARS[recipe.dataset]}")
     top = min(held_ages[-1], open_age_of(experience) - 1)
     ages = ages or (max(recipe.ages[0], held_ages[0]), min(recipe.ages[1], top))

@@ -40,8 +40,8 @@ def comparisons(given: Experiences) -> Iterator[Comparison]:
         }
         label = (
             f"{scale} on {base}, {year}"
-            + f", at {interest:.0%}" * bool(interest)
-            + f" ({before:.0%} to 62)" * bool(before != interest)
+            + (f", at {interest:.0%}" if interest else "")
+            + (f" ({before:.0%} to 62)" if before != interest else "")
         )
         copy = given.mp_2021 if scale == "MP-2021" else None
         lives = {"ages": rows["age"].tolist(), "date": f"{year}-01-01"}

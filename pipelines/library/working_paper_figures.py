@@ -95,7 +95,7 @@ def _improvements(given: Experiences) -> Iterator[Comparison]:
         }
         ages = int(table["ages"].iloc[0][:2]), int(table["ages"].iloc[-1][-2:])
         task = partial(_crude, experience, sex, ages, (int(first), int(last)), int(pooled))
-        label = f"{source}, {first} to {last}" + f", {pooled} years at each end" * (pooled > 1)
+        label = f"{source}, {first} to {last}" + (f", {pooled} years at each end" if pooled > 1 else "")
         family = f"{PAPER_27}: crude improvements, {source}, %"
         yield Comparison(PAPER_27, family, sex, label, figures, task, relative=False)
 

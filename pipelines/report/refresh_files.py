@@ -18,7 +18,7 @@ from ...data.writing.spreadsheets import Worksheet, about, workbook
 from ..annual.folder import BASE_TABLE, DEFAULTS, EXPERIENCE, MANIFEST, RATES, REPORT, TABLES, with_manifest
 from ..annual.illustration import LONG_TERM_RATE
 from .refresh_report import refresh_report
-from .refresh_tables import Member, members_of, sample_basis
+from .refresh_tables import Member, by_member, members_of, sample_basis
 
 if TYPE_CHECKING:
     from ..annual.refreshing import Refresh
@@ -51,7 +51,7 @@ def _worksheets(result: Refresh) -> list[Worksheet]:
     sheets = worksheets(result.initial)
 
     def add(name: str, title: str, frame: Callable[[Member], pd.DataFrame | None], formats: dict[str, str]) -> None:
-        found = {m.name: own for m in members_of(result) if (own := frame(m)) is not None}
+        found = {member.name: own for member, own in by_member(members_of(result), frame)}
         if found:
             table = pd.concat(found, names=["lives", None]).reset_index(0)
             sheets.append(Worksheet(name, f"{population}: {title}", table, formats, frozen_columns=2))

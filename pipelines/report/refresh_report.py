@@ -19,7 +19,7 @@ from ..annual.illustration import LONG_TERM_RATE
 from ..research.diagnostics import fit_measures
 from .outlook import outlook
 from .page import Block, Notes, Section, chart, render
-from .refresh_tables import SHOCK_FORMATS, Member, members_of, sample_basis, scope
+from .refresh_tables import SHOCK_FORMATS, Member, by_member, members_of, sample_basis, scope
 from .text_tables import Table, pairs, table
 
 if TYPE_CHECKING:
@@ -33,7 +33,7 @@ _RATE_SCALE, _RESIDUAL_SCALE = 0.05, 6.0
 def refresh_report(result: Refresh, executor: Executor = None) -> bytes:
     attrs, members = result.initial.attrs, list(members_of(result))
     rates = f"{attrs['recipe']} initial rates" if "recipe" in attrs else "default improvement rates"
-    rates += " (reconstruction)" * attrs.get("recipe", "").startswith("CMI")
+    rates += " (reconstruction)" if attrs.get("recipe", "").startswith("CMI") else ""
     title = f"{attrs.get('population', 'Mortality')}: {rates}, data to {attrs['last_data_year']}"
     sections = [
         Section("Result", _result(result, members)),
@@ -58,7 +58,7 @@ def _each(
     frame: Callable[[Member], pd.DataFrame | None],
     formats: Mapping[str, str] | str,
 ) -> list[Table]:
-    return [table(f"{m.name}: {caption}", found, formats) for m in members if (found := frame(m)) is not None]
+    return [table(f"{m.name}: {caption}", found, formats) for m, found in by_member(members, frame)]
 
 
 def _result(result: Refresh, members: list[Member]) -> list[Block]:
@@ -66,8 +66,8 @@ def _result(result: Refresh, members: list[Member]) -> list[Block]:
     population = result.initial.attrs.get("population", "")
     waterfalls = [
         chart(plots.waterfall, steps, m.headline_age, basis=f"{population}, {m.name.lower()}")
-        for m in members
-        if (steps := m.part(result.movement)) is not None and m.headline_age in steps.get("valued_age", [])
+        for m, steps in by_member(members, lambda m: m.part(result.movement))
+        if m.headline_age in steps.get("valued_age", [])
     ]
     return [
         "These are the CMI_2009 defaults, rebuilt." if are_cmi_2009(result.initial) else "",
@@ -117,7 +117,7 @@ def _changes(result: Refresh, members: list[Member]) -> list[Block]:
     guide = _each(
         members, "change in expectations in 2009, beside the Guide's", Member.beside_guide, {"CMI": ".1%", "*": ".2%"}
     )
-    steps = [(m, own) for m in members if (own := m.part(result.movement)) is not None]
+    steps = by_member(members, lambda m: m.part(result.movement))
     return [
         f"The earlier run had data to {attrs['previous_last_year']} and the foundation year "
         f"{attrs['previous_foundation_year']}. The causes are taken in turn, and add up exactly before rounding: "
@@ -164,9 +164,9 @@ def _data(result: Refresh) -> list[Block]:
         worst = cohorts.loc[(cohorts["ratio"] - 1).abs().nlargest(10).index].sort_index()
         tables.append(table("Cohorts furthest out of line: death rate over that of neighbouring ages", worst))
     return [
-        "Reading and fitting the data raised no warnings." * (not notes_of(result.initial.attrs)),
+        "Reading and fitting the data raised no warnings." if not notes_of(result.initial.attrs) else "",
         Notes(notes_of(result.initial.attrs)),
-        "The checks below are of the data as it was read. Every finding is in tables.xlsx." * bool(len(found)),
+        "The checks below are of the data as it was read. Every finding is in tables.xlsx." if len(found) else "",
         tables,
     ]
 

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import pandas as pd
 import xarray as xr
@@ -20,6 +20,8 @@ from ..library import published
 
 if TYPE_CHECKING:
     from ..annual.refreshing import Refresh
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +74,8 @@ class Member:
 
     def movement(self, measure: str) -> pd.DataFrame | None:
         """The previous figure, each cause and the current figure, by age."""
-        if (steps := self.part(self.result.movement)) is None or measure not in steps:
+        steps = self.part(self.result.movement)
+        if steps is None or measure not in steps:
             return None
         frame = (
             pd.DataFrame(steps[measure].transpose(..., "step").to_pandas())
@@ -167,3 +170,9 @@ def sample_basis(result: Refresh) -> str:
 
 def _frame(dataset: xr.Dataset) -> pd.DataFrame:
     return dataset.reset_coords(drop=True).to_dataframe().reset_index()
+
+
+def by_member(members: Iterable[Member], find: Callable[[Member], T | None]) -> list[tuple[Member, T]]:
+    """The members that have something, each with it."""
+    found = [(member, find(member)) for member in members]
+    return [(member, own) for member, own in found if own is not None]

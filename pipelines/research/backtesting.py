@@ -249,7 +249,8 @@ def _errors(
         is_converged = spec["model"] == CONVERGENCE
         method = f"convergence from {spec.get('method', 'psac').upper()}" if is_converged else spec["model"].upper()
         errors[name] = by_label.get(name) or SHIPPED.get(method)
-    if lacking := [name for name, own in errors.items() if own is None]:
+    lacking = [name for name, own in errors.items() if own is None]
+    if lacking:
         cause = f"No calibrated constants ship for {', '.join(lacking)}"
         remedy = "Give --error LEVEL,TREND; --calibrate fits them."
         if len(lacking) == len(errors):

@@ -66,7 +66,8 @@ def calibrate(backtest: Backtest, model: str | None = None) -> ForecastError:
     if np.abs(np.where((best.x == 0) & (best.jac > 0), 0, best.jac)).max() > 1e-3:
         raise ConvergenceError(f"The calibration did not converge: {best.message}.")
     level, trend = np.sqrt(scale * best.x / [1, (cells["horizon"] ** 2).mean()]).tolist()
-    if (forecasts := len(cells.drop_duplicates(["population", "sex", "origin"]))) < _FEWEST_FORECASTS:
+    forecasts = len(cells.drop_duplicates(["population", "sex", "origin"]))
+    if forecasts < _FEWEST_FORECASTS:
         warn(f"The constants rest on too few forecasts ({forecasts}). Add origins and populations.", MortlabWarning)
     source = f"fitted to backtests of {model or labels[0]} on {', '.join(cells['population'].unique())}"
     origins, ages = cells["origin"].agg(["min", "max"]), cells["age"].agg(["min", "max"]).tolist()

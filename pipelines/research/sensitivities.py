@@ -87,8 +87,8 @@ def sensitivity(
     when = parse_date(date or f"{foundation + 3}-12-31", "The calculation date")
     last = when.year + datasets.OLDEST
     points = [(age, wait) for age, wait in POINTS if age >= max(initial.age[0], table.age[0])]
-    measures = [f"a{age}" + f"_def{wait}" * (wait > 0) for age, wait in points]
-    measures += [f"e{age + wait}" + f"_{when.year + wait}" * (wait > 0) for age, wait in points]
+    measures = [f"a{age}" + (f"_def{wait}" if wait > 0 else "") for age, wait in points]
+    measures += [f"e{age + wait}" + (f"_{when.year + wait}" if wait > 0 else "") for age, wait in points]
     core = projector.converge(initial, 0.0, to_year=last)
 
     def values(improvement: xr.DataArray) -> np.ndarray:

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
+import commands
 import scale
 import speed
 from mortlab import data
@@ -25,12 +26,15 @@ def main() -> None:
     warnings.simplefilter("ignore", MortlabWarning)
     workbook, stmomo = SHARED / "ons" / WORKBOOK, SHARED / "stmomo" / "ew_male_stmomo.csv"
     try:
-        ons = data.read(arguments.ons or (workbook if workbook.exists() else data.ons_workbook()))
+        workbook = arguments.ons or (workbook if workbook.exists() else data.ons_workbook())
+        ons = data.read(workbook)
         men = data.read(arguments.men or (stmomo if stmomo.exists() else ons), sex="male")
     except MortlabError as error:
         parser.error(str(error).replace("--data", "--ons"))
     libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "xarray", "statsmodels"))
     print(f"Python {platform.python_version()} on {platform.machine()}; {libraries}; data {men.attrs['source']}\n")
+    commands.whole_commands(workbook)
+    commands.page()
     with threadpool_limits(1):
         speed.against_mgcv(men, ons)
         speed.against_python_peers(men)

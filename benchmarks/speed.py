@@ -46,15 +46,12 @@ def against_mgcv(men: xr.Dataset, ons: xr.Dataset) -> None:
     b = peers.mgcv_seconds(cells)
     print(f"B, mgcv's discrete bam fit: {shown(b) if b else 'not measured (install R and mgcv)'}\n")
 
-    def in_b(ratio: float) -> str:
-        return f"{ratio:.2g} B" if ratio >= 1 else f"B/{1 / ratio:.2g}"
-
     rows = []
     for name, (task, target) in work.items():
         [seconds] = medians(task)
         met = "" if not b or not target else "yes" if seconds <= target * b else "NO"
-        rows.append([name, shown(seconds), in_b(seconds / b) if b else "", in_b(target) if target else "none", met])
-    table(["work", "time", "ratio", "target", "met"], rows)
+        rows.append([name, shown(seconds), f"{seconds / b:.3f}" if b else "", f"{target:.3f}" if target else "", met])
+    table(["work", "time", "ratio to B", "target", "met"], rows)
 
 
 def against_python_peers(men: xr.Dataset) -> None:

@@ -20,7 +20,7 @@ def medians(*tasks: Callable[[], object], rounds: int = 9, each: int = 1) -> lis
 
 
 def shown(seconds: float) -> str:
-    return f"{seconds:.2f} s" if seconds >= 1 else f"{seconds * 1000:.3g} ms"
+    return f"{seconds:.2f} s" if seconds >= 0.9995 else f"{seconds * 1000:.3g} ms"
 
 
 def table(headers: Sequence[str], rows: Sequence[Sequence[str]]) -> None:

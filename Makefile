@@ -3,12 +3,18 @@ BIN := .venv/bin
 LOWEST ?= build/lowest
 PACKAGES := core data projector valuation psplines leecarter apc plots pipelines
 
-.PHONY: run test test-lowest lint benchmark
+.PHONY: run explore docs test test-lowest lint benchmark
 
 run: .venv/.run
 	$(BIN)/mortlab refresh --out build/denmark --force
 	$(BIN)/mortlab value --defaults build/denmark/defaults.nc --sex male --long-term 1.5% \
 		--base build/denmark/base_table.nc --date 2013-07-01 --ages 60,65,70,80
+
+explore: .venv/.explore
+	$(BIN)/mortlab explore
+
+docs: .venv/.dev
+	$(BIN)/python docs/site/build.py build/site
 
 test: .venv/.dev
 	$(BIN)/python -m pytest -n 2 --dist worksteal
@@ -40,6 +46,10 @@ $(LOWEST)/bin/python:
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
+.venv/.explore: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[explore]"
+	touch $@ .venv/.run
+
 .venv/.dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --no-compile --editable ".[dev]"
-	touch $@ .venv/.run
+	touch $@ .venv/.run .venv/.explore

@@ -10,7 +10,7 @@ import pytest
 from mortlab import data, pipelines
 from mortlab.data.sources.downloads import LATER_EDITIONS
 from mortlab.pipelines.cli.app import COMMANDS
-from support import ONS_WORKBOOK, ROOT, run, shared
+from support import ONS_WORKBOOK, ROOT, csv_of, run, shared
 
 pytestmark = pytest.mark.filterwarnings("ignore::mortlab.core.MortlabWarning")
 PAGES = ["README.md", "docs/python.md", "docs/command-line.md", "docs/files.md", "docs/intervals.md"]
@@ -75,6 +75,18 @@ def test_shell_examples(page, tmp_path):
     run_all(commands("".join(blocks(page, "sh"))), tmp_path)
 
 
+def test_the_tutorial_shows_what_it_prints_and_its_commands_agree(capsys):
+    page = "docs/tutorial.md"
+    exec("\n".join(blocks(page, "python")), {})
+    shown = blocks(page, "text")
+    assert capsys.readouterr().out == "".join(shown)
+    *before, value = commands("".join(blocks(page, "sh")))
+    assert [run(*line).exit_code for line in before] == [0, 0]
+    assert (
+        "{annuity:.2f}, from {annuity_lower:.2f} to {annuity_upper:.2f}\n".format(**csv_of(*value).iloc[0]) == shown[-1]
+    )
+
+
 def test_the_readme_shows_what_the_command_prints():
     [shown] = blocks("README.md", "console")
     command, _, output = shown.partition("\n")
@@ -94,12 +106,11 @@ def test_help_examples(name, tmp_path, denmark):
     run_all(lines, tmp_path)
 
 
-@pytest.mark.parametrize("population", ["Denmark", "England & Wales"])
 @pytest.mark.parametrize("notebook", sorted(path.name for path in (ROOT / "notebooks").glob("*.ipynb")))
-def test_notebooks(notebook, population, monkeypatch):
-    if population != "Denmark":
-        monkeypatch.setenv("MORTLAB_CACHE", str(shared(ONS_WORKBOOK).parent))
+def test_notebooks_on_the_ons_data(notebook, monkeypatch):
+    """`make docs` runs them on the bundled data."""
+    monkeypatch.setenv("MORTLAB_CACHE", str(shared(ONS_WORKBOOK).parent))
     book = nbclient.execute(nbformat.read(ROOT / "notebooks" / notebook, 4), timeout=300)
     outputs = [output.get("data", {}) for cell in book.cells for output in cell.get("outputs", [])]
-    assert repr(population) in [output.get("text/plain") for output in outputs]
+    assert repr("England & Wales") in [output.get("text/plain") for output in outputs]
     assert any("image/png" in output for output in outputs)

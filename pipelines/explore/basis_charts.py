@@ -1,5 +1,6 @@
 """The first tab's charts. They follow the figures, which are quicker to find than charts are to draw."""
 
+import asyncio
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -70,16 +71,19 @@ def serve_charts(
 def _trailing(source: Callable[[], Any]) -> Callable[[], Any]:
     """The same value a moment later, once whatever else depends on it has gone to the browser."""
     held: reactive.Value[Any] = reactive.value(_UNSET)
-    seen: Any = _UNSET
+    waiting: list[asyncio.Task[None]] = []
+
+    async def pass_on(found: Any) -> None:
+        await asyncio.sleep(0.02)
+        async with reactive.lock():
+            # One that a newer value has overtaken is not worth drawing.
+            if asyncio.current_task() is waiting[-1]:
+                held.set(found)
+                await reactive.flush()
 
     @reactive.effect
     def _follow() -> None:
-        nonlocal seen
-        if source() is seen:
-            held.set(seen)
-        else:
-            seen = source()
-            reactive.invalidate_later(0.02)
+        waiting[:] = [*(task for task in waiting if not task.done()), asyncio.create_task(pass_on(source()))]
 
     def value() -> Any:
         req(held() is not _UNSET)

@@ -27,7 +27,7 @@ def page(shelf: Shelf) -> Tag:
 
 def projection_choices(shelf: Shelf) -> dict[str, str]:
     own = {key: source.label for key, source in shelf.sources.items()}
-    return {**{version: version for version in VERSIONS}, BY_NAME: "Any other name", **own}
+    return {**{version: version for version in VERSIONS}, BY_NAME: "By name", **own}
 
 
 def table_choices(shelf: Shelf) -> dict[str, str]:
@@ -73,7 +73,7 @@ def _basis(side: str, shelf: Shelf) -> Tag:
         _for(
             "name",
             tags.div(_text(f"{side}_name", "Name", "Medium Cohort_1% minimum"), class_="wide"),
-            ui.input_checkbox(f"{side}_on_data", "Fit it to your data"),
+            ui.input_checkbox(f"{side}_on_data", "On your data"),
         ),
         _for(
             "file",

@@ -130,7 +130,7 @@ def test_every_setting_reaches_the_figures_the_commands_and_the_workbook(page):
 
 
 def test_names_and_files_are_bases_too(page, folder):
-    page.select_option("#a_projection", label="Any other name")
+    page.select_option("#a_projection", label="By name")
     page.select_option("#b_projection", label="flat.nc")
     expect(page.locator("#a_long_term")).to_be_hidden()
     check_reproduced(page, "flat.nc")

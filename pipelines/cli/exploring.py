@@ -63,13 +63,13 @@ def explore(
 def _shelf(paths: list[Path]) -> "Shelf":
     """The projections in some files and folders, and the folders' base tables."""
     from ..annual.folder import BASE_TABLE, checked_defaults
-    from ..explore.bases import Shelf, source_in
+    from ..explore.bases import Shelf, key_of, source_in
     from ..explore.script import File
 
     shelf = Shelf()
-    for number, path in enumerate(paths):
-        file, table = checked_defaults(path), path / BASE_TABLE
-        shelf.sources[f"given {number}"] = source_in(File(file, str(file)))
-        if table.exists():
-            shelf.tables[f"given {number}"] = File(table, str(table))
+    for path in paths:
+        rates, table = (File(own, str(own)) for own in (checked_defaults(path), path / BASE_TABLE))
+        shelf.sources[key_of(rates)] = source_in(rates)
+        if table.path.exists():
+            shelf.tables[key_of(table)] = table
     return shelf

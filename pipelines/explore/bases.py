@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from ... import data
 from ...core import InputError
-from .experience_views import Loaded
+from .experience_views import Loaded, folder_of
 from .fields import Fields
 from .script import File, Ref, Script, flags
 
@@ -16,6 +16,7 @@ BY_NAME = "name"
 SMOOTHINGS = ("", "6.5", "7", "7.5", "8")
 LEVELS = ("50%", "80%", "90%", "95%", "99%")
 KINDS = ("", "improvement", "reduction_factor")
+TABLE_OPTIONS = ("date", "period", "sheet", "column")
 BASE_TABLES = (
     *("S1PxA", "S1PxA_L", "S1PxA_H", "S1PxL", "S1NxA", "PCxA00", "PNxA00", "Ax00 Ult", "PxA92"),
     *("Pri-2012 Retiree", "RP-2014 Healthy Annuitant"),
@@ -34,7 +35,7 @@ class Source:
 
 @dataclass(frozen=True)
 class Shelf:
-    """What the user has brought, by the keys that the browser knows it by."""
+    """What the user has brought, by the keys that the browser knows it by. A file's is `key_of` it."""
 
     sources: dict[str, Source] = field(default_factory=dict)
     tables: dict[str, File] = field(default_factory=dict)
@@ -46,6 +47,11 @@ class Projected:
 
     script: Script
     words: list[str]
+
+
+def key_of(file: File) -> str:
+    """One name means one file, as it does in the commands that the page shows."""
+    return f"file {file.shown}"
 
 
 def source_in(file: File) -> Source:
@@ -103,7 +109,7 @@ def _converged(side: str, own: Fields, sex: str, key: str, source: Source | None
         words = [*flags(smoothing=smoothing or None), key]
     elif source.file is None:
         initial = _of_sex(script, initial, "refresh.initial", sex, source)
-        words = flags(defaults="run")
+        words = flags(defaults=folder_of(source.script))
     else:
         script.run(initial, "data.read_initial_rates", source.file)
         _of_sex(script, initial, initial, sex, source)
@@ -140,11 +146,9 @@ def valued(side: str, own: Fields, shared: Fields, projection: Projected, shelf:
     ages = shared.wholes("ages", "The ages", "N(,N){0,19}", "60,65,70")
     if not ages:
         raise InputError("Give the ages to value, such as 60,65,70.")
-    key = own.choice("base_table", [*BASE_TABLES, *shelf.tables])
-    table = shelf.tables.get(key, key)
-    base_date, interest = own.text("base_date"), own.percent("interest", "the rate of interest")
-    script.run(f"base_{side}", "data.base_table", table, sex=sex, date=base_date)
-    words = flags(base=table, base_date=base_date, date=date, ages=",".join(map(str, ages)), interest=interest)
+    interest = own.percent("interest", "the rate of interest")
+    words = _base_table(side, own, sex, shelf, script)
+    words += flags(date=date, ages=",".join(map(str, ages)), interest=interest)
 
     name, basis = f"values_{side}", (Ref(f"projection_{side}"), Ref(f"base_{side}"))
     level, year = shared.choice("level", LEVELS), own.whole("last_data_year", "The last year of data", "2022")
@@ -165,6 +169,19 @@ def valued(side: str, own: Fields, shared: Fields, projection: Projected, shelf:
     script.command("value", *words, *projection.words)
     script.command("project", *flags(out=f"{side}.xlsx"), *projection.words)
     return script
+
+
+def _base_table(side: str, own: Fields, sex: str, shelf: Shelf, script: Script) -> list[str]:
+    """The flags that choose the base table, which becomes `base_<side>`. Only a file takes options."""
+    key = own.choice("base_table", [*BASE_TABLES, *shelf.tables])
+    if key not in shelf.tables:
+        script.run(f"base_{side}", "data.base_table", key, sex=sex)
+        return flags(base=key)
+    options = {name: own.text(f"base_{name}") for name in TABLE_OPTIONS}
+    is_extended = own.ticked("extend_base") or None
+    script.run(f"base_{side}", "data.base_table", shelf.tables[key], sex=sex, extend=is_extended, **options)
+    spelt = {f"base_{name}": value for name, value in options.items()}
+    return flags(base=shelf.tables[key], extend_base=is_extended, **spelt)
 
 
 def _constants(side: str, own: Fields, script: Script) -> str | None:

@@ -35,6 +35,11 @@ class Side:
     def kind(self) -> str:
         return bases.kind_of_source(str(self.own.raw("projection")), self._shelf())
 
+    @property
+    def kinds(self) -> str:
+        """The kinds of control that apply."""
+        return f"{self.kind} table" if str(self.own.raw("base_table")) in self._shelf().tables else self.kind
+
     def _projected(self) -> bases.Projected:
         data = self._data() if self.kind == bases.BY_NAME and self.own.ticked("on_data") else None
         if isinstance(data, MortlabError):
@@ -98,7 +103,7 @@ def serve(
 
     @reactive.effect
     async def _show_what_applies() -> None:
-        await session.send_custom_message("kinds", {own.side: own.kind for own in sides})
+        await session.send_custom_message("kinds", {own.side: own.kinds for own in sides})
         await session.send_custom_message("away", {"bases": bool(whole().commands)})
 
     serve_charts(session, {own.side: own.projected for own in sides}, projection_change)
@@ -113,12 +118,14 @@ def _files(inputs: Inputs, shelf: reactive.Value[bases.Shelf], uploads: Uploads)
         held = shelf()
         try:
             file = uploads.kept(sent)[0]
-            key = f"upload {len(held.sources)} {len(held.tables)}"
+            key = bases.key_of(file)
+            replacing = ", in place of the earlier one" if key in (held.tables if is_table else held.sources) else ""
             if is_table:
                 shelf.set(replace(held, tables=held.tables | {key: file}))
             else:
                 shelf.set(replace(held, sources=held.sources | {key: bases.source_in(file)}))
-            said.set(tags.p(f"{file.shown} is now in both lists of {'base tables' if is_table else 'projections'}."))
+            kind = "base tables" if is_table else "projections"
+            said.set(tags.p(f"{file.shown} is now in both lists of {kind}{replacing}."))
         except MortlabError as error:
             said.set(display.problem(uploads.unplaced(str(error))))
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from htmltools import Tag, TagChild, tags
 from shiny import ui
 
-from .bases import BASE_TABLES, BY_NAME, KINDS, LEVELS, SEXES, SMOOTHINGS, VERSIONS, Shelf
+from .bases import BASE_TABLES, BY_NAME, KINDS, LEVELS, SEXES, SMOOTHINGS, TABLE_OPTIONS, VERSIONS, Shelf
 from .experience_views import MODELS, READING, RECIPES
 
 SIDES = ("a", "b")
@@ -52,7 +52,7 @@ def _row(*controls: TagChild) -> Tag:
 
 
 def _for(kinds: str, *controls: TagChild) -> Tag:
-    """Controls that page.js shows only for these kinds of projection."""
+    """Controls that page.js shows only for these kinds of projection or base table."""
     return tags.div(controls, class_="some", data_for=kinds)
 
 
@@ -78,19 +78,23 @@ def _basis(side: str, shelf: Shelf) -> Tag:
         _for(
             "file",
             _text(f"{side}_sheet", "Sheet"),
-            _text(f"{side}_column", "Column"),
+            _text(f"{side}_column", "Projection column"),
             _select(f"{side}_kind", "Kind", KINDS, "As it says"),
             ui.input_checkbox(f"{side}_hold", "Hold last year"),
         ),
         _select(f"{side}_base_table", "Base table", table_choices(shelf)),
         _percent(f"{side}_interest", "Interest", 5),
+        _for(
+            "table",
+            [_text(f"{side}_base_{name}", f"Base {name}", hint="As it says") for name in TABLE_OPTIONS],
+            ui.input_checkbox(f"{side}_extend_base", "Extend base"),
+        ),
     )
     rare = _row(
-        _text(f"{side}_base_date", "Base table's date", hint="Its own"),
         _text(f"{side}_error", "Error: level,trend", hint="Its own"),
         _text(f"{side}_last_data_year", "Last data year", hint="Its own"),
     )
-    more = tags.details(tags.summary("More settings"), rare)
+    more = tags.details(tags.summary("Forecast error"), rare)
     return tags.fieldset(tags.legend(f"Basis {side.upper()}"), usual, more, id=f"basis_{side}", data_kind="later")
 
 

@@ -19,7 +19,6 @@ from .script import File, Script
 from .uploads import Uploads
 
 _MOST_FINDINGS = 12
-_REFRESH = "refresh"
 _FIT_CONTROLS, _REFRESH_CONTROLS = ("model", "sex", "ages", "years"), ("recipe", "last_year", "shock_years")
 Outcome = Script | MortlabError | None
 
@@ -58,9 +57,11 @@ def serve(
     @reactive.event(refresh)
     def _offer_as_a_basis() -> None:
         if isinstance(script := refresh(), Script):
-            attrs = script["refresh.initial"].attrs
-            label = f"Your refresh: {attrs.get('population', 'data')} to {attrs['last_data_year']}"
-            shelf.set(replace(shelf(), sources=shelf().sources | {_REFRESH: Source(label, True, script=script)}))
+            attrs, sources = script["refresh.initial"].attrs, shelf().sources
+            folder = experience_views.folder_of(script)
+            made_by = f"{attrs.get('recipe', 'CMI_2009')} recipe, {attrs.get('population', 'data')}"
+            label = f"{folder}: {made_by} to {attrs['last_data_year']}"
+            shelf.set(replace(shelf(), sources=sources | {folder: Source(label, True, script=script)}))
 
     @render.download_button(filename="mortlab-check.xlsx")
     def check_workbook() -> Iterator[bytes]:
@@ -207,7 +208,7 @@ def _refreshed(script: Script, clean: Callable[[str], str]) -> TagList:
         for sex in sexes
     ]
     return TagList(
-        tags.p("The result is now in the first tab's lists of projections. The bands are the fit's intervals."),
+        tags.p(f"The first tab now offers these rates as {experience_views.folder_of(script)}."),
         display.remarks(script, display.notes_in(refresh.initial), clean),
         tags.div(charts, class_="charts"),
     )

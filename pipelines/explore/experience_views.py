@@ -1,5 +1,6 @@
 """From the controls of the second tab to the data as read, a fit and a refresh."""
 
+import hashlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -89,5 +90,11 @@ def refreshed(data: Loaded, own: Fields, progress: Callable[[int, int], None] | 
     }
     script = Script(data.script)
     script.run("refresh", "pipelines.refresh", Ref("experience"), unseen={"progress": progress}, **options)
-    script.command("refresh", *data.as_arguments(), *flags(**options, out="run"))
+    script.command("refresh", *data.as_arguments(), *flags(**options, out=folder_of(script)))
     return script
+
+
+def folder_of(refresh: Script) -> str:
+    """A name for its folder that no other data or settings share, so that a command never reads another run."""
+    described = f"{refresh.python} {refresh['experience'].attrs.get('checksum')}"
+    return f"run-{hashlib.sha256(described.encode()).hexdigest()[:8]}"

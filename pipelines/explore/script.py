@@ -33,12 +33,19 @@ class File:
     shown: str
 
 
+@dataclass(frozen=True, eq=False)
+class _Line:
+    """Two that read alike are two steps, since what they refer to may have changed in between."""
+
+    text: str
+
+
 class Script:
     """Some results, with the Python and the commands that give them. It starts from any earlier scripts."""
 
     def __init__(self, *earlier: "Script") -> None:
         self._results: dict[str, Any] = {name: own for script in earlier for name, own in script._results.items()}
-        self._lines: list[str] = [line for script in earlier for line in script._lines]
+        self._lines: list[_Line] = [line for script in earlier for line in script._lines]
         self._commands: list[str] = [command for script in earlier for command in script._commands]
         self.warnings: list[str] = [warning for script in earlier for warning in script.warnings]
 
@@ -57,7 +64,7 @@ class Script:
             result = self[function](*map(self._value, arguments), **self._value(options), **(unseen or {}))
         self.warnings += [str(own.message) for own in raised if issubclass(own.category, MortlabWarning)]
         written = [*map(_written, arguments), *(f"{key}={_written(value)}" for key, value in options.items())]
-        self._lines.append(f"{name} = {function}({', '.join(written)})")
+        self._lines.append(_Line(f"{name} = {function}({', '.join(written)})"))
         self._results[name] = result
         return result
 
@@ -66,7 +73,7 @@ class Script:
 
     @property
     def python(self) -> str:
-        return "\n".join([_IMPORTS, *dict.fromkeys(self._lines)])
+        return "\n".join([_IMPORTS, *(line.text for line in dict.fromkeys(self._lines))])
 
     @property
     def commands(self) -> str:

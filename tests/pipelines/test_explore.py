@@ -115,7 +115,7 @@ def test_every_setting_reaches_the_figures_the_commands_and_the_workbook(page):
     page.select_option("#b_projection", label="own/defaults.nc".replace("/", os.sep))
     page.select_option("#b_base_table", label="own/base_table.nc".replace("/", os.sep))
     enter(page, a_long_term="2", a_addition="0.5", a_period_cohort="25", b_period_age_period="12", ages="60,70")
-    enter(page, date="2025-07-01", a_interest="3.25")
+    enter(page, b_base_date="2011-07-01", date="2025-07-01", a_interest="3.25")
     printed = check_reproduced(page, "3.25%")
     initial = projector.default_rates("CMI_2022", "female", smoothing=8)
     projection = projector.converge(initial, 0.02, initial_addition=0.005, period_cohort=25)
@@ -123,6 +123,8 @@ def test_every_setting_reaches_the_figures_the_commands_and_the_workbook(page):
     assert printed[0]["annuity"].tolist() == pytest.approx(
         valuation.annuity(projection, data.base_table("PCFA00"), **basis).values
     )
+    expect(page.locator("#notes")).to_contain_text("01/07/2011")
+    expect(page.locator("#a_base_date")).to_be_hidden()
     expect(page.locator("#map_a img")).to_have_attribute("alt", re.compile("2%"))
     sheets = downloaded(page, "#bases_workbook")
     assert sheets["A values"]["annuity_lower"].tolist() == pytest.approx(printed[0]["annuity_lower"])
@@ -177,12 +179,21 @@ def test_an_upload_is_read_fitted_and_refreshed(page, folder):
     page.click("#refresh")
     expect(page.locator(".shiny-progress-notification")).to_be_visible()
     expect(page.locator("#refresh_view img")).to_have_count(2)
-    assert run(*code(page, "refresh")[1][0]).exit_code == 0
+    [earlier] = code(page, "refresh")[1]
     assert "Initial rates" in downloaded(page, "#refresh_workbook")
+    # The same call on other data is another basis.
+    page.select_option("#read_age_definition", "nearest")
+    expect(page.locator("#refresh_view img")).to_have_count(0)
+    page.click("#refresh")
+    expect(page.locator("#refresh_code")).to_contain_text("nearest")
+    [later] = code(page, "refresh")[1]
+    assert [run(*command, "--paths", 0).exit_code for command in (earlier, later)] == [0, 0]
+    first, second = earlier[-1], later[-1]
     page.get_by_role("tab", name="Compare two bases").click()
     enter(page, ages="65")
-    page.select_option("#b_projection", "refresh")
-    check_reproduced(page, "--defaults run")
+    page.select_option("#b_projection", first)
+    page.select_option("#a_projection", second)
+    check_reproduced(page, f"--defaults {second}")
     assert page.locator("#bold").count() == 0
 
 

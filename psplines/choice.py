@@ -3,7 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..core.arrays import Floats
 from ..core.errors import ConvergenceError, InputError, MortlabWarning, warn
+from ..core.unused import warn_unused
 from .criteria import Criterion
 from .search import CEILING, FLOOR, first_minimum, lowest_minimum
 from .solver import Problem, Solution
@@ -17,6 +19,17 @@ def pair(value: ArrayLike, what: str) -> tuple[float, float]:
     if values.shape not in ((1,), (2,)) or values.dtype.kind not in "iuf":
         raise InputError(f"{what} must be a number, or two as (age, time); got {value!r}.")
     return values[0].item(), values[-1].item()
+
+
+def fixed_penalties(penalties: ArrayLike | None, criterion: str, search: str) -> Floats | None:
+    """The (age, time) penalties that the user has fixed, if any. They leave nothing to search for."""
+    if penalties is None:
+        return None
+    strengths = pair(penalties, "penalties")
+    if not all(0 < strength <= CEILING for strength in strengths):
+        raise InputError(f"penalties must be above 0 and at most {CEILING:g}; got {penalties}.")
+    warn_unused("the penalties are fixed", criterion=criterion != "bic", search=search != "local")
+    return np.array(strengths, dtype=float)
 
 
 def choose(

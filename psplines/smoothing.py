@@ -2,22 +2,20 @@
 
 from typing import Any
 
-import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from ..core import limits
 from ..core.arrays import Floats
-from ..core.errors import InputError, MortlabWarning, one_of, warn
+from ..core.errors import MortlabWarning, one_of, warn
 from ..core.fitting.cells import Cells, Weights
 from ..core.fitting.fits import FitSet, fit_each
 from ..core.fitting.simulation import check_run
 from ..core.unused import warn_unused
-from .choice import choose, dispersion_of, pair
+from .choice import choose, dispersion_of, fixed_penalties, pair
 from .criteria import CRITERIA
 from .layout import Layout
 from .result import PSplineFit
-from .search import CEILING
 
 # A hundredth of where the search starts.
 _COLLAPSED = 1.0
@@ -98,20 +96,17 @@ def fit(
     degree = limits.whole("The degree", degree, 1, 5)
     age_order, time_order = (limits.whole("The penalty order", k, 1, 4) for k in pair(order, "order"))
     spacing = pair(knot_spacing, "knot_spacing")
-    if penalties is not None and not all(0 < p <= CEILING for p in pair(penalties, "penalties")):
-        raise InputError(f"penalties must be above 0 and at most {CEILING:g}; got {penalties}.")
-    if penalties is not None:
-        warn_unused("the penalties are fixed", criterion=criterion != "bic", search=search != "local")
+    fixed = fixed_penalties(penalties, criterion, search)
     if age_knots is not None and time_knots is not None:
         warn_unused("age_knots and time_knots are both given", knot_spacing=spacing != (4, 4))
 
     def fit_cells(cells: Cells) -> PSplineFit:
         grid = Layout(cells, cohort, horizon, spacing, (age_knots, time_knots), degree, (age_order, time_order))
-        if penalties is None:
+        if fixed is None:
             solution, notes = choose(grid.problem, criterion, search, overdispersion)
             notes += _collapse(solution.penalty.strengths, overdispersion)
         else:
-            solution, notes = grid.problem.solve(np.array(pair(penalties, "penalties"), dtype=float)), []
+            solution, notes = grid.problem.solve(fixed.copy()), []
         scale = dispersion_of(grid.problem, solution) if overdispersion else 1.0
         settings: dict[str, Any] = {
             "layout": layout,

@@ -15,12 +15,11 @@ from ..core.fitting.fits import FitSet, fit_each
 from ..core.fitting.simulation import check_run
 from ..core.unused import warn_unused
 from .bsplines import Tensor
-from .choice import choose, dispersion_of, pair
+from .choice import choose, dispersion_of, fixed_penalties, pair
 from .criteria import CRITERIA
 from .layout import CellLayout
 from .penalty import Roughness
 from .result import PSplineFit
-from .search import CEILING
 from .solver import LeastSquares, Problem
 
 _HORIZON, _HIGHEST_ORDER = 130, 8
@@ -117,10 +116,7 @@ def whittaker_henderson(
     one_of("criterion", criterion, CRITERIA)
     one_of("search", search, ("global", "local"))
     orders = [limits.whole("The order of the differences", k, 1, _HIGHEST_ORDER) for k in pair(order, "order")]
-    if penalties is not None:
-        if not all(0 < penalty <= CEILING for penalty in pair(penalties, "penalties")):
-            raise InputError(f"penalties must be above 0 and at most {CEILING:g}; got {penalties}.")
-        warn_unused("the penalties are fixed", criterion=criterion != "bic", search=search != "local")
+    fixed = fixed_penalties(penalties, criterion, search)
     scaled = overdispersion or by == "exposure"
     experience = _on_a_grid(experience)
     is_surface = min(experience.sizes[dim] for dim in GRID) > 1
@@ -129,11 +125,11 @@ def whittaker_henderson(
         age_order, year_order = _orders_for(cells, orders)
         years_ahead = _years_ahead(cells, horizon)
         problem, notes = _problem(cells, age_order, year_order, by)
-        if penalties is None:
+        if fixed is None:
             solution, search_notes = choose(problem, criterion, search, scaled, look_further=search == "global")
             notes += search_notes
         else:
-            solution = problem.solve(np.array(pair(penalties, "penalties"), dtype=float))
+            solution = problem.solve(fixed.copy())
         settings: dict[str, Any] = {
             "form": form,
             **({"weight_by": by} if by else {}),

@@ -39,11 +39,12 @@ def shock_years(experience: xr.Dataset) -> list[int]:
     require(experience, "experience")
     figures, is_counted = experience[["deaths", "exposure"]], _counted(experience)
     found = _shock_years(figures.where(is_counted))
-    has_weight = is_counted.any([dim for dim in is_counted.dims if dim != "year"])
+    weighted = counted_years(experience)
+    has_weight = experience.year.isin(weighted)
     if not has_weight.all():
         # A shock's later years show no jump of their own once its first are weighted out.
         whole = figures.where(is_counted | (~has_weight & _counted(figures)))
-        found |= _shock_years(whole) & set(experience.year[has_weight].values.tolist())
+        found |= _shock_years(whole) & set(weighted)
     return sorted(found)
 
 

@@ -16,7 +16,7 @@ from ..core.fitting.cells import Cells, Weights
 from ..core.fitting.design import estimable
 from ..core.fitting.fits import FitSet, fit_each
 from ..core.fitting.indexes import Driver, IndexFit
-from ..core.fitting.jump_off import FITTED, forecast_settings, last_with_data
+from ..core.fitting.jump_off import FITTED, forecast_settings
 from ..core.fitting.randomness import Seed, fix_seed
 from ..core.fitting.simulation import check_run, interval_percentiles
 from ..core.fitting.timeseries import CMI_ORDER, Forecast, arima, check_drift, check_order, filled
@@ -143,7 +143,7 @@ class LeeCarterFit(Bilinear):
         message = f"{sum(redrawn)} of {replicates} replicates did not converge and were drawn again."
         attrs = noted(self._attrs, [warn(message, MortlabWarning)] if sum(redrawn) else [])
         attrs["settings"] = to_json(json.loads(attrs["settings"]) | {"bootstrap": method, "replicates": replicates})
-        start = None if self._shift is None else self._log_mu[:, last_with_data(self._cells)] + self._shift
+        start = None if self._shift is None else self._log_mu[:, self._cells.last_weighted] + self._shift
         return Bootstrap(
             self._cells, attrs, replicates, horizon, seed, np.vstack(a), np.vstack(b), np.vstack(k), method, start
         )

@@ -8,7 +8,6 @@ import xarray as xr
 from ..core.arrays import Floats
 from ..core.errors import ConvergenceError, MortlabWarning, warn
 from ..core.fitting.cells import Cells
-from ..core.fitting.jump_off import last_with_data
 from ..core.fitting.poisson import deviance_residuals
 from ..core.fitting.randomness import stream
 from ..core.fitting.ranking import ranked
@@ -100,7 +99,7 @@ class Bootstrap(Simulation):
     def _build(self, paths: slice, ages: slice) -> Floats:
         log_mu = self._a[paths, ages, None] + self._b[paths, ages, None] * self._k[paths, None, :]
         if self._jump_off is not None:
-            shift = self._jump_off[ages] - log_mu[..., last_with_data(self._cells)]
+            shift = self._jump_off[ages] - log_mu[..., self._cells.last_weighted]
             log_mu[..., self._cells.years.size :] += shift[..., None]
         return log_mu
 

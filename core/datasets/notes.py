@@ -14,9 +14,9 @@ from .contracts import kind_of
 
 # What a dataset was built with, from which later edits are told: its conventions, and the rates behind its name.
 AS_BUILT, AS_NAMED = "as_built", "as_named"
-# Where the numbers came from: handed on from experience to surface, initial rates and projection.
 # Recorded only where the data's last years have no weight.
 LAST_WEIGHTED = "last_weighted_year"
+# Where the numbers came from: handed on from experience to surface, initial rates and projection.
 _PROVENANCE = ("population", "source", "checksum", "notes", LAST_WEIGHTED)
 
 

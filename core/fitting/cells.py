@@ -53,16 +53,21 @@ class Cells:
         return self.weights > 0
 
     @property
+    def last_weighted(self) -> int:
+        """The position of the last year that has any weight."""
+        return int(np.flatnonzero(self.observed.any(axis=0))[-1])
+
+    @property
     def surface_conventions(self) -> SurfaceConventions:
         return SurfaceConventions(self.age_definition, int(self.years[-1]))
 
     def surface_attrs(self, model: str, settings: Mapping[str, Any], notes: Iterable[str] = ()) -> dict[str, Any]:
         """The attributes of a surface fitted to these cells."""
         fitted = {"ages": [int(self.ages[0]), int(self.ages[-1])], "years": [int(self.years[0]), int(self.years[-1])]}
-        weighted = self.years[self.observed.any(axis=0)]
+        last = int(self.years[self.last_weighted])
         return {
             **noted(provenance(self.attrs), notes),
-            **({LAST_WEIGHTED: int(weighted[-1])} if weighted[-1] < self.years[-1] else {}),
+            **({LAST_WEIGHTED: last} if last < self.years[-1] else {}),
             "model": model,
             "settings": to_json({**fitted, **settings}),
             **self.surface_conventions.attrs(),

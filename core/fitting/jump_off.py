@@ -25,14 +25,9 @@ def forecast_settings(
     return settings | ({"cohort_order": order} if order != CMI_ORDER else {}), check_drift(order, True)[1]
 
 
-def last_with_data(cells: Cells) -> int:
-    """The position of the year that a forecast jumps off from."""
-    return int(np.flatnonzero(cells.observed.any(axis=0))[-1])
-
-
 def shift_by_age(cells: Cells, log_mu: Floats, jump_off: str) -> Floats:
     """What to add to each age's forecast of log mu, to start it from the "observed" or "smoothed" rates."""
-    at = last_with_data(cells)
+    at = cells.last_weighted
     deaths, expected = cells.deaths[:, at], cells.exposure[:, at] * np.exp(np.where(cells.observed, log_mu, 0)[:, at])
     if jump_off == "smoothed":
         return _smoothed(cells.weights[:, at] * deaths, cells.weights[:, at] * expected)

@@ -62,11 +62,10 @@ def held(cells: pd.DataFrame) -> pd.Series:
 
 def ranking(everyone: dict[str, xr.Dataset]) -> pd.DataFrame:
     """Mean absolute errors in log mu, the rms yearly revision of the annuity at 65, and coverage."""
-    calibrated = {name: pipelines.FORECAST_ERRORS.get(name) for name in CONVERGING if name in pipelines.FORECAST_ERRORS}
     origins, results = range(1995, 2017), []
     for own in everyone.values():
         results.append(backtest(own, EXTRAPOLATING, origins, fit_ages=(55, 89)))
-        results.append(backtest(own, CONVERGING, origins, fit_ages=(20, 98), intervals="calibrated", error=calibrated))
+        results.append(backtest(own, CONVERGING, origins, fit_ages=(20, 98), intervals="calibrated"))
     cells = pd.concat([result.cells for result in results], ignore_index=True)
     vintages = pd.concat([result.vintages for result in results])
     errors, is_early = cells["error"].abs(), cells["origin"] <= LAST_EARLY_ORIGIN

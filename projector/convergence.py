@@ -19,7 +19,7 @@ from ..core.datasets import (
 from ..core.datasets.dimensions import extra_coords, extra_dims
 from ..core.datasets.initial_rates import IN_LOG_M, LEVELS
 from ..core.errors import InputError, MortlabWarning, one_of, warn
-from ..core.fitting.forecast_error import METHOD
+from ..core.fitting.forecast_error import METHOD, converged_from
 from ..core.rates import parse_rate
 from .log_m import improvements_in_q
 from .naming import GROUPS, describe
@@ -169,7 +169,7 @@ def converge(
         **describe(initial, resolved.values, ages, addition, raised, labels),
         "foundation_year": foundation,
         "last_data_year": int(initial.attrs.get("last_data_year", foundation)),
-        **({METHOD: f"convergence from {initial.attrs['model']}"} if "model" in initial.attrs else {}),
+        **({METHOD: converged_from(initial.attrs["model"])} if "model" in initial.attrs else {}),
         "parameters": datasets.to_json(recorded | ({"initial_addition": raised} if raised else {})),
     }
     dated = ProjectionConventions(timing, top_fitted_age=None, convention="guide")

@@ -74,13 +74,18 @@ class ForecastError:
         return notes
 
 
+def converged_from(model: str) -> str:
+    """The method of a convergence projection whose initial rates come from this model."""
+    return f"convergence from {model}"
+
+
 _FITTED_ON = "fitted to backtests on five countries from 1981-2009"
 _AT_CORE = f"{_FITTED_ON}, of the unadjusted projection at a long-term rate of 1.5%"
 _TESTED = (60, 89), 20
 # docs/intervals.md has their source and their limits.
 SHIPPED = {
-    "convergence from PSAC": ForecastError(0.022, 0.008, _AT_CORE, *_TESTED),
-    "convergence from APCI": ForecastError(0.029, 0.007, _AT_CORE, *_TESTED),
+    converged_from("PSAC"): ForecastError(0.022, 0.008, _AT_CORE, *_TESTED),
+    converged_from("APCI"): ForecastError(0.029, 0.007, _AT_CORE, *_TESTED),
     "LC": ForecastError(0.036, 0.0135, _FITTED_ON, *_TESTED),
 }
 

@@ -14,7 +14,7 @@ from ...core import limits, parallel
 from ...core.datasets import labels_of, sex_of
 from ...core.datasets.dimensions import label, members
 from ...core.errors import InputError, MortlabError, MortlabWarning, one_of, warn
-from ...core.fitting.forecast_error import SHIPPED, ForecastError
+from ...core.fitting.forecast_error import SHIPPED, ForecastError, converged_from
 from ...core.fitting.randomness import Seed, fix_seed
 from ...core.fitting.simulation import check_run, interval_percentiles
 from ...core.rates import parse_rate
@@ -247,7 +247,7 @@ def _errors(
         one_of("A label in error", name, list(specs))
     for name, spec in specs.items():
         is_converged = spec["model"] == CONVERGENCE
-        method = f"convergence from {spec.get('method', 'psac').upper()}" if is_converged else spec["model"].upper()
+        method = converged_from(spec["method"].upper()) if is_converged else spec["model"].upper()
         errors[name] = by_label.get(name) or SHIPPED.get(method)
     lacking = [name for name, own in errors.items() if own is None]
     if lacking:

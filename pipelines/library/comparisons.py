@@ -76,8 +76,10 @@ def needed(experience: xr.Dataset | None, ages: Sequence[int] = (), years: Seque
     return experience
 
 
-def fitted(name: str, sex: str, experience: xr.Dataset | None) -> xr.Dataset:
-    """A P-spline or Lee-Carter name's projection."""
+def projection_of(name: str, sex: str, experience: xr.Dataset | None) -> xr.Dataset:
+    """A published row's projection. Only a P-spline or Lee-Carter name takes the experience."""
+    if not is_fitted(name):
+        return project(name, sex=sex)
     with collected_warnings() as raised:
         projection = project(name, needed(experience), sex=sex)
     for warning in raised:

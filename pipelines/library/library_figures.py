@@ -10,7 +10,16 @@ from ... import data, projector, valuation
 from ...core.arrays import Floats
 from ...projector.library_sheets import AGES, FIRST_YEAR, sheet
 from . import published
-from .comparisons import LIBRARY, RECONSTRUCTION, Comparison, Experiences, family_of, fitted, is_fitted, status_of
+from .comparisons import (
+    LIBRARY,
+    RECONSTRUCTION,
+    Comparison,
+    Experiences,
+    family_of,
+    is_fitted,
+    projection_of,
+    status_of,
+)
 from .names import project
 from .published import ILLUSTRATED, MEASURES
 
@@ -88,14 +97,14 @@ def comparisons(given: Experiences) -> Iterator[Comparison]:
 
 
 def _points(name: str, sex: str, experience: xr.Dataset | None, scenario: int | None = None) -> Floats:
-    projection = fitted(name, sex, experience) if is_fitted(name) else project(name, sex=sex)
+    projection = projection_of(name, sex, experience)
     values = valuation.library_points(projection, sex=sex, old_age_scenario=scenario).sel(basis="cohort")
     return np.concatenate([values.annuity, values.expectation])
 
 
 def _in_2130(name: str, experience: xr.Dataset | None, scenario: int | None, age: int) -> Floats:
     base = data.base_table("PCMA00", date="2007-07-01")
-    projection = fitted(name, "male", experience)
+    projection = projection_of(name, "male", experience)
     return valuation.mortality(projection, base, ages=age, date="2130-07-01", old_age_scenario=scenario).values
 
 

@@ -21,9 +21,9 @@ from .comparisons import (
     Comparison,
     Experiences,
     family_of,
-    fitted,
     is_fitted,
     needed,
+    projection_of,
     status_of,
 )
 from .library_figures import example_rates
@@ -81,7 +81,7 @@ def _points(name: str, sex: str, experience: xr.Dataset | None) -> Floats:
     if name.startswith("ONS"):
         # Section 4: a P-spline's smoothed improvements fill the years before the projection starts.
         name = f"PSAC_{sex}_ONS_2004_50 to 2004 then {name}"
-    projection = fitted(name, sex, experience) if is_fitted(name) else project(name, sex=sex)
+    projection = projection_of(name, sex, experience)
     values = points_on_pcxa00(projection, sex, "2000-07-01", "2005-07-01").sel(basis="cohort")
     return np.concatenate([values.annuity, values.expectation])
 

@@ -5,13 +5,12 @@ from dataclasses import dataclass, field
 
 from ... import data
 from ...core import InputError
-from .experience_views import Loaded, folder_of
+from .experience_views import RECIPES, SEXES, Loaded, folder_of
 from .fields import Fields
 from .script import File, Ref, Script, flags
 
-SEXES = ("male", "female")
-LATER_VERSIONS = ("mortlab_2024", *(f"CMI_{year}" for year in range(2023, 2015, -1)))
-VERSIONS = (*LATER_VERSIONS, "CMI_2009")
+VERSIONS = RECIPES[::-1]
+LATER_VERSIONS = VERSIONS[:-1]
 BY_NAME = "name"
 SMOOTHINGS = ("", "6.5", "7", "7.5", "8")
 LEVELS = ("50%", "80%", "90%", "95%", "99%")

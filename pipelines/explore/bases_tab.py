@@ -11,7 +11,7 @@ from ...core import MortlabError
 from . import bases, display
 from .basis_charts import serve_charts
 from .controls import SIDES, projection_choices, table_choices
-from .experience_views import Loaded
+from .experience_views import SEXES, Loaded
 from .fields import Fields
 from .script import Script
 from .uploads import Uploads
@@ -44,7 +44,7 @@ class Side:
         data = self._data() if self.kind == bases.BY_NAME and self.own.ticked("on_data") else None
         if isinstance(data, MortlabError):
             raise data
-        return bases.projected(self.side, self.own, self._shared.choice("sex", bases.SEXES), self._shelf(), data)
+        return bases.projected(self.side, self.own, self._shared.choice("sex", SEXES), self._shelf(), data)
 
     def _valued(self) -> Script:
         projection = self.projected()

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Mapping
 from htmltools import Tag, TagChild, tags
 from shiny import ui
 
-from .bases import BASE_TABLES, BY_NAME, KINDS, LEVELS, SEXES, SMOOTHINGS, TABLE_OPTIONS, VERSIONS, Shelf
-from .experience_views import MODELS, READING, RECIPES
+from .bases import BASE_TABLES, BY_NAME, KINDS, LEVELS, SMOOTHINGS, TABLE_OPTIONS, VERSIONS, Shelf
+from .experience_views import MODELS, READING, RECIPES, SEXES
 
 SIDES = ("a", "b")
 _OPENING = {"a": "CMI_2022", "b": "CMI_2023"}

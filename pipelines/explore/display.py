@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import pandas as pd
+import xarray as xr
 from htmltools import Tag, TagChild, TagList, tags
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
@@ -47,8 +48,8 @@ def remarks(script: Script, notes: Iterable[str], clean: Callable[[str], str]) -
     return TagList(tags.ul(shown, class_="remarks") if shown else None)
 
 
-def notes_in(*results: Any) -> list[str]:
-    return [note for own in results for key in ("notes", "missing") for note in own.attrs.get(key, "").splitlines()]
+def notes_in(dataset: xr.Dataset) -> list[str]:
+    return [note for key in ("notes", "missing") for note in dataset.attrs.get(key, "").splitlines()]
 
 
 def chart(draw: Callable[..., Any], *arguments: Any, label: str = "", **options: Any) -> Tag:

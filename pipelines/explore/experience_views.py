@@ -20,9 +20,10 @@ MODELS = {
     "plat": "Plat",
     "apci": "APCI",
 }
+SEXES = ("male", "female")
 RECIPES = ("CMI_2009", *(f"CMI_{year}" for year in range(2016, 2024)), "mortlab_2024")
 READING = {
-    "sex": ("", "male", "female"),
+    "sex": ("", *SEXES),
     "exposure": ("", "central", "initial", "january"),
     "age_definition": ("", "last", "nearest", "next"),
     "decimal": ("", "point", "comma"),
@@ -70,7 +71,7 @@ def checked(data: Loaded) -> Script:
 
 def fitted(data: Loaded, own: Fields) -> Script:
     """A script that gives `fit`."""
-    model, sex = own.choice("model", MODELS), own.choice("sex", READING["sex"][1:])
+    model, sex = own.choice("model", MODELS), own.choice("sex", SEXES)
     ages = tuple(own.wholes("ages", "The ages", "N-N", "55-89"))
     years = tuple(own.wholes("years", "The years", "N-N", "1980-2019"))
     script = Script(data.script)

@@ -28,6 +28,16 @@ _AS_TYPED = (
 )
 
 
+def _age_gap(typed: str) -> int | dict[str, int]:
+    """3, or male=3,female=-3."""
+    if "=" not in typed:
+        return parsing.whole(typed, "--spouse-age-gap")
+    plain = typed.lower().replace(" ", "")
+    if not re.fullmatch(r"male=[-+]?\d+(,female=[-+]?\d+)?|female=[-+]?\d+(,male=[-+]?\d+)?", plain):
+        raise parsing.refuse(f"--spouse-age-gap must be like 3, or male=3,female=-3; got {typed!r}.")
+    return {sex: int(years) for sex, years in re.findall(r"(\w+)=([^,]+)", plain)}
+
+
 @dataclass(frozen=True)
 class Terms(ledger.OptionGroup):
     frequency: Annotated[int | None, text("N", "Payments a year. Default 1.")] = None
@@ -48,20 +58,6 @@ class Terms(ledger.OptionGroup):
     deferred_base: Annotated[str | None, text("TABLE", "The member's base table before vesting.")] = None
     deferred_interest: Annotated[str | None, text("RATE", "The interest rate before vesting.")] = None
 
-    def age_gap(self) -> dict[str, Any]:
-        """`spouse_age_gap`, if it is given."""
-        typed = vars(self)["spouse_age_gap"]
-        if typed is None:
-            return {}
-        if "=" not in typed:
-            return {"spouse_age_gap": parsing.whole(typed, "--spouse-age-gap")}
-        if not re.fullmatch(
-            r"male=[-+]?\d+(,female=[-+]?\d+)?|female=[-+]?\d+(,male=[-+]?\d+)?", typed.lower().replace(" ", "")
-        ):
-            raise parsing.refuse(f"--spouse-age-gap must be like 3, or male=3,female=-3; got {typed!r}.")
-        by_sex = re.findall(r"(\w+)=([^,]+)", typed.lower().replace(" ", ""))
-        return {"spouse_age_gap": {sex: int(years) for sex, years in by_sex}}
-
     def arguments(self, base: BaseTable, reading: "Reading") -> dict[str, Any]:
         """Those of `valuation.annuity`, but for the spouse's projection. --base-date dates every table."""
         from ... import data
@@ -78,7 +74,7 @@ class Terms(ledger.OptionGroup):
         given = {name: getattr(self, name) for name in _AS_TYPED} | {"form": self.lives}
         given = {name: value for name, value in given.items() if value is not None}
         if self.spouse_age_gap is not None:
-            given |= self.age_gap()
+            given["spouse_age_gap"] = _age_gap(self.spouse_age_gap)
         if self.spouse_base is not None:
             given["spouse_base"] = table(self.spouse_base, vars(base)["extend_base"])
         else:

@@ -42,11 +42,10 @@ def describe(
     stem = (version or "mortlab") + {"male": "_M", "female": "_F"}.get(sex_of(initial) or "", "")
     ending = f" {'+' if constant > 0 else '-'} {percent(abs(constant))}" if constant else ""
     # With an overlay it is mortlab's own model, and no copy of the CMI's.
-    ending += (
-        (" (reconstruction)" if "overlay" not in initial.coords else "")
-        if is_later
-        else (" (rebuilt)" if version else "")
-    )
+    if is_later and "overlay" not in initial.coords:
+        ending += " (reconstruction)"
+    elif version and not is_later:
+        ending += " (rebuilt)"
     if version and single_rate and usual_convergence:
         name = f"{stem} [{'; '.join([percent(rate), *extended])}]{ending}"
         return {"name": name, "level": "Advanced" if extended else "Core"}

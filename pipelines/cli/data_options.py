@@ -73,7 +73,7 @@ class Reading(ledger.OptionGroup):
         from ...core.errors import MortlabWarning, warn
 
         for_all = [name for name in self.names() if name not in first_alone]
-        shared = [self.names(), *(for_all.copy() for _ in sources[1:])][: len(sources)]
+        shared = [for_all.copy() if k else self.names() for k in range(len(sources))]
         for name in (*_STATED, "open_age", "population") if len(sources) > 1 else ():
             if (value := self._shared(name)) is None or name in first_alone:
                 continue

@@ -59,8 +59,7 @@ def start(ax: Axes | None, title: str, basis: str, x: str, y: str, size: tuple[f
         import matplotlib.pyplot as plt
 
         ax = plt.subplots(figsize=size, layout="constrained")[1]
-    letters = round(_LETTERS_AN_INCH * ax.figure.bbox.width / ax.figure.dpi)
-    heading = f"{title}\n{textwrap.fill(basis, letters)}".strip()
+    heading = f"{title}\n{textwrap.fill(basis, _letters_across(ax))}".strip()
     ax.set_title(heading, loc="left", y=1, fontsize=9.5, parse_math=False)
     ax.set_xlabel(x, fontsize=9, parse_math=False)
     ax.set_ylabel(y, fontsize=9, parse_math=False)
@@ -68,6 +67,10 @@ def start(ax: Axes | None, title: str, basis: str, x: str, y: str, size: tuple[f
     ax.spines[["top", "right"]].set_visible(False)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
     return ax
+
+
+def _letters_across(ax: Axes) -> int:
+    return round(_LETTERS_AN_INCH * ax.figure.bbox.width / ax.figure.dpi)
 
 
 def percent_format() -> FuncFormatter:
@@ -87,7 +90,7 @@ def finish(ax: Axes, scale: str | None = None, zero: bool = False) -> Axes:
         ax.axhline(0, color=GREY, linewidth=0.8, zorder=1)
     labels = ax.get_legend_handles_labels()[1]
     if len(labels) > 1:
-        letters = round(_LETTERS_AN_INCH * ax.figure.bbox.width / ax.figure.dpi) - 2
+        letters = _letters_across(ax) - 2
         columns = max(1, min(len(labels), letters // (max(map(len, labels)) + 6)))
         columns = math.ceil(len(labels) / math.ceil(len(labels) / columns))
         legend = ax.legend(loc="upper center", ncols=columns, frameon=False, fontsize=8.5)

@@ -42,8 +42,9 @@ def difference(first: xr.Dataset, second: xr.Dataset) -> xr.Dataset:
     if kinds == {"projection"}:
         if dims := extra_dims(first) or extra_dims(second):
             raise InputError(f"A difference is of one {' and '.join(dims)}: select it first, with .sel().")
-        names = [projection_name(check_projection(trimmed(own))) for own in (first, second)]
-        changes["improvement_change"] = _bare(trimmed(second).improvement) - _bare(trimmed(first).improvement)
+        first, second = (check_projection(trimmed(own)) for own in (first, second))
+        names = [projection_name(first), projection_name(second)]
+        changes["improvement_change"] = _bare(second.improvement) - _bare(first.improvement)
     elif kinds == {None}:
         names = [own.attrs.get("projection", word) for own, word in ((first, "the first"), (second, "the second"))]
         for name in (name for name in _VALUES if name in first and name in second):

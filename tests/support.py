@@ -16,6 +16,8 @@ from mortlab.core.datasets import rates_by_age
 from mortlab.pipelines.cli.app import app
 
 ROOT = Path(__file__).resolve().parents[1]
+LAYERS = [{"core"}, {"data"}, {"projector", "valuation"}, {"psplines", "leecarter", "apc"}, {"plots"}, {"pipelines"}]
+PACKAGES = sorted(set().union(*LAYERS))
 ONS_WORKBOOK = "data/ons/MF_ewuksyoadeathspopdata_tcm77-427952.xlsx"
 PENSIONERS = "data/cmi_pensioners/dd.cmi.pens.rda"
 

@@ -16,10 +16,8 @@ from typing import NamedTuple
 
 import pytest
 
-from support import ROOT, shared
+from support import LAYERS, PACKAGES, ROOT, shared
 
-LAYERS = [{"core"}, {"data"}, {"projector", "valuation"}, {"psplines", "leecarter", "apc"}, {"plots"}, {"pipelines"}]
-PACKAGES = sorted(set().union(*LAYERS))
 FRONTS = ("pipelines.report", "pipelines.cli", "pipelines.explore")
 
 

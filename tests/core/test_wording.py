@@ -10,9 +10,7 @@ import pytest
 
 from mortlab import data, pipelines
 from mortlab.core import InputError, wording
-from support import ROOT, run
-
-PACKAGES = ("core", "data", "projector", "valuation", "psplines", "leecarter", "apc", "plots", "pipelines")
+from support import PACKAGES, ROOT, run
 
 
 def messages(node):

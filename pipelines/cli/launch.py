@@ -15,10 +15,6 @@ def main() -> None:
             # A name that the console's code page lacks is no reason to fail.
             stream.reconfigure(errors="replace")
     words = sys.argv[1:]
-    if not any(word.startswith("--scheduler") for word in words):
-        # Where Dask is installed, xarray imports it to make its first array. That takes longer than a valuation.
-        for module in ("dask", "distributed"):
-            sys.modules.setdefault(module, None)  # type: ignore[arg-type]
     # mortlab holds BLAS to one thread as it works, and a process with no others can fork.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Imports make many objects and little garbage, so looking for it often is a tenth of a command's time.

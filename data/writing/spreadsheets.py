@@ -7,6 +7,7 @@ import traceback
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import chain, count
 from typing import Any
 
 import pandas as pd
@@ -19,6 +20,8 @@ from .atomic import temporary_files
 INDEPENDENT = "Computed by mortlab, which is independent of the CMI. These are not official CMI figures."
 _UNPRINTABLE = re.compile(r"[\x00-\x08\x0b-\x1f\ufffe\uffff]")
 _LONGEST_CELL = 32_000
+_LONGEST_NAME = 31
+_NOT_IN_A_NAME = re.compile(r"[][:*?/\\\x00-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,8 +60,8 @@ def workbook(sheets: Sequence[Worksheet]) -> bytes:
 
     book = Workbook()
     book.remove(book.active)
-    for sheet in sheets:
-        page = book.create_sheet(sheet.name)
+    for sheet, sheet_name in zip(sheets, _sheet_names([sheet.name for sheet in sheets]), strict=True):
+        page = book.create_sheet(sheet_name)
         _put(page, 1, 1, sheet.title).font = Font("Calibri", bold=True, size=12)
         for column, (name, values) in enumerate(sheet.table.items(), 1):
             numeric = values.dtype.kind in "iuf"
@@ -77,6 +80,23 @@ def workbook(sheets: Sequence[Worksheet]) -> bytes:
         page.freeze_panes = page.cell(4, sheet.frozen_columns + 1)
     with temporary_files("the workbook"):
         return _saved(book)
+
+
+def _sheet_names(wanted: Sequence[str]) -> list[str]:
+    """The nearest names that Excel allows. It ignores their case, and keeps "History" for itself."""
+    names, taken = [], {"history"}
+    for text in wanted:
+        stem = _NOT_IN_A_NAME.sub(" ", text).strip(" '") or "Sheet"
+        endings = chain([""], (f" ({number})" for number in count(2)))
+        tried = (_cut(stem, _LONGEST_NAME - len(ending)) + ending for ending in endings)
+        names.append(next(name for name in tried if name.casefold() not in taken))
+        taken.add(names[-1].casefold())
+    return names
+
+
+def _cut(name: str, length: int) -> str:
+    """Excel counts in UTF-16, where some characters are two."""
+    return name.encode("utf-16-le")[: 2 * length].decode("utf-16-le", "ignore").rstrip(" '")
 
 
 def _saved(book: Any) -> bytes:

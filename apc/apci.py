@@ -174,7 +174,8 @@ def fit_apci(
             half_life,
         )
 
-    return fit_each(fit_cells, experience, weights)
+    overlaid = () if half_life is None else range(pandemic.FIRST_YEAR, limits.YEARS[1] + 1)
+    return fit_each(fit_cells, experience, weights, allowed_for=overlaid)
 
 
 def all_smoothings(smoothing: Any) -> tuple[float, float, float, float]:

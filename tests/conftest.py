@@ -3,7 +3,8 @@ import pandas as pd
 import pytest
 from hypothesis import HealthCheck, settings
 
-from mortlab import data
+from mortlab import data, pipelines
+from mortlab.data.sources.downloads import LATER_EDITIONS
 from support import ONS_WORKBOOK, shared
 
 matplotlib.use("Agg")
@@ -27,6 +28,13 @@ def denmark():
 @pytest.fixture(scope="session")
 def ons():
     return data.read(shared(ONS_WORKBOOK))
+
+
+@pytest.fixture(scope="session")
+def england_and_wales():
+    """The six files that `download` fetches, assembled: 1961-2024."""
+    later = [shared(f"data/ons/recent/{file.name}") for file in LATER_EDITIONS]
+    return pipelines.assemble(shared(ONS_WORKBOOK), *later).experience
 
 
 @pytest.fixture(scope="session")

@@ -57,6 +57,18 @@ def members(dataset: xr.Dataset) -> Iterator[tuple[dict[str, Any], xr.Dataset]]:
         yield selection, dataset.sel(selection)
 
 
+def populations(dataset: xr.Dataset) -> Iterator[tuple[dict[str, Any], xr.Dataset]]:
+    """As `members`, with the sexes of each kept together."""
+    one_sex = dataset.isel(sex=0, drop=True) if "sex" in dataset.dims else dataset
+    for selection, _ in members(one_sex):
+        yield selection, dataset.sel(selection)
+
+
+def population_at(dataset: xr.Dataset, selection: dict[str, Any]) -> xr.Dataset:
+    """The member with these labels, together with its other sex."""
+    return dataset.sel({dim: value for dim, value in selection.items() if dim != "sex"})
+
+
 def label(selection: dict[str, Any]) -> str:
     """A member's name in messages."""
     return ", ".join(str(value) for value in selection.values())

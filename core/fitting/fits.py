@@ -3,7 +3,7 @@
 import json
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Generic, TypeVar
@@ -12,13 +12,14 @@ import numpy as np
 import xarray as xr
 
 from ..arrays import Floats
-from ..datasets import GRID, labels_of, notes_of, require, unpadded
-from ..datasets.dimensions import combine, extra_dims, label, members
+from ..datasets import GRID, labels_of, noted, notes_of, require, unpadded
+from ..datasets.dimensions import combine, extra_dims, label, members, population_at
 from ..errors import InputError, MortlabError, shown_note
 from ..threads import one_thread
 from .cells import Cells, Weights, prepare, weight_grid
 from .poisson import deviance_residuals, unit_deviance
 from .randomness import Seed
+from .shock_warning import Shocks, is_judged
 from .simulation import Simulation
 
 
@@ -254,19 +255,35 @@ class FitSet(Generic[F]):
 
 
 def fit_each(
-    fit_cells: Callable[[Cells], F], experience: xr.Dataset, weights: Weights, *, check_size: bool = True
+    fit_cells: Callable[[Cells], F],
+    experience: xr.Dataset,
+    weights: Weights,
+    *,
+    check_size: bool = True,
+    allowed_for: Collection[int] = (),
 ) -> F | FitSet[F]:
-    """Fit one population, or each member of a dataset that has extra dimensions."""
+    """Fit one population, or each member of a dataset that has extra dimensions.
+
+    The model has its own allowance for any shock in the years `allowed_for`.
+    """
+
+    def fit_one(member: xr.Dataset, member_weights: Weights, population: xr.Dataset) -> F:
+        cells = prepare(member, member_weights, for_model=check_size)
+        if not is_judged(population):
+            fitted = cells.years[cells.observed.any(axis=0)].tolist()
+            cells = replace(cells, attrs=noted(cells.attrs, Shocks.of(population, fitted, allowed_for).warn()))
+        return fit_cells(_detached(cells))
+
     with one_thread():
         if not isinstance(experience, xr.Dataset) or not extra_dims(experience):
-            return fit_cells(_detached(prepare(experience, weights, for_model=check_size)))
+            return fit_one(experience, weights, experience)
         fits = []
         for labels, part in members(require(experience, "experience")):
             try:
-                cells = prepare(
-                    unpadded(part, experience), _member_weights(weights, labels, part), for_model=check_size
+                own_weights = _member_weights(weights, labels, part)
+                fits.append(
+                    (labels, fit_one(unpadded(part, experience), own_weights, population_at(experience, labels)))
                 )
-                fits.append((labels, fit_cells(_detached(cells))))
             except MortlabError as error:
                 raise type(error)(f"{label(labels)}: {error}") from None
         return FitSet(tuple(fits))

@@ -8,13 +8,13 @@ from ... import data
 from ...core.datasets import noted, rates_by_age
 from ...core.datasets.dimensions import extra_coords, extra_dims
 from ...core.errors import InputError, MortlabError, MortlabWarning, collected_warnings, spans, warn
+from ...core.fitting.shock_warning import Shocks
 from ...core.wording import either
 from ...psplines import PSplineFit
 from ..research.intervals import initial_rate_intervals
 from .illustration import INTEREST, LONG_TERM_RATE, LONG_TERM_RATES, SampleBasis, default_base
 from .movement import Previous, movement
 from .settings import Settings
-from .shocks import Shocks
 
 # With fewer deaths a year than this, a five-year band's improvement is uncertain by more than its own size.
 _THIN = 5000

@@ -14,6 +14,7 @@ from ...core.datasets import open_age_of, to_json, trimmed
 from ...core.datasets.dimensions import members
 from ...core.errors import InputError, one_of
 from ...core.fitting.fits import Fit, single
+from ...core.fitting.shock_warning import judged
 from ...data.exposure_adjustment import adjusted_exposure
 from ..models import fitter
 from .recipes import CMI_2009
@@ -40,13 +41,13 @@ class Settings:
         return self.first_year if self.years is None else last_year - self.years + 1
 
     def fit(self, experience: xr.Dataset) -> Fit:
-        """Fit one population, on as much of the ages and years as it has."""
+        """Fit one population, on as much of the ages and years as it has. The caller warns of its shocks."""
         if self.correct_exposure:
             experience = data.correct_exposure(experience)
         cut = experience.sel(age=slice(*self.ages), year=slice(self.first_year_to(int(experience.year[-1])), None))
         # A stack pads a member out to the others' ages and years. Its last year is the refresh's, so stays.
         own = trimmed(cut)
-        cut = cut.sel(age=own.age.values, year=slice(int(own.year[0]), None))
+        cut = judged(cut.sel(age=own.age.values, year=slice(int(own.year[0]), None)))
         return single(fitter(self.method, **self.options)(adjusted_exposure(cut) if self.adjust_exposure else cut))
 
     def initial_rates(self, fit: Fit, **changes: Any) -> xr.Dataset:

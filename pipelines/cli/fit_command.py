@@ -88,7 +88,6 @@ def fit(
     from ...leecarter import LeeCarterFit
     from ...valuation.pension import youngest_life
     from .. import models
-    from ..annual.shocks import shocks_of
     from ..library.names import project
     from ..research import diagnostics, intervals
 
@@ -134,8 +133,6 @@ def fit(
     with ledger.passing(*vars(modelling)):
         fitted = models.fit(name, experience, **options)
     members = list(fitted) if isinstance(fitted, FitSet) else [({}, fitted)]
-    for labels, _ in members:
-        shocks_of(experience, labels, None).warn()
     if (report or date) and len(members) > 1:
         raise parsing.refuse("A report, and percentiles of values, are for one sex. Choose it with --sex.")
     only = members[0][1]

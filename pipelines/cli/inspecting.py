@@ -33,10 +33,12 @@ def check(
       mortlab check Deaths_1x1.txt Exposures_1x1.txt
     """
     from ...core.datasets import notes_of
+    from ...core.datasets.dimensions import populations
     from ...core.errors import spans, warn
     from ...core.fitting.cells import ADVISED_YEARS
+    from ...core.fitting.shock_warning import Shocks
     from ...data import anomalies
-    from ...data.shock_detection import pandemic_years, shock_years
+    from ...data.shock_detection import counted_years
 
     experience = reading.one(data, sex)
     attrs, found = experience.attrs, anomalies.check(experience)
@@ -63,10 +65,8 @@ def check(
             f"There are only {experience.sizes['year']} years; the CMI advises at least {ADVISED_YEARS} for a "
             "projection."
         )
-    if shock := shock_years(experience):
-        warn(f"Some years look like a shock ({spans(shock)}).")
-    elif pandemic := pandemic_years(experience):
-        warn(f"The last years include the COVID-19 pandemic ({spans(pandemic)}), which a fit would read as a trend.")
+    for _, population in populations(experience):
+        Shocks.of(population, counted_years(population)).warn()
     counts = "; ".join(f"{finding} ({count:,})" for finding, count in found["finding"].value_counts().items())
     terminal.say(f"{'Findings':<11} {counts or 'none'}", csv)
     if csv:

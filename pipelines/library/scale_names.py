@@ -21,12 +21,14 @@ from ...core.datasets.dimensions import combine, members
 from ...core.errors import InputError, spans, warn
 from ...core.fitting.cells import prepare
 from ...core.fitting.fits import single
+from ...core.fitting.shock_warning import judged
 from ...core.rates import q_from_mu
 from ...core.unused import warn_unused
 from ...core.wording import either
 from ...data.reading.sheets import Source
 from ...data.selection import pick_sex
 from ...projector.us_scales import PUBLISHED, VERSIONS, as_the_soa_uses, published_scale
+from ..annual.shocks import shocks_of
 from .sheet_recipes import MissingData
 
 _AGES, _AGES_NEEDED, _FIRST_YEAR = (15, 97), (20, 95), 1950
@@ -117,16 +119,20 @@ def _rebuilt(name: str, assumptions: dict[str, Any], sex: str | None, datasets: 
         raise InputError(f"{name} is rebuilt from one population, and {len(datasets)} are given.")
     experience = data.select(datasets[0], sex=sex)
     last_year = assumptions.get("jump_off", VERSIONS[name].jump_off) + 2
-    parts = [(labels, _history(unpadded(part, experience), name, last_year)) for labels, part in members(experience)]
+    parts = []
+    for labels, part in members(experience):
+        cut, notes = _in_range(unpadded(part, experience), name, last_year)
+        notes += shocks_of(experience.sel(age=cut.age.values, year=cut.year.values), labels, None).warn()
+        history = _history(cut)
+        parts.append((labels, history.assign_attrs(noted(history.attrs, notes))))
     return projector.mp_scale(combine(parts), name, **assumptions)
 
 
-def _history(experience: xr.Dataset, name: str, last_year: int) -> xr.Dataset:
+def _history(experience: xr.Dataset) -> xr.Dataset:
     """One population's smoothed improvements, as a projection that is named for the population."""
     from ... import psplines
 
-    cut, notes = _in_range(experience, name, last_year)
-    cells = prepare(cut)
+    cells = prepare(experience)
     with np.errstate(invalid="ignore"):
         crude_q = q_from_mu(cells.deaths / cells.exposure, cells.age_definition)
     # The SOA smooths log q. With q in the place of the death rate, the smoother's "log mu" is that.
@@ -134,7 +140,7 @@ def _history(experience: xr.Dataset, name: str, last_year: int) -> xr.Dataset:
     variables = {"deaths": (GRID, np.nan_to_num(crude_q) * exposure), "exposure": (GRID, exposure)}
     as_rates = xr.Dataset(variables, {**cells.coords, "age": cells.ages, "year": cells.years}, dict(cells.attrs))
     fit = psplines.whittaker_henderson(
-        as_rates.assign_attrs(age_definition="last", exposure_type="central"),
+        judged(as_rates.assign_attrs(age_definition="last", exposure_type="central")),
         form="classical",
         weight_by="exposure",
         order=_ORDER,
@@ -144,8 +150,7 @@ def _history(experience: xr.Dataset, name: str, last_year: int) -> xr.Dataset:
     )
     smoothed = single(fit).surface
     surface = smoothed.drop_vars("se").assign(log_mu=np.log(-np.log1p(-np.exp(smoothed.log_mu))))
-    history = projector.from_surface(surface, first_year=int(cells.years[0]), name=population_of(experience))
-    return history.assign_attrs(noted(history.attrs, notes))
+    return projector.from_surface(surface, first_year=int(cells.years[0]), name=population_of(experience))
 
 
 def _in_range(experience: xr.Dataset, name: str, last_year: int) -> tuple[xr.Dataset, list[str]]:

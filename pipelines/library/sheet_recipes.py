@@ -102,7 +102,6 @@ def rebuild_sheet(
 ) -> xr.Dataset:
     """One library sheet, with every departure from the recipe in its notes."""
     from ...leecarter import LeeCarterFit
-    from ..annual.shocks import shocks_of
     from ..models import fit
 
     name = recipe.name(year, percentile)
@@ -121,7 +120,6 @@ def rebuild_sheet(
 
     fitted: Fit = single(fit(recipe.model, experience, **options))
     notes = [f"Departure from the library's recipe: {departure}." for departure in departures]
-    notes += shocks_of(experience, {}, None).warn()
     if isinstance(fitted, LeeCarterFit) and percentile is not None:
         paths = fitted.bootstrap(LAST_YEAR - year, replicates, seed=seed, executor=executor, progress=progress)
         surface, percentile = paths.percentiles([percentile]).squeeze("percentile"), None

@@ -16,6 +16,7 @@ from ...core.fitting.fits import single
 from ...core.fitting.forecast_error import ForecastError
 from ...core.rates import q_from_mu
 from ..annual.planning import Request, planned
+from ..annual.shocks import shocks_of
 from ..models import fit
 
 CONVERGENCE = "cmi"
@@ -140,6 +141,7 @@ def _by_a_later_recipe(
     )
     plan = planned(past, request)
     fitted = plan.settings.fit(plan.experience)
+    shocks_of(plan.experience, {}, options.get("weights")).warn()
     projection = projector.converge(plan.settings.initial_rates(fitted), long_term_rate, to_year=origin + years)
     falls = projection.fall_in_log_m.sel(age=ages, method="nearest").sel(year=slice(origin - step_back + 1, None))
     start = fitted.surface.log_mu.sel(year=[origin - step_back]).values

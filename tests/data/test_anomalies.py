@@ -3,7 +3,8 @@ import pytest
 import xarray as xr
 
 from mortlab import data
-from mortlab.data.shock_detection import pandemic_years, shock_years
+from mortlab.core.fitting.shock_warning import Shocks
+from mortlab.data import shock_years
 from support import shared, simulated
 
 AGES, YEARS = np.arange(40, 95), np.arange(1970, 2020)
@@ -56,15 +57,20 @@ def test_an_old_shock_is_still_found_and_lasts_while_its_excess_is_over_3_percen
     assert shock_years(raised(clean, {2005: 0.15, 2006: 0.04, 2007: 0.02, 2012: 0.1})) == [2005, 2006, 2012]
 
 
-def test_the_tail_of_a_shock_is_found_after_its_start_is_weighted_out(clean):
-    assert shock_years(data.weighted(raised(clean, {2018: 0.15, 2019: 0.045}), years={2018: 0})) == [2019]
+def test_a_year_that_is_back_at_the_level_before_the_shock_is_no_shock(clean):
+    # The trend falls by 1.5% a year, so 2018 is 5% above it and 1% below 2014.
+    assert shock_years(raised(clean, {2015: 0.15, 2016: 0.1, 2017: 0.07, 2018: 0.05})) == [2015, 2016, 2017]
 
 
-def test_shocks_respect_weights(clean):
-    shocked = raised(clean, {2018: 0.15, 2019: 0.15})
-    assert shock_years(data.weighted(shocked, years={2018: 0, 2019: 0})) == []
-    assert shock_years(data.weighted(shocked, years={2018: 0})) == [2019]
-    assert shock_years(data.weighted(shocked, years={2018: 0.5})) == [2018, 2019]
+def test_a_late_wave_of_the_pandemic_is_measured_from_2019(clean):
+    to_2024 = clean.assign_coords(year=clean.year + 5)
+    # 2023 is 4% above the trend, 4% above 2021 and 2% below 2019.
+    assert shock_years(raised(to_2024, {2020: -0.03, 2021: -0.03, 2022: 0.15, 2023: 0.04})) == [2022]
+
+
+@pytest.mark.parametrize("weights", [{2018: 0}, {2018: 0, 2019: 0}, {2017: 0}, {2018: 0.5}])
+def test_weights_do_not_change_which_years_are_shocks(clean, weights):
+    assert shock_years(data.weighted(raised(clean, {2018: 0.15, 2019: 0.045}), years=weights)) == [2018, 2019]
 
 
 @pytest.mark.parametrize(("years", "found"), [(1, []), (4, []), (5, [2019]), (8, [2019])])
@@ -73,11 +79,16 @@ def test_short_data_is_judged_from_five_years(clean, years, found):
     assert (shock_years(short), shock_years(raised(short, {2019: 0.15}))) == ([], found)
 
 
-def test_pandemic_years_are_those_with_weight_among_the_last_five(clean):
+def test_pandemic_years_are_doubted_if_they_are_among_the_last_five_fitted(clean):
+    def doubted(experience, without=()):
+        return Shocks.of(experience, [year for year in experience.year.values.tolist() if year not in without]).pandemic
+
     to_2023 = clean.assign_coords(year=clean.year + 4)
-    assert pandemic_years(clean) == []
-    assert pandemic_years(data.weighted(to_2023, years={2021: 0})) == [2020, 2022]
-    assert pandemic_years(clean.assign_coords(year=clean.year + 7)) == [2022]
+    assert doubted(clean) == []
+    assert doubted(to_2023, without=[2021]) == [2020, 2022]
+    assert doubted(clean.assign_coords(year=clean.year + 7)) == [2022]
+    # Once the data shows the pandemic, a year lighter than 2019 is in no doubt.
+    assert doubted(raised(to_2023, {2020: 0.15, 2022: 0.06})) == [2022]
 
 
 @pytest.mark.parametrize("population", ["GBR_NP", "ISL"])

@@ -1,0 +1,70 @@
+"""The one warning of shock years, which every fit gives."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import xarray as xr
+
+from ..errors import spans, warn
+from ..wording import either
+from .shock_search import PANDEMIC, shock_years_in, standardised_rates
+
+_LAST_YEARS = 5
+# Marks experience whose shocks the caller has judged, knowing more than the fit: the other sex, or a recipe.
+_JUDGED = "shocks_judged"
+
+
+@dataclass(frozen=True)
+class Shocks:
+    """A population's shocks, as they bear on one fit.
+
+    `years` are all that look like a shock, and `found` those of them that the fit reads as a trend. `pandemic` are the
+    pandemic's other years among the last few, since a shock can hide in the noise of few deaths or few years.
+    """
+
+    years: list[int]
+    found: list[int]
+    pandemic: list[int]
+
+    @classmethod
+    def of(cls, population: xr.Dataset, fitted: list[int], allowed_for: Collection[int] = ()) -> "Shocks":
+        """`fitted` are the years that have weight. The model or recipe has dealt with those `allowed_for`."""
+        rates = standardised_rates(population)
+        years, whole = shock_years_in(rates), rates[0]
+        last_years = fitted[-_LAST_YEARS:]
+        doubted = {year for year in PANDEMIC if year in last_years and year not in years and year not in allowed_for}
+        if set(PANDEMIC) & set(years):
+            # The data is enough to show the pandemic, so it also shows which of its years were no heavier than before.
+            doubted &= set(whole.years[whole.heavier_than_before(PANDEMIC[0])].tolist())
+        return cls(years, [year for year in years if year in fitted and year not in allowed_for], sorted(doubted))
+
+    def warn(self) -> list[str]:
+        """Issue the warnings, and return them as notes."""
+        notes = []
+        if self.found:
+            which = "them" if self.found == self.years else spans(self.found)
+            message = f"Some years look like a shock ({spans(self.years)}), and a fit reads {which} as a trend."
+            notes.append(warn(f"{message} {_remedy(self.found)} A refresh does so itself with --shock-years auto."))
+        if self.pandemic:
+            message = (
+                f"The last years include {spans(self.pandemic)}, in the COVID-19 pandemic. The data does not single "
+                "them out as a shock, but a fit reads any excess as a trend."
+            )
+            notes.append(warn(f"{message} {_remedy(sorted(self.found + self.pandemic))}"))
+        return notes
+
+
+def judged(experience: xr.Dataset) -> xr.Dataset:
+    """The experience, for a fit whose caller warns of its shocks."""
+    return experience.assign_attrs({_JUDGED: 1})
+
+
+def is_judged(experience: xr.Dataset) -> bool:
+    return _JUDGED in experience.attrs
+
+
+def _remedy(years: list[int]) -> str:
+    return "To weight them out, " + either(
+        f"give --year-weight {spans(years, most=len(years)).replace(' ', '')}=0 to refresh or fit.",
+        f"use data.weighted(experience, years={dict.fromkeys(years, 0)}).",
+    )

@@ -2,16 +2,20 @@
 
 import itertools
 import json
-from collections.abc import Hashable, Iterator, Sequence
-from typing import Any
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from functools import partial
+from typing import Any, TypeVar
 
 import numpy as np
 import xarray as xr
 
 from ..errors import InputError
+from ..many_fits import each_fit
 from . import conventions
 from .contracts import AXES
 from .notes import noted, notes_of, to_json
+
+T = TypeVar("T")
 
 # Descriptions that are listed side by side when members differ in them.
 _LISTED = ("name", "projection", "base_table", "timing", "missing", "terms")
@@ -92,6 +96,13 @@ def combine(parts: Sequence[tuple[dict[str, Any], xr.Dataset]]) -> xr.Dataset:
     whole = whole.reindex({dim: list(dict.fromkeys(s[dim] for s, _ in parts)) for dim in dims})
     whole.attrs = _combined_attrs({label(selection): part.attrs for selection, part in parts})
     return whole
+
+
+def each_member(dataset: xr.Dataset, work: Callable[[dict[str, Any], xr.Dataset], T]) -> list[tuple[dict[str, Any], T]]:
+    """Each member's labels, with what `work` makes of them and its part. A warning says which member it is about."""
+    parts = list(members(dataset))
+    results = each_fit((label(labels), partial(work, labels, part)) for labels, part in parts)
+    return [(labels, result) for (labels, _), result in zip(parts, results, strict=True)]
 
 
 def _differing_coords(parts: Sequence[xr.Dataset]) -> list[Hashable]:

@@ -13,7 +13,7 @@ import xarray as xr
 
 from ..arrays import Floats
 from ..datasets import GRID, labels_of, noted, notes_of, require, unpadded
-from ..datasets.dimensions import combine, extra_dims, label, members, population_at
+from ..datasets.dimensions import combine, each_member, extra_dims, label, population_at
 from ..errors import InputError, MortlabError, shown_note
 from ..threads import one_thread
 from .cells import Cells, Weights, prepare, weight_grid
@@ -274,19 +274,17 @@ def fit_each(
             cells = replace(cells, attrs=noted(cells.attrs, Shocks.of(population, fitted, allowed_for).warn()))
         return fit_cells(_detached(cells))
 
+    def fit_member(labels: dict[str, Any], part: xr.Dataset) -> F:
+        try:
+            own_weights = _member_weights(weights, labels, part)
+            return fit_one(unpadded(part, experience), own_weights, population_at(experience, labels))
+        except MortlabError as error:
+            raise type(error)(f"{label(labels)}: {error}") from None
+
     with one_thread():
         if not isinstance(experience, xr.Dataset) or not extra_dims(experience):
             return fit_one(experience, weights, experience)
-        fits = []
-        for labels, part in members(require(experience, "experience")):
-            try:
-                own_weights = _member_weights(weights, labels, part)
-                fits.append(
-                    (labels, fit_one(unpadded(part, experience), own_weights, population_at(experience, labels)))
-                )
-            except MortlabError as error:
-                raise type(error)(f"{label(labels)}: {error}") from None
-        return FitSet(tuple(fits))
+        return FitSet(tuple(each_member(require(experience, "experience"), fit_member)))
 
 
 def _member_weights(weights: Weights, labels: dict[str, Any], part: xr.Dataset) -> xr.DataArray | None:

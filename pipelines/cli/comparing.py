@@ -1,5 +1,6 @@
 """mortlab compare."""
 
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -46,19 +47,20 @@ def compare(
     Example:
       mortlab compare official.xlsx PSAC_Male_ONS_EW_2005_50 --data ons.xlsx
     """
+    from ...core.many_fits import each_fit
+
     if len(names) < 2:
         raise parsing.refuse("Name two or more projections to compare.")
     datasets, members = choice.datasets(reading), scheme.table(reading)
     taken = choice.takes_data(*names)
+
+    def projection_named(name: str) -> "xr.Dataset":
+        return choice.among(name, names).projection(name, datasets, reading, running, timed=False, data_is_taken=taken)
+
     if members is None:
         reason = "it is for --members; otherwise values are on the library's basis"
         ledger.unused(reason, "date", "interest", "deferred", "vesting_age", "timing", *vars(base), *vars(terms))
-        projections = _of_one_sex(
-            [
-                choice.among(name, names).projection(name, datasets, reading, running, timed=False, data_is_taken=taken)
-                for name in names
-            ]
-        )
+        projections = _of_one_sex(each_fit((name, partial(projection_named, name)) for name in names))
         _compare_points(projections, csv)
     else:
         from ... import valuation

@@ -18,7 +18,7 @@ from ...core.datasets import (
     source_of,
     unpadded,
 )
-from ...core.datasets.dimensions import combine, extra_coords, members
+from ...core.datasets.dimensions import combine, each_member, extra_coords
 from ...core.errors import InputError, collected_warnings, issue, spans
 from ...core.fitting.fits import single
 from ...projector.earlier import BORN, HISTORY
@@ -68,8 +68,8 @@ def cohort_from(length: str, datasets: Sequence[xr.Dataset], sex: str | None) ->
     if experience.sizes.get("sex", 1) > 1:
         experience = data.select(experience, sex=sex)
     parts = []
-    for selection, part in members(experience):
-        history = smoothed_history(unpadded(part, experience))
+    for selection, history in each_member(experience, lambda _, part: smoothed_history(unpadded(part, experience))):
+        part = experience.sel(selection)
         projection = projector.interim_cohort(length, profile=history)
         name = f"{length.capitalize()} Cohort on {population_of(experience)}"
         notes = [f"{name} is a reconstruction: its profile is derived from {source_of(experience)}."]

@@ -3,12 +3,13 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import xarray as xr
 
 from ... import data, projector
 from ...core.datasets import noted, notes_of, population_of, sex_of
-from ...core.datasets.dimensions import combine, members
+from ...core.datasets.dimensions import combine, each_member
 from ...core.errors import InputError
 from ...core.rates import parse_rate, percent
 from ...projector.later_defaults import shipped_versions
@@ -81,12 +82,13 @@ def _derived(experience: xr.Dataset, recipe: Recipe, smoothing: float | None, we
 
     options = {} if smoothing is None else {"smoothing": smoothing}
     plan = planned(experience, Request(recipe=recipe.name, year_weights=weights, options=options))
-    parts = []
-    for selection, part in members(plan.experience):
+
+    def initial_rates(selection: dict[str, Any], part: xr.Dataset) -> xr.Dataset:
         initial = plan.settings.initial_rates(plan.settings.fit(part))
         shocks = shocks_of(plan.experience, selection, None, plan.allowed_for).warn()
-        parts.append((selection, initial.assign_attrs(noted({}, [*plan.notes, *notes_of(initial.attrs), *shocks]))))
-    return combine(parts)
+        return initial.assign_attrs(noted({}, [*plan.notes, *notes_of(initial.attrs), *shocks]))
+
+    return combine(each_member(plan.experience, initial_rates))
 
 
 def _name_on_own_data(

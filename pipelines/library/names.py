@@ -1,7 +1,7 @@
 """Any projection by its name."""
 
 from collections.abc import Iterator, Sequence
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import xarray as xr
@@ -10,6 +10,7 @@ from ... import projector
 from ...core import parallel
 from ...core.errors import InputError, one_of
 from ...core.fitting.randomness import Seed
+from ...core.many_fits import each_fit
 from ...core.unused import warn_unused
 from ...data.reading.sheets import Source
 from ...data.reading.vocabulary import parse_sex
@@ -132,6 +133,7 @@ def project(
             return _cohort(node, profile, datasets, sex)
         return _converged(node, sex, datasets) if node.kind == "cmi" else _without_data(node)
 
+    each_fit((_spelt(base), partial(build, base)) for base in _bases(tree))
     projection = build(tree)
     return projection if sex is None else pick_sex(projection, sex, projection.attrs["name"])
 
@@ -180,6 +182,10 @@ def _bases(node: Node) -> Iterator[Base]:
     else:
         for part in (node.first, node.then) if isinstance(node, Splice) else node.parts:
             yield from _bases(part)
+
+
+def _spelt(base: Base) -> str:
+    return "_".join(filter(None, base.fields)) or base.kind
 
 
 def _profile(tree: Node, asked: str | None) -> str:

@@ -17,7 +17,7 @@ from ...core.datasets import (
     source_of,
     unpadded,
 )
-from ...core.datasets.dimensions import combine, members
+from ...core.datasets.dimensions import combine, each_member
 from ...core.errors import InputError, spans, warn
 from ...core.fitting.cells import prepare
 from ...core.fitting.fits import single
@@ -119,13 +119,14 @@ def _rebuilt(name: str, assumptions: dict[str, Any], sex: str | None, datasets: 
         raise InputError(f"{name} is rebuilt from one population, and {len(datasets)} are given.")
     experience = data.select(datasets[0], sex=sex)
     last_year = assumptions.get("jump_off", VERSIONS[name].jump_off) + 2
-    parts = []
-    for labels, part in members(experience):
+
+    def history_of(labels: dict[str, Any], part: xr.Dataset) -> xr.Dataset:
         cut, notes = _in_range(unpadded(part, experience), name, last_year)
         notes += shocks_of(experience.sel(age=cut.age.values, year=cut.year.values), labels, None).warn()
         history = _history(cut)
-        parts.append((labels, history.assign_attrs(noted(history.attrs, notes))))
-    return projector.mp_scale(combine(parts), name, **assumptions)
+        return history.assign_attrs(noted(history.attrs, notes))
+
+    return projector.mp_scale(combine(each_member(experience, history_of)), name, **assumptions)
 
 
 def _history(experience: xr.Dataset) -> xr.Dataset:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from .lazy import on_first_use
 
 if TYPE_CHECKING:
+    from .datasets.notes import Note
     from .errors import ConvergenceError, DataWarning, InputError, LimitError, MortlabError, MortlabWarning, OutputError
     from .fitting.fits import Fit, FitSet
     from .fitting.simulation import Simulation
@@ -18,6 +19,7 @@ __all__ = [
     "LimitError",
     "MortlabError",
     "MortlabWarning",
+    "Note",
     "OutputError",
     "Simulation",
 ]
@@ -25,6 +27,7 @@ __all__ = [
 __getattr__ = on_first_use(
     __name__,
     {
+        "datasets.notes": "Note",
         "errors": "ConvergenceError DataWarning InputError LimitError MortlabError MortlabWarning OutputError",
         "fitting.fits": "Fit FitSet",
         "fitting.simulation": "Simulation",

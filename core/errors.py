@@ -118,11 +118,6 @@ def ignored_warnings() -> Iterator[None]:
             filters.remove(entry)
 
 
-def shown_note(note: str) -> str:
-    """A note as a line of output."""
-    return note if WARNING in note else f"Note: {note}"
-
-
 def did_you_mean(word: str, known: Iterable[str]) -> str:
     """A sentence to append to an error, or nothing if no known name is close."""
     by_lower = {name.lower(): name for name in known}

@@ -13,7 +13,8 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Generic, TypeAlias, TypeVar, Union
 
 from . import limits
-from .errors import InputError, MortlabError, MortlabWarning, OutputError, collected_warnings, issue, warn
+from .errors import InputError, MortlabError, MortlabWarning, OutputError, collected_warnings, warn
+from .many_fits import issue_by_fit
 from .threads import one_thread
 from .wording import command_line, is_command_line
 
@@ -35,9 +36,9 @@ class _Outcome(Generic[T]):
 
 
 def run(
-    tasks: Sequence[Callable[[], T]], executor: Executor = None, progress: Progress = None
+    tasks: Sequence[Callable[[], T]], executor: Executor = None, progress: Progress = None, names: Sequence[str] = ()
 ) -> list[T | MortlabError]:
-    """Run picklable tasks, and return each one's result or its error, in order."""
+    """Run picklable tasks, and return each one's result or its error, in order. Their `names` open their warnings."""
     outcomes: dict[int, _Outcome[T]] = {}
     with closing(_completed(tasks, executor)) as completed:
         for index, outcome in completed:
@@ -46,9 +47,7 @@ def run(
                 progress(len(outcomes), len(tasks))
     ordered = [outcomes[index] for index in range(len(tasks))]
     # Only now, so that the order is the same on every executor and no running task has a say in the filters.
-    for outcome in ordered:
-        for warning in outcome.raised:
-            issue(warning)
+    issue_by_fit([(name, outcome.raised) for name, outcome in zip(names or [""] * len(tasks), ordered, strict=True)])
     return [outcome.result for outcome in ordered]
 
 

@@ -16,9 +16,11 @@ from ..core.datasets import (
     GRID,
     SEXES,
     ExperienceConventions,
+    as_provenance,
     assumed_in,
     member_by_member,
     noted,
+    notes_of,
     require,
     source_of,
     weights_of,
@@ -119,6 +121,7 @@ def read(
         dataset = paired(
             counts_in(found, Asked(Notation(decimal, dash), population, sex, exposure, age_definition, named.kept))
         )
+        dataset.attrs |= noted({}, map(as_provenance, notes_of(dataset.attrs)))
         dataset.attrs.setdefault("population", vocabulary.population_name(population or _default_name(sources)))
 
     if age_definition == NEXT_BIRTHDAY and open_age is not None:

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from ..core.arrays import Floats
-from ..core.datasets import GRID, ExperienceConventions, noted
+from ..core.datasets import GRID, ExperienceConventions, as_provenance, noted
 from ..core.fitting.poisson import deviance_residuals
 
 _REACH = 2
@@ -23,7 +23,7 @@ def adjusted_exposure(experience: xr.Dataset) -> xr.Dataset:
     outlying = np.abs(residual) > _OUT_OF_LINE
     adjusted = np.where(outlying, deaths / rate + not_lived, exposure)
     note = f"Exposure is adjusted in {outlying.sum():,} of {outlying.size:,} cells, to the rate of the ages around."
-    return experience.assign(exposure=(GRID, adjusted)).assign_attrs(noted(experience.attrs, [note]))
+    return experience.assign(exposure=(GRID, adjusted)).assign_attrs(noted(experience.attrs, [as_provenance(note)]))
 
 
 def _local_rate(deaths: Floats, exposure: Floats) -> Floats:

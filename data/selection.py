@@ -6,7 +6,17 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..core.datasets import GRID, labels_of, member_by_member, noted, require, source_of, weights_of, with_weights
+from ..core.datasets import (
+    GRID,
+    labels_of,
+    member_by_member,
+    noted,
+    notes_on,
+    require,
+    source_of,
+    weights_of,
+    with_weights,
+)
 from ..core.errors import InputError, spans
 from ..core.fitting.cells import weight_grid
 from .reading.vocabulary import parse_sex
@@ -73,7 +83,8 @@ def pick_sex(dataset: xr.Dataset, sex: str, what: str) -> xr.Dataset:
     if sex not in (held := list(dict.fromkeys(np.ravel(labels.values).tolist()))):
         raise InputError(f"{what} is for {' and '.join(map(str, held))} lives, not {sex}.")
     if "sex" in dataset.dims:
-        return dataset.sel(sex=sex)
+        chosen = dataset.sel(sex=sex)
+        return chosen.assign_attrs(noted({}, notes_on(chosen))) if "notes" in chosen.attrs else chosen
     if labels.ndim > 1:
         raise InputError(f"{what} has its sexes along {' and '.join(map(str, labels.dims))}. Select with .sel().")
     # Stacking a male and a female dataset along another dimension puts the sexes along that.

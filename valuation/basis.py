@@ -19,7 +19,7 @@ from ..core.datasets import (
     check_projection,
     labels_of,
     name_of,
-    notes_of,
+    notes_on,
     projection_name,
     sex_of,
     table_label,
@@ -51,7 +51,7 @@ class Basis:
         self.date = parse_date(date, "The calculation date")
         self.timing = conventions.convention
         self.scenario = None if scenario is None else limits.whole("The old-age scenario", scenario, 1, 3)
-        self.notes = [*notes_of(projection.attrs), *notes_of(base.attrs), *conventions.disclose()]
+        self.notes = [*notes_on(projection), *notes_on(base), *conventions.disclose()]
         if timing == "guide" and ProjectionConventions.of(projection).convention == "library":
             self.notes.append(
                 f"Under guide timing its rates run between anniversaries of {conventions.timing_date:%d %B}."

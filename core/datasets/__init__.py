@@ -23,7 +23,20 @@ from .initial_rates import (
     rates_by_age,
 )
 from .kinds import conventions_of, settled, without_conventions
-from .notes import described, name_of, noted, notes_of, population_of, provenance, source_of, to_json
+from .notes import (
+    Note,
+    as_provenance,
+    described,
+    name_of,
+    noted,
+    notes_of,
+    notes_on,
+    population_of,
+    provenance,
+    shown_notes,
+    source_of,
+    to_json,
+)
 from .projection import ProjectionConventions, build_projection, check_projection, projection_name, rebuilt
 from .stacks import member_by_member, trimmed, unpadded
 from .surface import SurfaceConventions, years_without_data

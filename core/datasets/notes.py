@@ -5,12 +5,15 @@ one disclosure a line.
 """
 
 import json
+import re
 from collections.abc import Iterable, Mapping
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Literal, cast
 
 import xarray as xr
 
-from .contracts import kind_of
+from ..errors import WARNING
+from .contracts import SEXES, kind_of
 
 # What a dataset was built with, from which later edits are told: its conventions, and the rates behind its name.
 AS_BUILT, AS_NAMED = "as_built", "as_named"
@@ -18,6 +21,87 @@ AS_BUILT, AS_NAMED = "as_built", "as_named"
 LAST_WEIGHTED = "last_weighted_year"
 # Where the numbers came from: handed on from experience to surface, initial rates and projection.
 _PROVENANCE = ("population", "source", "checksum", "notes", LAST_WEIGHTED)
+
+
+NoteKind = Literal["Warning", "Note", "Provenance"]
+_SAVED_NOTE = re.compile(r"(?:(.*?): )??(Warning|Provenance): (.*)")
+
+
+@dataclass(frozen=True)
+class Note:
+    """One line of a result's `attrs["notes"]`.
+
+    Attributes
+    ----------
+    kind : {"Warning", "Note", "Provenance"}
+        A warning, a note that bears on the figures, or a record of where they came from.
+    text : str
+        What it says, after the name of any member of a stack that it is about.
+
+    Examples
+    --------
+    >>> from mortlab.core import Note
+    >>> Note.parse("male: Warning: Thin data.")
+    Note(kind='Warning', text='male: Thin data.')
+    """
+
+    kind: NoteKind
+    text: str
+
+    @classmethod
+    def parse(cls, line: str) -> "Note":
+        """Read a note as it is saved.
+
+        Parameters
+        ----------
+        line : str
+            One line of `attrs["notes"]`.
+
+        Returns
+        -------
+        Note
+            Its kind and its text.
+        """
+        if not (found := _SAVED_NOTE.fullmatch(line)):
+            return cls("Note", line)
+        subject, kind, text = found.groups()
+        return cls(cast(NoteKind, kind), f"{subject}: {text}" if subject else text)
+
+    def repeats(self, messages: Iterable[str]) -> bool:
+        """Whether it says what has been said already, perhaps after a member's name.
+
+        Parameters
+        ----------
+        messages : iterable of str
+            The text of warnings or of other notes.
+
+        Returns
+        -------
+        bool
+            True if it is one of them.
+        """
+        return any(f": {self.text}".endswith(f": {message}") for message in messages)
+
+    def __str__(self) -> str:
+        return f"{'Warning' if self.kind == 'Warning' else 'Note'}: {self.text}"
+
+
+def as_provenance(line: str) -> str:
+    """A note that is kept in files and reports, but not printed beside a figure. A warning stays a warning."""
+    # A CSV file of format 2 has all its notes on one line, so a warning can lie anywhere in it.
+    return line if WARNING in line else f"Provenance: {Note.parse(line).text}"
+
+
+def shown_notes(lines: Iterable[str], verbose: bool = False) -> list[Note]:
+    """The notes to print beside a figure."""
+    return [note for note in map(Note.parse, lines) if verbose or note.kind != "Provenance"]
+
+
+def notes_on(dataset: xr.Dataset) -> list[str]:
+    """A dataset's notes, less those that a stack made about a sex that it no longer has."""
+    held = set(dataset["sex"].values.ravel().tolist()) if "sex" in dataset.coords else set(SEXES)
+    absent = set(SEXES) - held
+    return [line for line in notes_of(dataset.attrs) if absent.isdisjoint(line.partition(": ")[0].split(", "))]
 
 
 def notes_of(attrs: Mapping[Any, Any]) -> list[str]:

@@ -13,6 +13,7 @@ from ..datasets import (
     GRID,
     ExperienceConventions,
     SurfaceConventions,
+    as_provenance,
     assumed_in,
     labels_of,
     noted,
@@ -113,7 +114,7 @@ def prepare(experience: xr.Dataset, weights: Weights = None, *, for_model: bool 
     if open_age is not None and ages[-1] >= open_age:
         single = ages < open_age
         ages, deaths, exposure, weight = ages[single], deaths[single], exposure[single], weight[single]
-        notes.append(f"The open age group {open_age}+ is not fitted.")
+        notes.append(as_provenance(f"The open age group {open_age}+ is not fitted."))
 
     def refuse(bad: Bools, cause: str) -> None:
         if bad.any():
@@ -141,7 +142,7 @@ def prepare(experience: xr.Dataset, weights: Weights = None, *, for_model: bool 
     if not usable.all():
         notes.append(f"Cells that are missing or have no exposure get weight 0: {(~usable).sum()} of {usable.size}.")
     if reweighted := np.count_nonzero(usable & (weight != 1)):
-        notes.append(f"Cells with a weight other than 1: {reweighted}.")
+        notes.append(as_provenance(f"Cells with a weight other than 1: {reweighted}."))
     weight[~usable] = 0
     observed = weight > 0
     notes += _check_size(observed) if for_model else []

@@ -12,9 +12,9 @@ import numpy as np
 import xarray as xr
 
 from ..arrays import Floats
-from ..datasets import GRID, labels_of, noted, notes_of, require, unpadded
+from ..datasets import GRID, labels_of, noted, notes_of, require, shown_notes, unpadded
 from ..datasets.dimensions import combine, each_member, extra_dims, label, population_at
-from ..errors import InputError, MortlabError, shown_note
+from ..errors import InputError, MortlabError
 from ..threads import one_thread
 from .cells import Cells, Weights, prepare, weight_grid
 from .poisson import deviance_residuals, unit_deviance
@@ -155,8 +155,13 @@ class Fit(ABC):
         ranges = [f"ages {cells.ages[0]}-{cells.ages[-1]}", f"{cells.years[0]}-{cells.years[-1]}"]
         return ", ".join([*(str(part) for part in who if part is not None), *ranges])
 
-    def summary(self) -> str:
+    def summary(self, *, verbose: bool = False) -> str:
         """The fit and its diagnostics, as text.
+
+        Parameters
+        ----------
+        verbose : bool, default False
+            Add the notes that say where the data came from.
 
         Returns
         -------
@@ -174,7 +179,8 @@ class Fit(ABC):
         }
         width = max(map(len, rows))
         lines = [f"  {name:<{width}}  {value}" for name, value in rows.items()]
-        return "\n".join([f"{self.model}: {self._scope()}", *lines, *(f"  {shown_note(n)}" for n in self.notes)])
+        notes = [f"  {note}" for note in shown_notes(self.notes, verbose)]
+        return "\n".join([f"{self.model}: {self._scope()}", *lines, *notes])
 
     def __repr__(self) -> str:
         return f"<{self.model} fit: {self._scope()}; deviance {self.deviance:.1f}, ED {self.effective_dimension:.1f}>"
@@ -240,15 +246,20 @@ class FitSet(Generic[F]):
         """
         return combine([(labels, fit.forecast(horizon)) for labels, fit in self])
 
-    def summary(self) -> str:
+    def summary(self, *, verbose: bool = False) -> str:
         """Every fit's summary.
+
+        Parameters
+        ----------
+        verbose : bool, default False
+            Add the notes that say where the data came from.
 
         Returns
         -------
         str
             A paragraph for each fit.
         """
-        return "\n\n".join(fit.summary() for _, fit in self)
+        return "\n\n".join(fit.summary(verbose=verbose) for _, fit in self)
 
     def __repr__(self) -> str:
         return "\n".join(repr(fit) for _, fit in self)

@@ -146,7 +146,9 @@ def file_content(dataset: xr.Dataset, suffix: str) -> bytes:
         del carried["convergence"]
     table = long_table(dataset).assign(**carried, format_version=FORMAT_VERSION)
     if notes := notes_of(dataset.attrs):
-        table["notes"] = [" ".join(notes), *[""] * (len(table) - 1)]
+        # One a row, so that each keeps its kind. The last row takes any that are left.
+        cells = [*notes[: len(table) - 1], "\n".join(notes[len(table) - 1 :])]
+        table["notes"] = cells + [""] * (len(table) - len(cells))
     return csv_text(table).encode()
 
 

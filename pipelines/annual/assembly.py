@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from ...core.datasets import noted, population_of
+from ...core.datasets import as_provenance, noted, population_of
 from ...core.errors import InputError, spans, warn
 from ...core.wording import either
 from ...data.deaths_and_exposure import read
@@ -159,7 +159,8 @@ def assemble(
         *_seams_noted(seams),
     ]
     attrs |= {"open_age": int(figures["age"].max())} if figures["open"].any() else {}
-    return Assembly(_experience(cells, editions, noted(attrs, notes)), cells, revised(compared), seams)
+    attrs = noted(attrs, map(as_provenance, notes))
+    return Assembly(_experience(cells, editions, attrs), cells, revised(compared), seams)
 
 
 def _years_with_both(figures: pd.DataFrame) -> tuple[range, list[str]]:

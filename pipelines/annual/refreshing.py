@@ -223,7 +223,8 @@ def refresh(
     one = partial(refresh_member, settings=settings, base=base, earlier=earlier, paths=paths)
     tasks = [partial(one, part, shock) for (_, part), shock in zip(parts, shocks, strict=True)]
     done, failures = [], {}
-    for (selection, _), result in zip(parts, parallel.run(tasks, executor, progress), strict=True):
+    results = parallel.run(tasks, executor, progress, [label(selection) for selection, _ in parts])
+    for (selection, _), result in zip(parts, results, strict=True):
         if isinstance(result, MortlabError):
             failures[label(selection)] = result
         else:

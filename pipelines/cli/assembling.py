@@ -8,7 +8,7 @@ import typer
 
 from . import ledger, parsing, terminal
 from .data_options import Reading
-from .options import Csv, Force, Sex, flag, text
+from .options import Csv, Force, Sex, Verbose, flag, text
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -75,6 +75,7 @@ def assemble(
     ] = False,
     force: Force = False,
     csv: Csv = False,
+    verbose: Verbose = False,
     *,
     reading: _ReadingByFile,
 ) -> None:
@@ -93,6 +94,7 @@ def assemble(
     from ...data.writing.export import check_suffix
     from ..annual import assembly
 
+    ledger.unused("this command always prints every note", "verbose")
     if out is None:
         ledger.unused("no file is written", "force")
     else:
@@ -108,7 +110,7 @@ def assemble(
         terminal.show(result.revisions if revisions else result.cells, csv=True)
     else:
         _show(result, revisions)
-    terminal.notes(notes_of(result.experience.attrs), csv)
+    terminal.notes(notes_of(result.experience.attrs), csv, verbose=True)
     if out is not None:
         terminal.say(f"\nWrote {out}", csv)
     elif not csv:

@@ -9,7 +9,7 @@ import typer
 from . import ledger, parsing, terminal
 from .choosing import NAME_HELP, Choice
 from .data_options import Reading
-from .options import NO_FILE, BaseTable, Csv, Date, Force, Interest, Running, text
+from .options import NO_FILE, BaseTable, Csv, Date, Force, Interest, Running, Verbose, text
 from .pension_options import Scheme, Terms
 from .valuing import MOST_SHOWN, Deferred, Timing, VestingAge, describe, last_year_needed
 
@@ -30,6 +30,7 @@ def compare(
     timing: Timing = None,
     force: Force = False,
     csv: Csv = False,
+    verbose: Verbose = False,
     *,
     choice: Choice,
     scheme: Scheme,
@@ -61,7 +62,7 @@ def compare(
         reason = "it is for --members; otherwise values are on the library's basis"
         ledger.unused(reason, "date", "interest", "deferred", "vesting_age", "timing", *vars(base), *vars(terms))
         projections = _of_one_sex(each_fit((name, partial(projection_named, name)) for name in names))
-        _compare_points(projections, csv)
+        _compare_points(projections, csv, verbose)
     else:
         from ... import valuation
 
@@ -82,7 +83,7 @@ def compare(
             spouse = terms.for_spouse(pension, projections[-1], choice.among(name, names), build)
             with ledger.passing(*vars(terms)):
                 valued.append(valuation.liabilities(projections[-1], table, members, **shared, **spouse))
-        _compare_liabilities(names, valued, waiting, csv)
+        _compare_liabilities(names, valued, waiting, csv, verbose)
     if chart:
         from ... import plots
 
@@ -101,7 +102,7 @@ def _of_one_sex(projections: list["xr.Dataset"]) -> list["xr.Dataset"]:
     return [p if sex_of(p) else pick_sex(p, min(sexes), p.attrs["name"]) for p in projections]
 
 
-def _compare_points(projections: list["xr.Dataset"], csv: bool) -> None:
+def _compare_points(projections: list["xr.Dataset"], csv: bool, verbose: bool) -> None:
     import numpy as np
     import pandas as pd
 
@@ -114,7 +115,7 @@ def _compare_points(projections: list["xr.Dataset"], csv: bool) -> None:
         values = valuation.library_points(projection).sel(basis="cohort")
         columns[f"({k})"] = np.concatenate([values.annuity, values.expectation])
         terminal.say(f"({k}) {projection.attrs['name']}", csv)
-        terminal.notes(notes_of(projection.attrs), csv)
+        terminal.notes(notes_of(projection.attrs), csv, verbose)
         if k > 1:
             columns[f"({k}) over (1)"] = columns[f"({k})"] / columns["(1)"] - 1
             gap = abs(projection.improvement - projections[0].improvement).to_series().dropna()
@@ -123,13 +124,15 @@ def _compare_points(projections: list["xr.Dataset"], csv: bool) -> None:
     terminal.show(pd.DataFrame(columns), {name: "+.3%" for name in columns if "over" in name}, csv=csv)
 
 
-def _compare_liabilities(names: list[str], valued: list["pd.DataFrame"], waiting: dict[str, int], csv: bool) -> None:
+def _compare_liabilities(
+    names: list[str], valued: list["pd.DataFrame"], waiting: dict[str, int], csv: bool, verbose: bool
+) -> None:
     import pandas as pd
 
     table = valued[0][["member", "sex", "age", "pension"]]
     for k, (name, own) in enumerate(zip(names, valued, strict=True), 1):
         terminal.say(f"({k}) {name}", csv)
-        describe(own.attrs, waiting, None, csv)
+        describe(own.attrs, waiting, None, csv, verbose)
         table = table.assign(**{f"({k})": own["liability"]})
         if k > 1:
             table[f"({k}) less (1)"] = own["liability"] - valued[0]["liability"]

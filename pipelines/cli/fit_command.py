@@ -21,6 +21,7 @@ from .options import (
     Running,
     Seed,
     Sex,
+    Verbose,
     Weighting,
     flag,
     text,
@@ -58,6 +59,7 @@ def fit(
     seed: Seed = 0,
     force: Force = False,
     csv: Csv = False,
+    verbose: Verbose = False,
     *,
     modelling: Modelling,
     weighting: Weighting,
@@ -148,7 +150,7 @@ def fit(
                 years_ahead, paths, method=bootstrap, seed=seed, executor=running.executor, progress=progress
             )
 
-    summary, tables = fitted.summary(), []
+    summary, tables = fitted.summary(verbose=verbose), []
     files = {out: file_content(fitted.forecast(horizon or 0), suffix)} if out and suffix else {}
     if report:
         from ..report.fit_report import fit_report

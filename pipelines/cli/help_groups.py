@@ -33,7 +33,7 @@ _SUBJECTS = {
     "The base table": "base base-date base-period base-sheet base-column extend-base",
     "Dates and conventions": "date interest timing timing-date old-age-scenario",
     "Reading files": "population exposure age-definition open-age decimal dash columns",
-    "Output": "out report chart components rebase save-parameters residuals force csv",
+    "Output": "out report chart components rebase save-parameters residuals force csv verbose",
     "Running": "jobs scheduler",
 }
 # A refresh's --ages are those that it fits.

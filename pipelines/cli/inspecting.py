@@ -8,7 +8,7 @@ import typer
 from . import ledger, parsing, terminal
 from .choosing import Choice
 from .data_options import Reading
-from .options import BaseTable, Csv, DataArgument, Running, Sex, flag, text
+from .options import BaseTable, Csv, DataArgument, Running, Sex, Verbose, flag, text
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -21,6 +21,7 @@ def check(
     sex: Sex = None,
     findings: Annotated[bool, flag("--findings", "List every finding; with --csv, in place of the cells.")] = False,
     csv: Csv = False,
+    verbose: Verbose = False,
     *,
     reading: Reading,
 ) -> None:
@@ -40,6 +41,7 @@ def check(
     from ...data import anomalies
     from ...data.shock_detection import counted_years
 
+    ledger.unused("this command always prints every note", "verbose")
     experience = reading.one(data, sex)
     attrs, found = experience.attrs, anomalies.check(experience)
     cells = experience[["deaths", "exposure"]].to_dataframe().reset_index()
@@ -59,7 +61,7 @@ def check(
     terminal.say("\n".join(f"{name:<11} {value}" for name, value in lines.items()), csv)
     for k, line in enumerate(attrs.get("read_from", "").splitlines()):
         terminal.say(f"{'' if k else 'Read from':<11} {line}", csv)
-    terminal.notes(notes_of(attrs), csv)
+    terminal.notes(notes_of(attrs), csv, verbose=True)
     if experience.sizes["year"] < ADVISED_YEARS:
         warn(
             f"There are only {experience.sizes['year']} years; the CMI advises at least {ADVISED_YEARS} for a "

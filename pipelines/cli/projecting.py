@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 from . import ledger, parsing, terminal
 from .choosing import Choice, Name
 from .data_options import Reading
-from .options import NO_FILE, BaseTable, Csv, Date, Force, Interest, Report, Running, flag, text
+from .options import NO_FILE, BaseTable, Csv, Date, Force, Interest, Report, Running, Verbose, flag, text
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -25,6 +25,7 @@ def project(
     interest: Interest = "5%",
     force: Force = False,
     csv: Csv = False,
+    verbose: Verbose = False,
     *,
     choice: Choice,
     base: BaseTable,
@@ -81,7 +82,7 @@ def project(
 
     ages, years = projection.age.values, projection.year.values
     terminal.say(f"{projection.attrs['name']}: ages {ages[0]}-{ages[-1]}, years {years[0]}-{years[-1]}", csv)
-    terminal.notes(notes_of(projection.attrs), csv)
+    terminal.notes(notes_of(projection.attrs), csv, verbose)
     if csv:
         terminal.show(long_table(projection), csv=True)
     for path in files:

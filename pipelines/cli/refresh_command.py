@@ -9,7 +9,21 @@ import typer
 
 from . import ledger, parsing, terminal
 from .data_options import Reading
-from .options import FORMULAS, Ages, BaseTable, Csv, DataArgument, Force, Modelling, Running, Sex, Weighting, flag, text
+from .options import (
+    FORMULAS,
+    Ages,
+    BaseTable,
+    Csv,
+    DataArgument,
+    Force,
+    Modelling,
+    Running,
+    Sex,
+    Verbose,
+    Weighting,
+    flag,
+    text,
+)
 
 
 def refresh(
@@ -46,6 +60,7 @@ def refresh(
     paths: Annotated[int, typer.Option(metavar="N", help="Draws behind the intervals; 0 for none.")] = 500,
     force: Force = False,
     csv: Csv = False,
+    verbose: Verbose = False,
     *,
     weighting: Weighting,
     modelling: Modelling,
@@ -116,7 +131,7 @@ def refresh(
     if paths and result.intervals is None:
         ledger.unused("only P-splines and Whittaker-Henderson have intervals", "paths")
     terminal.say(scope(result), csv)
-    terminal.notes(notes_of(result.initial.attrs), csv)
+    terminal.notes(notes_of(result.initial.attrs), csv, verbose)
     if csv:
         terminal.show(long_table(result.initial), csv=True)
     for member in () if csv else members_of(result):

@@ -43,14 +43,14 @@ def count_as_shown(text: str) -> None:
     _shown.add(text)
 
 
-def notes(lines: Iterable[str], csv: bool = False) -> None:
-    """The disclosures that have not already been shown as warnings."""
-    from ...core.errors import shown_note
+def notes(lines: Iterable[str], csv: bool = False, verbose: bool = False) -> None:
+    """The disclosures that have not already been shown as warnings. Those of provenance are for --verbose."""
+    from ...core.datasets import shown_notes
 
-    for line in lines:
-        if not any(line.endswith(said) for said in _shown):
-            _shown.add(line)
-            say(shown_note(line), csv)
+    for note in shown_notes(lines, verbose):
+        if not note.repeats(_shown):
+            _shown.add(note.text)
+            say(str(note), csv)
 
 
 def show(frame: "pd.DataFrame", formats: Mapping[str, str] | str = ".3f", caption: str = "", csv: bool = False) -> None:

@@ -6,7 +6,7 @@ from . import ledger, parsing, terminal
 from .choosing import Choice, Name
 from .data_options import Reading
 from .interval_options import Bounds
-from .options import BaseTable, Csv, Date, Interest, Running, flag, text
+from .options import BaseTable, Csv, Date, Interest, Running, Verbose, flag, text
 from .pension_options import Scheme, Terms
 
 if TYPE_CHECKING:
@@ -44,6 +44,7 @@ def value(
     timing: Timing = None,
     old_age_scenario: Annotated[int | None, text("1|2|3", "One of the library guide's old-age scenarios.")] = None,
     csv: Csv = False,
+    verbose: Verbose = False,
     *,
     base: BaseTable,
     choice: Choice,
@@ -115,12 +116,12 @@ def value(
         with ledger.passing(*vars(terms)):
             valued = valuation.liabilities(projection, table, members, **shared, **waiting, **pension)
             total = bounds.around(measure, projection) if bounds.level else None
-        describe(valued.attrs if total is None else total.attrs, waiting, None, csv)
+        describe(valued.attrs if total is None else total.attrs, waiting, None, csv, verbose)
         _show_liabilities(valued, total, csv)
         return
     with ledger.passing(*vars(terms)):
         values = bounds.around(measure, projection)
-    describe(values.attrs, waiting, "curtate" if curtate else "complete", csv)
+    describe(values.attrs, waiting, "curtate" if curtate else "complete", csv, verbose)
     frame = _frame(values)
     if grid and not csv:
         keys = [column for column in ("sex", "basis") if column in frame]
@@ -200,7 +201,7 @@ def _frame(values: "xr.Dataset") -> "pd.DataFrame":
     return frame[[*labels, *values.data_vars]]
 
 
-def describe(attrs: dict[Any, Any], waiting: dict[str, int], expectation: str | None, csv: bool) -> None:
+def describe(attrs: dict[Any, Any], waiting: dict[str, int], expectation: str | None, csv: bool, verbose: bool) -> None:
     """Say on what basis some values were found."""
     from ...core.datasets import notes_of
     from ...core.errors import MortlabWarning, warn
@@ -214,7 +215,7 @@ def describe(attrs: dict[Any, Any], waiting: dict[str, int], expectation: str | 
     terminal.say(f"Values      annuities {annuity}" + (f"; {expectation} expectations" if expectation else ""), csv)
     if "level" in attrs:
         terminal.say(f"Intervals   {100 * attrs['level']:g}%, of the forecast's error", csv)
-    terminal.notes(notes_of(attrs), csv)
+    terminal.notes(notes_of(attrs), csv, verbose)
     if "missing" in attrs:
         remedy = "To hold its last year's improvements, give --hold-last-year."
         warn(

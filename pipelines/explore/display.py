@@ -15,11 +15,10 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from ... import data
-from ...core import MortlabError
+from ...core import MortlabError, Note
 from .script import Script
 
 T = TypeVar("T")
-_WARNING = "Warning: "
 # Fixed margins take half the time of finding them.
 _MAP_MARGINS = {"left": 0.11, "right": 0.95, "bottom": 0.14}
 _LINE_MARGINS = {"left": 0.15, "right": 0.97, "bottom": 0.28}
@@ -39,13 +38,16 @@ def problem(message: str) -> Tag:
     return tags.p(message, class_="problem", role="alert")
 
 
-def remarks(script: Script, notes: Iterable[str], clean: Callable[[str], str]) -> TagList:
-    """A script's warnings, and then the notes that do not repeat them."""
-    warnings = dict.fromkeys(script.warnings)
-    others = dict.fromkeys(note for note in notes if note and not note.endswith(tuple(warnings)))
-    shown = [tags.li(clean(f"{_WARNING}{warning}"), class_="warning") for warning in warnings]
-    shown += [tags.li(clean(note), class_="warning" if _WARNING in note else None) for note in others]
-    return TagList(tags.ul(shown, class_="remarks") if shown else None)
+def remarks(script: Script, lines: Iterable[str], clean: Callable[[str], str]) -> TagList:
+    """A script's warnings, and then the notes that do not repeat them. Those of provenance are folded away."""
+    notes = [Note("Warning", warning) for warning in script.warnings]
+    notes += [note for note in map(Note.parse, filter(None, lines)) if not note.repeats(script.warnings)]
+    shown, folded = [], []
+    for note in dict.fromkeys(notes):
+        item = tags.li(clean(str(note)), class_="warning") if note.kind == "Warning" else tags.li(clean(note.text))
+        (folded if note.kind == "Provenance" else shown).append(item)
+    provenance = tags.details(tags.summary("Where the figures came from"), tags.ul(folded, class_="remarks"))
+    return TagList(tags.ul(shown, class_="remarks") if shown else None, provenance if folded else None)
 
 
 def notes_in(dataset: xr.Dataset) -> list[str]:

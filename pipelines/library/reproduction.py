@@ -86,7 +86,8 @@ def reproduce(
             warn(f"The data for {population} is taken as initial exposure or age nearest, which the ONS's is not.")
     given = Experiences(datasets, None if mp_2021 is None else data.read_projection(mp_2021))
     wanted = [comparison for paper in PAPERS for comparison in paper.comparisons(given)]
-    results = parallel.run([comparison.task for comparison in wanted], executor, progress)
+    names = [comparison.projection for comparison in wanted]
+    results = parallel.run([comparison.task for comparison in wanted], executor, progress, names)
     frames = [_rows(comparison, result) for comparison, result in zip(wanted, results, strict=True)]
     later = later_figures(bases or {})
     # A change is quoted roughly and can be near zero, so has no relative gap.

@@ -212,11 +212,12 @@ def backtest(
 
     scores, cells, vintages, failures = [], [], [], {}
     carried = np.nan
-    for k, (case, result) in enumerate(zip(cases, parallel.run(tasks, executor, progress), strict=True)):
+    names = [", ".join(str(part) for part in case if part) for case in cases]
+    for k, (case, result) in enumerate(zip(cases, parallel.run(tasks, executor, progress, names), strict=True)):
         keys = dict(zip([*_KEYS, "origin"], case, strict=True))
         carried = carried if k and cases[k - 1][:3] == case[:3] else np.nan
         if isinstance(result, MortlabError):
-            failures[", ".join(str(part) for part in case if part)] = result
+            failures[names[k]] = result
             carried = np.nan
             continue
         table, by_cell, (now, later) = result

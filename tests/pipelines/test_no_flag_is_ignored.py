@@ -162,6 +162,7 @@ VALUES = {
     "--rebase": None,
     "--force": None,
     "--csv": None,
+    "--verbose": None,
 }
 
 
@@ -189,6 +190,8 @@ WH = "--form --weight-by"
 FORECAST, ERROR = "--jump-off --cohort-order", "--error --last-data-year"
 IN_THEIR_OWN_MODES = {"--then", "--after", "--cohort-profile", "--model-points", "--rebase", "--scale"}
 IN_THEIR_OWN_MODES |= set(f"{MP} {PAYING} {SPOUSE} {SCHEME} {WH} {FORECAST} {ERROR}".split())
+# It adds something only where there are notes of provenance, as test_notes.py tries.
+NOT_TRIED = {"--verbose"}
 PENSION = "--frequency 12 --escalation 1% --vesting-age 68 --spouse-base S1PFA"
 
 
@@ -685,7 +688,7 @@ def test_each_flag_takes_effect_or_is_named(command, name, folder, monkeypatch):
     assert warned.unused == set(mode.warned.split())
 
     expected, found = {}, {}
-    apart = IN_THEIR_OWN_MODES | ({"--smoothing"} if "--then" in flags_of(command) else set())
+    apart = IN_THEIR_OWN_MODES | NOT_TRIED | ({"--smoothing"} if "--then" in flags_of(command) else set())
     for flag in set(mode.only.split() or set(flags_of(command)) - apart) - warned.unused:
         tried = outcome(with_flag(words, flag, values[flag]), plain.files if flag == "--force" else ())
         expected[flag] = "refused" if flag in mode.refused.split() else "takes effect"

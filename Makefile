@@ -1,22 +1,23 @@
 PYTHON ?= python3
-BIN := .venv/bin
+VENV ?= .venv
+BIN := $(VENV)/bin
 LOWEST ?= build/lowest
 PACKAGES := core data projector valuation psplines leecarter apc plots pipelines
 
 .PHONY: run explore docs test test-lowest lint benchmark
 
-run: .venv/.run
+run: $(VENV)/.run
 	$(BIN)/mortlab refresh --out build/denmark --force
 	$(BIN)/mortlab value --defaults build/denmark/defaults.nc --sex male --long-term 1.5% \
 		--base build/denmark/base_table.nc --date 2013-07-01 --ages 60,65,70,80
 
-explore: .venv/.explore
+explore: $(VENV)/.explore
 	$(BIN)/mortlab explore
 
-docs: .venv/.dev
+docs: $(VENV)/.dev
 	$(BIN)/python docs/site/build.py build/site
 
-test: .venv/.dev
+test: $(VENV)/.test
 	$(BIN)/python -m pytest -n 2 --dist worksteal
 
 # The same tests on the lowest versions that pyproject.toml allows, in an environment of their own.
@@ -26,30 +27,34 @@ test-lowest: $(LOWEST)/bin/python
 	$(LOWEST)/bin/python -m pytest -n 2 --dist worksteal
 
 # mypy sees the namespace only through a folder that is named mortlab.
-lint: .venv/.dev
+lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/python .ci/docstrings.py
 	mkdir -p build/types && ln -sfn ../.. build/types/mortlab
-	cd build/types && ../../$(BIN)/mypy --config-file ../../pyproject.toml $(PACKAGES:%=-p mortlab.%)
+	cd build/types && $(abspath $(BIN))/mypy --config-file ../../pyproject.toml $(PACKAGES:%=-p mortlab.%)
 
-benchmark: .venv/.run
+benchmark: $(VENV)/.run
 	$(BIN)/python benchmarks/run.py
 
 $(BIN)/python:
-	$(PYTHON) -m venv .venv
+	$(PYTHON) -m venv $(VENV)
 
 $(LOWEST)/bin/python:
 	$(PYTHON) -m venv $(LOWEST)
 
-.venv/.run: pyproject.toml | $(BIN)/python
+$(VENV)/.run: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
-.venv/.explore: pyproject.toml | $(BIN)/python
+$(VENV)/.explore: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[explore]"
-	touch $@ .venv/.run
+	touch $@ $(VENV)/.run
 
-.venv/.dev: pyproject.toml | $(BIN)/python
+$(VENV)/.test: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --no-compile --editable ".[test]"
+	touch $@ $(VENV)/.run $(VENV)/.explore
+
+$(VENV)/.dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --no-compile --editable ".[dev]"
-	touch $@ .venv/.run .venv/.explore
+	touch $@ $(VENV)/.run $(VENV)/.explore $(VENV)/.test

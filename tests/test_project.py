@@ -5,6 +5,7 @@ import doctest
 import graphlib
 import importlib.util
 import json
+import os
 import pkgutil
 import re
 import shutil
@@ -203,3 +204,12 @@ def test_a_valuation_imports_no_model_and_no_library_that_it_does_not_need():
 
 def test_a_command_hides_no_library_from_another():
     assert modules_after_a_valuation("[name for name, module in sys.modules.items() if module is None]") == "[]"
+
+
+@pytest.mark.parametrize("category", [DeprecationWarning, PendingDeprecationWarning, FutureWarning])
+def test_a_deprecation_raised_from_mortlabs_code_fails_ci(category):
+    script = f"import warnings; warnings.warn_explicit('old', {category.__name__}, 'x.py', 1, 'mortlab.data.x')"
+    with pytest.raises(category):
+        exec(script)
+    strict = os.environ | {"PYTHONPATH": str(ROOT / ".ci/strict")}
+    assert subprocess.run([sys.executable, "-c", script], env=strict, capture_output=True).returncode == 1

@@ -35,7 +35,9 @@ main()
 
 
 def python(script, *arguments, folder):
-    return subprocess.run([sys.executable, "-c", script, *arguments], cwd=folder, capture_output=True, text=True)
+    # Under a limit on file size, Python would cache bytecode that is cut short, and later imports would fail on it.
+    words = [sys.executable, "-B", "-c", script, *arguments]
+    return subprocess.run(words, cwd=folder, capture_output=True, text=True)
 
 
 @posix

@@ -1,4 +1,4 @@
-"""Size limits, far above real use, checked before anything is allocated."""
+"""Size limits, far above real use and checked before anything is allocated, and limits on waiting."""
 
 from numbers import Real
 
@@ -16,6 +16,8 @@ REPLICATES = 100_000
 JOBS = 256
 # Python cannot wait on more processes than this on Windows.
 WINDOWS_JOBS = 61
+# How long a write waits for another that is putting the same files in place.
+WRITER_SECONDS = 10
 
 
 def whole(what: str, value: object, low: int, high: int) -> int:

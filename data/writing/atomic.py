@@ -1,16 +1,17 @@
 """Writing files so that a failure leaves the earlier ones whole."""
 
 import os
-import secrets
 import signal
+import sys
 import tempfile
 import threading
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from os import PathLike
 from pathlib import Path
 
 from ...core.errors import OutputError
+from .staging import Stage, clear_abandoned, sole_writer, stage_in
 
 # Requests to stop that end Python at once, with no exception to act on. Windows has the last in place of a hang-up.
 _STOP_SIGNALS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)]
@@ -39,11 +40,14 @@ def write_files(contents: Mapping[Path, bytes | None], force: bool) -> None:
     """Write all of these files or none: each goes to disk beside its target, and then all are renamed.
 
     They are renamed in the order given. A content of None removes the file. Ctrl-C puts the earlier files back;
-    in the main thread, SIGTERM takes effect once the last file is in place.
+    in the main thread, SIGTERM takes effect once the last file is in place. Writes of the same files take turns, and
+    without `force` a file is not replaced however late it appears. What killed writes left in the folders is cleared.
     """
     check_free(contents, force)
     with _stop_signals_deferred():
-        _stage_and_rename(contents)
+        _stage_and_rename(contents, force)
+        for folder in {path.parent for path in contents}:
+            clear_abandoned(folder, replaced=contents if force else ())
 
 
 @contextmanager
@@ -77,46 +81,85 @@ def _stop_signals_deferred() -> Iterator[None]:
             signal.raise_signal(number)
 
 
-def _stage_and_rename(contents: Mapping[Path, bytes | None]) -> None:
-    token = secrets.token_hex(4)
-    staged = {path: path.with_name(f".{token}-{k}.new") for k, path in enumerate(contents)}
-    earlier = {path: staged[path].with_suffix(".old") for path in contents if path.exists()}
-    replaced: list[Path] = []
-    path = next(iter(contents))
+def _stage_and_rename(contents: Mapping[Path, bytes | None], force: bool) -> None:
+    stages: dict[Path, Stage] = {}
+    begun: list[Path] = []
+    is_whole = True
+    with ExitStack() as held:
+        try:
+            for path, content in contents.items():
+                if path.parent not in stages:
+                    stages[path.parent] = held.enter_context(stage_in(path.parent))
+                with open(stages[path.parent].new / path.name, "xb") as file:
+                    file.write(content or b"")
+                    file.flush()
+                    os.fsync(file.fileno())
+            held.enter_context(sole_writer(contents))
+            check_free(contents, force)
+            for path, content in contents.items():
+                begun.append(path)
+                _place(path, content, stages[path.parent], force)
+        except BaseException as error:
+            for done in reversed(begun):
+                try:
+                    _take_back(done, contents[done], stages[done.parent])
+                except OSError:
+                    is_whole = False
+            if not isinstance(error, OSError):
+                raise
+            if isinstance(error, FileExistsError) and begun and not force:
+                problem = f"{path} already exists. Give --force to replace it."
+            else:
+                problem = f"{path} cannot be written: {error.strerror or error}."
+            outcome = "No earlier file was changed." if is_whole else "Not every file could be put back as it was."
+            raise OutputError(f"{problem} {outcome}") from None
+        for stage in stages.values():
+            stage.clear(replaced=contents)
+
+
+def _place(path: Path, content: bytes | None, stage: Stage, force: bool) -> None:
+    new, old = stage.new / path.name, stage.old / path.name
+    if not force:
+        if content is not None:
+            _create(new, path)
+        elif os.path.lexists(path):
+            raise FileExistsError
+    elif content is None:
+        with suppress(FileNotFoundError):
+            os.replace(path, old)
+    else:
+        if os.path.lexists(path):
+            try:
+                os.link(path, old)
+            except OSError:  # Some file systems have no links.
+                os.replace(path, old)
+        os.replace(new, path)
+
+
+def _create(new: Path, path: Path) -> None:
+    """Give a file its name, or raise FileExistsError, in one step that nothing can come between."""
+    if sys.platform == "win32":
+        return os.rename(new, path)  # Only there does this refuse to replace.
     try:
-        for path, content in contents.items():
-            path.parent.mkdir(parents=True, exist_ok=True)
-            with open(staged[path], "xb") as file:
-                file.write(content or b"")
-                file.flush()
-                os.fsync(file.fileno())
-        for path in contents:
-            replaced.append(path)
-            if path in earlier:
-                _keep(path, earlier[path])
-            os.replace(staged[path], path)
-            if contents[path] is None:
-                path.unlink()
-    except BaseException as error:
-        for done in replaced:
-            with suppress(OSError):
-                # Taken off the list first: a copy that cannot be put back must not be cleared away below.
-                if kept := earlier.pop(done, None):
-                    os.replace(kept, done)
-                    kept.unlink(missing_ok=True)
-                else:
-                    done.unlink()
-        if isinstance(error, OSError):
-            raise OutputError(f"{path} cannot be written: {error.strerror}. No earlier file was changed.") from None
+        os.link(new, path)
+    except FileExistsError:
         raise
-    finally:
-        for leftover in [*staged.values(), *earlier.values()]:
-            with suppress(OSError):
-                leftover.unlink()
+    except OSError:
+        # With no links, claim the name with an empty file, which cannot be taken for a result as half of one could.
+        path.touch(exist_ok=False)
+        try:
+            os.replace(new, path)
+        except BaseException:
+            if new.exists():
+                path.unlink()
+            raise
 
 
-def _keep(path: Path, copy: Path) -> None:
-    try:
-        os.link(path, copy)
-    except OSError:  # Some file systems have no links.
-        os.replace(path, copy)
+def _take_back(path: Path, content: bytes | None, stage: Stage) -> None:
+    """Undo as much of `_place` as was done. A file that another program has written since is left alone."""
+    new, old = stage.new / path.name, stage.old / path.name
+    is_ours = path.is_file() and (not new.exists() or new.samefile(path)) and path.read_bytes() == content
+    if os.path.lexists(old) and (is_ours or not os.path.lexists(path)):
+        os.replace(old, path)
+    elif is_ours:
+        path.unlink()

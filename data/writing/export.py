@@ -1,10 +1,10 @@
 """Saving a dataset as netCDF, CSV or xlsx."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -34,9 +34,11 @@ from ..format_version import FORMAT_VERSION
 from ..reading.recorded import CARRIED, CARRIED_BY_SURFACES
 from . import netcdf
 from .atomic import write_files
+from .frames import flat
 from .spreadsheets import Worksheet, about, csv_text, workbook
 
-_LONGEST_SHEET_NAME = 31
+Table: TypeAlias = xr.Dataset | pd.DataFrame | pd.Series
+
 SUFFIXES = (".nc", ".csv", ".xlsx")
 # Each grid's sheet name and number format. Reduction factors lead, as in the CMI library's sheets.
 _GRIDS = {
@@ -52,18 +54,19 @@ _GRIDS = {
 }
 
 
-def save(
-    dataset: xr.Dataset | Mapping[str, xr.Dataset | pd.DataFrame], path: str | PathLike[str], *, force: bool = False
-) -> None:
-    """Write any of mortlab's datasets, atomically, in the format that the suffix names.
+def save(dataset: Table | Mapping[str, Table], path: str | PathLike[str], *, force: bool = False) -> None:
+    """Write any of mortlab's datasets, or a table of your own, atomically, in the format that the suffix names.
 
     Parameters
     ----------
-    dataset : xarray.Dataset or dict
-        What to write. A dict of Datasets and DataFrames, by name, makes one .xlsx workbook to read by eye.
+    dataset : xarray.Dataset, pandas.DataFrame, pandas.Series or dict
+        What to write. A dict of these, by name, makes one .xlsx workbook to read by eye. A DataFrame's index is
+        written as its first columns, unless it is the unnamed `RangeIndex` from 0 with which pandas numbers rows.
+        Several rows of headers are joined into one, as in "male, 2020".
     path : path
         `.nc` keeps everything, and `load` reopens it. `.csv` is long and unrounded. `.xlsx` has a sheet of ages by
-        years for each variable.
+        years for each variable, and its last sheet names any that it leaves out. Neither holds the parameters
+        from which a projection was made.
     force : bool, default False
         Replace a file that exists.
 
@@ -84,32 +87,60 @@ def save(
     ['improvement', 'reduction_factor']
     """
     suffix = check_suffix(path)
-    if isinstance(dataset, Mapping) and not isinstance(dataset, xr.Dataset):
-        if suffix != ".xlsx":
-            raise InputError(f"{path}: several tables can be saved together only as .xlsx.")
-        write_files({Path(path): _several(dataset)}, force)
+    if isinstance(dataset, pd.DataFrame | pd.Series):
+        content = _frame_content(dataset, suffix)
+    elif isinstance(dataset, xr.Dataset) or not isinstance(dataset, Mapping):
+        content = file_content(dataset, suffix)
+    elif suffix == ".xlsx":
+        content = _several(dataset)
     else:
-        write_files({Path(path): file_content(dataset, suffix)}, force)
+        raise InputError(f"{path}: several tables can be saved together only as .xlsx.")
+    write_files({Path(path): content}, force)
 
 
-def _several(tables: Mapping[str, xr.Dataset | pd.DataFrame]) -> bytes:
+def _frame_content(frame: pd.DataFrame | pd.Series, suffix: str) -> bytes:
+    if suffix == ".xlsx":
+        return _several({"Table": frame})
+    if suffix == ".csv":
+        return csv_text(flat(frame).named()).encode()
+    return netcdf.to_bytes(flat(frame).dataset().assign_attrs(frame.attrs))
+
+
+def _several(tables: Mapping[Any, Table]) -> bytes:
     """One workbook of tables by name, with each one's description and notes on the last sheet."""
     sheets = []
     attrs: dict[str, object] = {}
+    notes: list[str] = []
     for name, table in tables.items():
         own = _sheets_of(table)
         for sheet in own:
-            label = re.sub(r"[][:*?/\\]", " ", name if len(own) == 1 else f"{name}, {sheet.name}")
-            sheets.append(replace(sheet, name=label[:_LONGEST_SHEET_NAME], title=sheet.title or name))
-        attrs |= {f"{name}: {key}": value for key, value in described(table.attrs).items()}
-    return workbook([*sheets, about(attrs)])
+            label = str(name) if len(own) == 1 else f"{name}, {sheet.name}"
+            sheets.append(replace(sheet, name=label, title=sheet.title or label))
+        attrs |= {f"{name}: {key}": value for key, value in _description(table).items()}
+        notes += [f"{name}: {note}" for note in notes_of(table.attrs)]
+    return workbook([*sheets, about(noted(attrs, notes))])
 
 
-def _sheets_of(table: xr.Dataset | pd.DataFrame) -> list[Worksheet]:
-    if isinstance(table, pd.DataFrame):
-        return [Worksheet("", "", table, {"*": "0.0000"})]
+def _description(table: Table) -> dict[str, object]:
+    """Its attributes, and whatever its sheets do not show."""
+    items = described(table.attrs)
+    if isinstance(table, pd.DataFrame) and any(table.columns.names):
+        items["columns"] = ", ".join(str(name) for name in table.columns.names if name is not None)
+    if isinstance(table, xr.Dataset) and (kind := kind_of(table)):
+        grids = [name for name in _GRIDS if name in table and set(GRID) <= set(table[name].dims)]
+        written = {*CONTRACTS[kind], *grids, *(LEVELS if kind == "initial rates" else ())}
+        if others := [str(name) for name in table.data_vars if name not in written]:
+            items["left out, but kept by .nc"] = ", ".join(others)
+    return items
+
+
+def _sheets_of(table: Table) -> list[Worksheet]:
+    if isinstance(table, pd.DataFrame | pd.Series):
+        own = flat(table)
+        formats = {"*": "0.0000"} | dict.fromkeys(own.table.columns[: own.labels], "General")
+        return [Worksheet("", "", own.table, formats, frozen_columns=max(own.labels, 1))]
     if not isinstance(table, xr.Dataset) or ERROR in table.variables:
-        raise InputError("Each table must be a DataFrame, or a Dataset that has no paths of forecast error.")
+        raise InputError("Each table must be a DataFrame, a Series, or a Dataset that has no paths of forecast error.")
     if kind_of(table):
         return worksheets(_for_a_table(table))
     title = str(table.attrs.get("name", ""))
@@ -130,7 +161,9 @@ def check_suffix(path: str | PathLike[str]) -> str:
 
 def file_content(dataset: xr.Dataset, suffix: str) -> bytes:
     if not isinstance(dataset, xr.Dataset):
-        raise InputError(f"Only an xarray Dataset can be saved; got {type(dataset).__name__}.")
+        raise InputError(
+            f"Only a Dataset, a DataFrame, a Series or a dict of them can be saved; got {type(dataset).__name__}."
+        )
     if suffix == ".nc":
         return netcdf.to_bytes(dataset)
     if kind_of(dataset) == "experience" and "weight" in dataset:
@@ -139,7 +172,7 @@ def file_content(dataset: xr.Dataset, suffix: str) -> bytes:
         raise OutputError("Paths of a projection can be saved only as .nc, since a table would lose their errors.")
     dataset = _for_a_table(dataset)
     if suffix == ".xlsx":
-        return workbook([*worksheets(dataset), about(described(dataset.attrs) | noted({}, notes_of(dataset.attrs)))])
+        return workbook([*worksheets(dataset), about(_description(dataset) | noted({}, notes_of(dataset.attrs)))])
     keys = (*CARRIED, *CARRIED_BY_SURFACES) if kind_of(dataset) == "surface" else CARRIED
     carried = {key: dataset.attrs[key] for key in keys if key in dataset.attrs}
     if carried.get("convergence") == IN_Q:

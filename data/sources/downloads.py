@@ -4,12 +4,16 @@ import hashlib
 import io
 import os
 import ssl
+import sys
 import time
+from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
+from urllib.parse import urlsplit
 
 from ...core import limits
 from ...core.errors import InputError, LimitError, MortlabError, OutputError, warn
+from ..reading.sheets import read_bytes
 from ..writing.atomic import write_files
 
 WORKBOOK = "MF_ewuksyoadeathspopdata_tcm77-427952.xlsx"
@@ -111,7 +115,7 @@ def download(url: str = URL, sha256: str = SHA256) -> Path:
     Parameters
     ----------
     url : str, optional
-        Its address. By default, that of a public copy.
+        Its address, or its path on this machine. By default, that of a public copy.
     sha256 : str, optional
         Its checksum, in hexadecimal. By default, the 2015 edition's.
 
@@ -128,7 +132,7 @@ def download(url: str = URL, sha256: str = SHA256) -> Path:
     return _kept(url, sha256, cached_path(), "give it with --data or save it")
 
 
-def download_editions(mirror: str | None = None) -> list[Path]:
+def download_editions(mirror: str | PathLike[str] | None = None) -> list[Path]:
     """Fetch the ONS workbook and the later files that take England & Wales to 2024, for `pipelines.assemble`.
 
     Each is checked against its pinned checksum, and a good copy is not fetched again. The addresses are those of
@@ -136,8 +140,9 @@ def download_editions(mirror: str | None = None) -> list[Path]:
 
     Parameters
     ----------
-    mirror : str, optional
-        The address of a folder that holds the same files under the same names, to use instead.
+    mirror : str or path, optional
+        A folder that holds the same files under the same names, to use instead: its path, or its file://, http:// or
+        https:// address.
 
     Returns
     -------
@@ -148,16 +153,16 @@ def download_editions(mirror: str | None = None) -> list[Path]:
     Raises
     ------
     InputError
-        If the workbook cannot be fetched.
+        If the mirror is not a folder, or the workbook cannot be fetched.
     """
-    return [download(at_mirror(mirror, WORKBOOK) if mirror else URL), *download_later(mirror)]
+    return [download(URL if mirror is None else at_mirror(mirror, WORKBOOK)), *download_later(mirror)]
 
 
-def download_later(mirror: str | None) -> list[Path]:
+def download_later(mirror: str | PathLike[str] | None) -> list[Path]:
     """Those of the later editions that can be had."""
     paths = []
     for file in LATER_EDITIONS:
-        url = at_mirror(mirror, file.name) if mirror else file.url
+        url = file.url if mirror is None else at_mirror(mirror, file.name)
         try:
             paths.append(_kept(url, file.sha256, cached_path().with_name(file.name), "save it"))
         except MortlabError as error:
@@ -165,8 +170,35 @@ def download_later(mirror: str | None) -> list[Path]:
     return paths
 
 
-def at_mirror(mirror: str, name: str) -> str:
-    return f"{mirror.rstrip('/')}/{name}"
+def at_mirror(mirror: str | PathLike[str], name: str) -> str:
+    """Where a mirror has the file of this name."""
+    place = os.fspath(mirror)
+    if (folder := _on_this_machine(place)) is None:
+        return f"{place.rstrip('/')}/{name}"
+    if not place or not os.path.isdir(folder):
+        raise InputError(
+            f"The mirror '{place}' is neither a folder nor an address that starts with http:// or https://."
+        )
+    return str(folder / name)
+
+
+def _on_this_machine(place: str) -> Path | None:
+    """The path that this names, unless it is a web address."""
+    from urllib.request import url2pathname
+
+    if place.lower().startswith(("http://", "https://")):
+        return None
+    if not place.lower().startswith("file:"):
+        return Path(os.path.expanduser(place))
+    try:
+        _, host, path, *_ = urlsplit(place, allow_fragments=False)
+        if host.lower() in ("", "localhost"):
+            return Path(url2pathname(path))
+        if sys.platform == "win32":
+            return Path(url2pathname(f"//{host}{path}"))
+    except (OSError, ValueError) as error:
+        raise InputError(f"{place} is not the address of a file: {error}.") from None
+    raise InputError(f"{place} names another machine, {host}. For this one, start with file:/// or give the path.")
 
 
 def ons_editions() -> list[Path]:
@@ -193,10 +225,12 @@ def _is_good(path: Path, sha256: str) -> bool:
 def _kept(url: str, sha256: str, path: Path, remedy: str) -> Path:
     if _is_good(path, sha256):
         return path
+    local = _on_this_machine(os.fspath(url))
     try:
-        content = _fetch_patiently(url)
+        content = _fetch_patiently(url) if local is None else read_bytes(local)
     except (OSError, ValueError) as error:
-        raise InputError(f"Could not download {url} ({error}). Fetch it another way, and {remedy} as {path}.") from None
+        problem = str(error) if local else f"Could not download {url} ({error})."
+        raise InputError(f"{problem} Fetch it another way, and {remedy} as {path}.") from None
     if (found := hashlib.sha256(content).hexdigest()) != sha256.lower():
         raise InputError(f"{url} gave a file with checksum {found}, not {sha256}. It was not kept.")
     write_files({path: content}, force=True)

@@ -31,7 +31,7 @@ def download(
     sha256: Annotated[
         str | None, text("HASH", "The workbook's checksum, if it is another edition; with no --mirror, it alone.")
     ] = None,
-    mirror: Annotated[str | None, text("URL", "Fetch every file from this folder, under its own name.")] = None,
+    mirror: Annotated[str | None, text("FOLDER", "Take every file, under its own name, from this path or URL.")] = None,
 ) -> None:
     """Fetch the ONS deaths and population into your cache.
 
@@ -48,8 +48,8 @@ def download(
     workbook = downloads.cached_path()
     cached = [workbook, *(workbook.with_name(file.name) for file in downloads.LATER_EDITIONS)]
     before = _times_written(cached)
-    usual = downloads.at_mirror(mirror, downloads.WORKBOOK) if mirror else downloads.URL
-    path = downloads.download(url or usual, sha256 or downloads.SHA256)
+    usual = downloads.URL if mirror is None else downloads.at_mirror(mirror, downloads.WORKBOOK)
+    path = downloads.download(usual if url is None else url, downloads.SHA256 if sha256 is None else sha256)
     if _times_written(cached)[0] == before[0]:
         ledger.unused("the cache already holds a good copy", "url")
     if mirror or not (url or sha256):

@@ -4,6 +4,7 @@ import http.server
 import re
 import threading
 import types
+from pathlib import Path
 
 import pytest
 
@@ -93,7 +94,7 @@ def test_a_malformed_address_or_an_oversize_file_is_not_tried_again(flaky, monke
     with pytest.raises(InputError, match="larger than the limit"):
         data.download(url)
     with pytest.raises(InputError, match="Could not download"):
-        data.download("no scheme")
+        data.download("http://")
     assert not waits
 
 
@@ -147,3 +148,41 @@ def test_the_pinned_addresses_are_those_recorded_with_the_data(monkeypatch):
     asked.clear()
     run("download", "--url", "elsewhere")
     assert asked == ["elsewhere"]
+
+
+@pytest.fixture
+def small_mirror(tmp_path, monkeypatch):
+    """A folder, with an awkward name, of small files that stand for the pinned ones."""
+    folder = tmp_path / "ONS 100% #1"
+    folder.mkdir()
+    checksum = hashlib.sha256(b"figures").hexdigest()
+    monkeypatch.setattr(
+        downloads, "LATER_EDITIONS", [file._replace(sha256=checksum) for file in downloads.LATER_EDITIONS]
+    )
+    monkeypatch.setattr(downloads, "_fetch", lambda url: pytest.fail(f"{url} was asked of the network"))
+    for name in (downloads.WORKBOOK, *(file.name for file in downloads.LATER_EDITIONS)):
+        (folder / name).write_bytes(b"figures")
+    monkeypatch.chdir(tmp_path)
+    return folder, checksum
+
+
+@pytest.mark.parametrize("written", [str, Path.as_uri, lambda folder: f"{folder.name}/"])
+def test_a_mirror_may_be_a_folder_and_is_still_checked(small_mirror, written):
+    folder, checksum = small_mirror
+    assert "checksum" in run("download", "--mirror", written(folder)).stderr
+    (folder / "mye24tablesuk.xlsx").write_bytes(b"another edition")
+    (folder / "finalreftables2019.xlsx").unlink()
+    result = run("download", "--mirror", written(folder), "--sha256", checksum)
+    assert re.search("finalreftables2019.xlsx: cannot be read.*\n.*mye24tablesuk.xlsx.*checksum", result.stderr)
+    assert [path.read_bytes() for path in data.ons_workbook().parent.iterdir()] == [b"figures"] * 4
+
+
+def test_python_takes_a_path_as_the_mirror(tmp_path, mirrored):
+    assert data.download_editions(tmp_path) == downloads.ons_editions()
+
+
+@pytest.mark.parametrize("mirror", ["", "absent", "ftp://127.0.0.1/ons", f"ONS 100% #1/{downloads.WORKBOOK}"])
+def test_a_mirror_that_is_no_folder_is_refused_and_nothing_is_fetched_instead(small_mirror, mirror):
+    assert "neither a folder nor an address" in run("download", "--mirror", mirror).stderr
+    with pytest.raises(InputError, match="neither a folder nor an address"):
+        data.download_editions(mirror)

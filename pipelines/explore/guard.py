@@ -2,20 +2,24 @@
 
 import base64
 import hashlib
+import json
 import re
 from dataclasses import dataclass
 from functools import cache
+from typing import Any
 
 from starlette.datastructures import Headers, MutableHeaders
 from starlette.responses import PlainTextResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 LOOPBACK = "127.0.0.1"
+# The documented key under which Shiny says where it has put an upload.
+UPLOAD_PATH = "datapath"
 
 
 @dataclass(frozen=True)
 class Guard:
-    """Refuses other hosts, other origins and oversized uploads, and lets the page load nothing from elsewhere."""
+    """Refuses other hosts and origins, oversized uploads and paths, and lets the page load nothing from elsewhere."""
 
     app: ASGIApp
     port: int
@@ -37,7 +41,11 @@ class Guard:
                 MutableHeaders(scope=message).update(_policy(headers["host"], self.html))
             await send(message)
 
-        await self.app(scope, receive, with_policy)
+        async def without_paths() -> Message:
+            message = await receive()
+            return _without_paths(message) if message["type"] == "websocket.receive" else message
+
+        await self.app(scope, without_paths, with_policy)
 
     def _refusal(self, scope: Scope, headers: Headers) -> PlainTextResponse | None:
         host = headers.get("host")
@@ -53,6 +61,19 @@ class Guard:
         if scope.get("method") == "POST" and not (length.isdecimal() and int(length) <= self.most_bytes):
             return PlainTextResponse(f"The limit for a file is {self.most_bytes >> 20} MB.", 413)
         return None
+
+
+def _without_paths(message: Message) -> Message:
+    """A browser's message, less any claim to say where an upload is. One that cannot be checked ends the visit."""
+
+    def checked(fields: dict[str, Any]) -> dict[str, Any]:
+        return {key: value for key, value in fields.items() if key != UPLOAD_PATH}
+
+    try:
+        text = json.dumps(json.loads(message.get("text") or "", object_hook=checked))
+    except (ValueError, RecursionError):
+        return {"type": "websocket.disconnect", "code": 1008}
+    return {"type": "websocket.receive", "text": text}
 
 
 @cache

@@ -9,6 +9,7 @@ from typing import Any
 from shiny import Session
 
 from ...core import InputError
+from .guard import UPLOAD_PATH
 from .script import File
 
 _LONGEST_NAME = 120
@@ -18,8 +19,6 @@ class Uploads:
     """One visit's files. They are removed when it ends."""
 
     def __init__(self, session: Session) -> None:
-        # The browser can set any input, this one's paths included, so only Shiny's own folder of uploads is trusted.
-        self._arrivals = Path(session._file_upload_manager._basedir).resolve()  # type: ignore[attr-defined]
         self._folder = tempfile.TemporaryDirectory(prefix="mortlab-")
         session.on_ended(self._folder.cleanup)
 
@@ -27,8 +26,9 @@ class Uploads:
         """The files of one upload. Readers go by a file's name, and quote it."""
         folder, files = Path(tempfile.mkdtemp(dir=self._folder.name)), []
         for entry in sent if isinstance(sent, list) else [sent]:
-            arrived = Path(str(entry.get("datapath", ""))).resolve() if isinstance(entry, dict) else Path()
-            if not (arrived.is_relative_to(self._arrivals) and arrived.is_file()):
+            # The browser can set any input, but `Guard` lets no path of its own through: this one is Shiny's.
+            arrived = Path(entry.get(UPLOAD_PATH, "") if isinstance(entry, dict) else "")
+            if not arrived.is_file():
                 raise InputError("That file did not arrive by upload. Choose it again.")
             name = re.sub(r"[^\w .,&()+-]|^[ .-]", "_", str(entry.get("name", ""))[-_LONGEST_NAME:]) or "upload"
             if (folder / name).exists():

@@ -1,24 +1,24 @@
-"""BLAS threads. On matrices this small a second thread costs far more than it saves."""
+"""BLAS threads. On matrices this small a second thread costs far more than it saves, and can change the last digits."""
 
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
 _lock = threading.Lock()
-_before: list[int] = []
+_limit = ExitStack()
 _users = 0
 
 
 @cache
-def _libraries() -> list[Any]:
+def _libraries() -> Any:
     # SciPy brings a BLAS of its own, and the controller sees only what is loaded.
     import scipy.linalg  # noqa: F401
 
-    return list(ThreadpoolController().select(user_api="blas").lib_controllers)
+    return ThreadpoolController().select(user_api="blas")
 
 
 @contextmanager
@@ -27,9 +27,9 @@ def one_thread() -> Iterator[None]:
     global _users
     with _lock:
         if _users == 0:
-            _before[:] = [library.get_num_threads() for library in _libraries()]
-            for library in _libraries():
-                library.set_num_threads(1)
+            # A BLAS that cannot be controlled is only slower.
+            with suppress(Exception):
+                _limit.enter_context(_libraries().limit(limits=1))
         _users += 1
     try:
         yield
@@ -37,5 +37,4 @@ def one_thread() -> Iterator[None]:
         with _lock:
             _users -= 1
             if _users == 0:
-                for library, threads in zip(_libraries(), _before, strict=True):
-                    library.set_num_threads(threads)
+                _limit.close()

@@ -103,3 +103,9 @@ def test_blas_threads_are_limited_and_restored():
                 pass
             assert threads() <= {1}
         assert threads() == before
+
+
+def test_work_goes_on_where_blas_cannot_be_controlled(monkeypatch):
+    monkeypatch.setattr("mortlab.core.threads._libraries", lambda: object())
+    with one_thread():
+        assert (np.eye(2) @ np.ones(2)).tolist() == [1, 1]

@@ -12,8 +12,8 @@ def main() -> None:
     """Run the command line."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            # A name that the console's code page lacks is no reason to fail.
-            stream.reconfigure(errors="replace")
+            # A name that the console's code page lacks is no reason to fail, nor to make two names look alike.
+            stream.reconfigure(errors="backslashreplace")
     words = sys.argv[1:]
     # mortlab holds BLAS to one thread as it works, and a process with no others can fork.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

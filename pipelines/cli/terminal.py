@@ -54,18 +54,29 @@ def notes(lines: Iterable[str], csv: bool = False, verbose: bool = False) -> Non
 
 
 def show(frame: "pd.DataFrame", formats: Mapping[str, str] | str = ".3f", caption: str = "", csv: bool = False) -> None:
-    """A table: aligned and rounded, or as unrounded CSV. Nothing is cut to fit the terminal."""
+    """A table: aligned and rounded, or as unrounded CSV in UTF-8. Nothing is cut or lost to fit the terminal."""
     if csv:
         from ...data.writing.spreadsheets import csv_text
 
-        sys.stdout.write(csv_text(frame))
+        if binary := getattr(sys.stdout, "buffer", None):
+            sys.stdout.flush()
+            binary.write(csv_text(frame).encode(errors="backslashreplace"))
+            binary.flush()
+        else:
+            sys.stdout.write(csv_text(frame))
         return
     from ..report.text_tables import table
 
     text = table(caption, frame, formats)
-    widths = [max(map(len, column)) for column in zip(text.headers, *text.rows, strict=True)]
+    # A letter that the terminal lacks is shown by its code, which must be counted in the column's width.
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    headers, *rows = (
+        [cell.encode(encoding, "backslashreplace").decode(encoding) for cell in row]
+        for row in (text.headers, *text.rows)
+    )
+    widths = [max(map(len, column)) for column in zip(headers, *rows, strict=True)]
     print(f"\n{caption}" if caption else "")
-    for row in (text.headers, ["-" * width for width in widths], *text.rows):
+    for row in (headers, ["-" * width for width in widths], *rows):
         cells = (c.rjust(w) if right else c.ljust(w) for c, w, right in zip(row, widths, text.numeric, strict=True))
         print(("  " + "  ".join(cells)).rstrip())
 

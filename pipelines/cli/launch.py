@@ -1,6 +1,5 @@
 """The process of one command, which loads as little as it can."""
 
-import gc
 import io
 import os
 import sys
@@ -15,11 +14,6 @@ def main() -> None:
             # A name that the console's code page lacks is no reason to fail, nor to make two names look alike.
             stream.reconfigure(errors="backslashreplace")
     words = sys.argv[1:]
-    # mortlab holds BLAS to one thread as it works, and a process with no others can fork.
+    # A process with no BLAS threads can fork. Should OpenBLAS ignore this, `spare_core` sees them and does not.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Imports make many objects and little garbage, so looking for it often is a tenth of a command's time.
-    gc.set_threshold(1_000_000)
-    try:
-        application(words[:1] if words and words[0] in PLACES else PLACES)(prog_name="mortlab")
-    finally:
-        gc.freeze()
+    application(words[:1] if words and words[0] in PLACES else PLACES)(prog_name="mortlab")

@@ -39,3 +39,11 @@ def test_an_aligned_table_does_too_and_stays_aligned(monkeypatch):
     lines = sys.stdout.buffer.getvalue().decode("cp1252").splitlines()[1:]
     assert [line.split()[0] for line in lines[2:]] == [r"\u0141ukasz", r"\u017bukasz", "Zoë", r"\u738b"]
     assert len(set(map(len, lines))) == 1
+
+
+def test_a_command_leaves_the_garbage_collector_alone():
+    before = (
+        "import atexit, gc; state = lambda: (gc.get_threshold(), gc.get_freeze_count()); usual = state()\n"
+        "atexit.register(lambda: print(state() == usual))"
+    )
+    assert mortlab("--help", before=before).stdout.split()[-1] == b"True"

@@ -18,6 +18,9 @@ JOBS = 256
 WINDOWS_JOBS = 61
 # How long a write waits for another that is putting the same files in place.
 WRITER_SECONDS = 10
+# How long a Dask scheduler has to accept a connection, and how long work waits on one that is silent or has no workers.
+CONNECT_SECONDS = 10
+CLUSTER_SECONDS = 30
 
 
 def whole(what: str, value: object, low: int, high: int) -> int:

@@ -1,20 +1,19 @@
 """One way to run independent tasks: in turn, in local processes or on a Dask cluster."""
 
 import concurrent.futures as futures
-import multiprocessing
-import os
-import signal
-import sys
 import threading
 import warnings
 from collections.abc import Callable, Generator, Iterator, Sequence
-from contextlib import closing, contextmanager, nullcontext, suppress
+from contextlib import closing, contextmanager, nullcontext
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Generic, TypeAlias, TypeVar, Union
 
 from . import limits
-from .errors import InputError, MortlabError, MortlabWarning, OutputError, collected_warnings, warn
+from .cluster import Cluster, connected
+from .errors import MortlabError, collected_warnings
 from .many_fits import issue_by_fit
+from .processes import spare_core as spare_core
+from .processes import spawned
 from .threads import one_thread
 from .wording import command_line, is_command_line
 
@@ -38,7 +37,10 @@ class _Outcome(Generic[T]):
 def run(
     tasks: Sequence[Callable[[], T]], executor: Executor = None, progress: Progress = None, names: Sequence[str] = ()
 ) -> list[T | MortlabError]:
-    """Run picklable tasks, and return each one's result or its error, in order. Their `names` open their warnings."""
+    """Run picklable tasks, and return each one's result or its error, in order. Their `names` open their warnings.
+
+    The loss of a Dask cluster is no one task's error, and is raised.
+    """
     outcomes: dict[int, _Outcome[T]] = {}
     with closing(_completed(tasks, executor)) as completed:
         for index, outcome in completed:
@@ -71,8 +73,9 @@ def _completed(tasks: Sequence[Callable[[], T]], executor: Executor) -> Generato
             pending = {
                 pool.submit(_attempt_remotely, task, is_command_line()): index for index, task in enumerate(tasks)
             }
+            finished = pool.as_completed(pending) if isinstance(pool, Cluster) else futures.as_completed(pending)
             try:
-                for future in futures.as_completed(pending):
+                for future in finished:
                     yield pending[future], _outcome_of(future)
             finally:
                 for future in pending:
@@ -116,65 +119,12 @@ def _pool(executor: Executor) -> Iterator[futures.Executor | None]:
     if executor is None or isinstance(executor, futures.Executor):
         yield executor
     elif isinstance(executor, str):
-        with _connect(executor) as client:
-            yield client.get_executor(pure=False)
-    elif hasattr(executor, "get_executor"):
-        yield executor.get_executor(pure=False)
+        with connected(executor) as client:
+            yield Cluster(client)
+    elif not isinstance(executor, int) and hasattr(executor, "get_executor"):
+        yield Cluster(executor)
     elif (jobs := limits.whole("The number of jobs", executor, 1, limits.JOBS)) == 1:
         yield None
     else:
-        with _processes(jobs) as pool:
+        with spawned(jobs) as pool:
             yield pool
-
-
-def _processes(jobs: int) -> futures.Executor:
-    if sys.platform == "win32" and jobs > limits.WINDOWS_JOBS:
-        warn(f"Windows allows {limits.WINDOWS_JOBS} jobs at most, so that many are used, not {jobs}.", MortlabWarning)
-        jobs = limits.WINDOWS_JOBS
-    try:
-        # Forking a process whose BLAS has started its threads can deadlock.
-        return futures.ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"))
-    except OSError as error:
-        raise OutputError(
-            f"The temporary files that several jobs share cannot be written: {error.strerror}. Use one job."
-        ) from None
-
-
-@contextmanager
-def spare_core() -> Iterator[futures.Executor | None]:
-    """Two copies of this process, which start at once, with all that it has imported; or None where that is unsafe.
-
-    Only Linux can say that a process has one thread, and only then can a fork not deadlock.
-    """
-    pool = None
-    with suppress(OSError, NotImplementedError):
-        if sys.platform == "linux" and len(os.sched_getaffinity(0)) > 1 and len(os.listdir("/proc/self/task")) == 1:
-            forked = futures.ProcessPoolExecutor(2, multiprocessing.get_context("fork"), _end_with_parent)
-            # The copies are made for the first task, which must come before any other thread starts.
-            forked.submit(int)
-            pool = forked
-    with pool or nullcontext():
-        yield pool
-
-
-def _end_with_parent() -> None:
-    """A worker leaves Ctrl+C to its parent, and must not outlive one that is killed."""
-
-    def wait() -> None:
-        if parent := multiprocessing.parent_process():
-            parent.join()
-            os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=wait, daemon=True).start()
-
-
-def _connect(address: str) -> "Client":
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError("A scheduler needs Dask: install mortlab with the extra, mortlab[dask].") from None
-    try:
-        return Client(address, timeout=10, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"No Dask scheduler answers at {address}: {error}") from None

@@ -13,7 +13,7 @@ import xarray as xr
 from distributed import Client, LocalCluster
 
 from mortlab import leecarter, pipelines
-from mortlab.core import InputError, MortlabError, OutputError, parallel
+from mortlab.core import InputError, MortlabError, OutputError, parallel, processes
 from support import csv_of
 
 
@@ -77,8 +77,8 @@ def test_a_killed_local_process_is_reported():
 @pytest.mark.parametrize(("platform", "workers"), [("win32", 61), ("linux", 64)])
 def test_windows_gets_no_more_jobs_than_it_allows(monkeypatch, recwarn, platform, workers):
     asked = []
-    monkeypatch.setattr(parallel, "sys", SimpleNamespace(platform=platform))
-    monkeypatch.setattr(futures, "ProcessPoolExecutor", lambda n, _: asked.append(n) or futures.ThreadPoolExecutor(1))
+    monkeypatch.setattr(processes, "sys", SimpleNamespace(platform=platform))
+    monkeypatch.setattr(futures, "ProcessPoolExecutor", lambda n, *_: asked.append(n) or futures.ThreadPoolExecutor(1))
     assert parallel.run([int], 64) == [0]
     assert asked == [workers]
     assert any("61 jobs" in str(warning.message) for warning in recwarn) == (platform == "win32")

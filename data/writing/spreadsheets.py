@@ -16,11 +16,15 @@ from ...core.datasets import notes_of
 from ..format_version import stamp
 from ..reading.apostrophes import protected
 from .atomic import temporary_files
+from .printing import set_up_printing
 
 INDEPENDENT = "Computed by mortlab, which is independent of the CMI. These are not official CMI figures."
 _UNPRINTABLE = re.compile(r"[\x00-\x08\x0b-\x1f\ufffe\uffff]")
 _LONGEST_CELL = 32_000
 _LONGEST_NAME = 31
+# Longer text wraps, and fills about this share of each line.
+_WIDEST_COLUMN, _FILLED = 100, 0.9
+_LINE, _TALLEST_ROW = 15, 409  # In points.
 _NOT_IN_A_NAME = re.compile(r"[][:*?/\\\x00-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
@@ -33,6 +37,7 @@ class Worksheet:
     table: pd.DataFrame
     formats: Mapping[str, str] = field(default_factory=dict)
     frozen_columns: int = 1
+    subtitle: str = ""
 
 
 def csv_text(table: pd.DataFrame) -> str:
@@ -53,33 +58,60 @@ def about(attrs: Mapping[Any, Any]) -> Worksheet:
 
 
 def workbook(sheets: Sequence[Worksheet]) -> bytes:
-    """The content of an xlsx file: on each sheet a title, then a table with its header frozen."""
+    """The content of an xlsx file: on each sheet a title, then a table with its header frozen, ready to print."""
     from openpyxl import Workbook
-    from openpyxl.styles import Alignment, Font, PatternFill
-    from openpyxl.utils import get_column_letter
+    from openpyxl.styles import Font
 
     book = Workbook()
     book.remove(book.active)
     for sheet, sheet_name in zip(sheets, _sheet_names([sheet.name for sheet in sheets]), strict=True):
         page = book.create_sheet(sheet_name)
         _put(page, 1, 1, sheet.title).font = Font("Calibri", bold=True, size=12)
-        for column, (name, values) in enumerate(sheet.table.items(), 1):
-            numeric = values.dtype.kind in "iuf"
-            head = _put(page, 3, column, name)
-            head.font, head.fill = Font("Calibri", bold=True, size=11), PatternFill("solid", fgColor="DCE6F0")
-            head.alignment = Alignment(horizontal="right" if numeric else "left")
-            form = sheet.formats.get(name, sheet.formats.get("*") if values.dtype.kind == "f" else None)
-            for row, value in enumerate(values.tolist(), 4):
-                cell = _put(page, row, column, value)
-                if form:
-                    cell.number_format = form
-                elif not numeric:
-                    cell.alignment = Alignment(horizontal="left")
-            widest = max(len(str(name)), 9 if numeric else max((len(str(v)) for v in values), default=0))
-            page.column_dimensions[get_column_letter(column)].width = min(widest + 3, 120)
+        if sheet.subtitle:
+            _put(page, 2, 1, sheet.subtitle).font = Font("Calibri", size=9)
+        columns = enumerate(sheet.table.items(), 1)
+        widths = [_put_column(page, place, name, values, sheet.formats) for place, (name, values) in columns]
         page.freeze_panes = page.cell(4, sheet.frozen_columns + 1)
+        set_up_printing(page, widths, sheet.frozen_columns)
     with temporary_files("the workbook"):
         return _saved(book)
+
+
+def _put_column(page: Any, column: int, name: Any, values: pd.Series, formats: Mapping[str, str]) -> int:
+    """A heading and its cells. Returns the column's width, in characters."""
+    from openpyxl.styles import Alignment, Font, PatternFill
+
+    numeric, cells = values.dtype.kind in "iuf", values.tolist()
+    form = formats.get(name, formats.get("*") if any(isinstance(value, float) for value in cells) else None)
+    lengths = [_length(value, form) for value in cells]
+    width = min(max([len(str(name)) + 1, *lengths]) + 1, _WIDEST_COLUMN)
+    # Text is set in from the figures to its left.
+    text = Alignment(horizontal="left", vertical="top", indent=int(column > 1), wrap_text=width == _WIDEST_COLUMN)
+    head = _put(page, 3, column, name)
+    head.font, head.fill = Font("Calibri", bold=True, size=11), PatternFill("solid", fgColor="DCE6F0")
+    head.alignment = Alignment(horizontal="right") if numeric else text
+    page.column_dimensions[head.column_letter].width = width
+    for row, (value, length) in enumerate(zip(cells, lengths, strict=True), 4):
+        cell = _put(page, row, column, value)
+        if form and not isinstance(value, str):
+            cell.number_format = form
+        elif not numeric:
+            cell.alignment = text
+        if width == _WIDEST_COLUMN and (lines := math.ceil(length / (_FILLED * width))) > 1:
+            # LibreOffice does not make room for wrapped text by itself, and prints it over the next row.
+            own = page.row_dimensions[row]
+            own.height = min(max(own.height or 0, _LINE * lines), _TALLEST_ROW)
+    return width
+
+
+def _length(value: Any, form: str | None) -> int:
+    """How many characters a cell shows, with room for a sign. Excel shows a number that has no room as ####."""
+    if not isinstance(value, int | float):
+        return len(str(value)) + 1
+    if form is None:
+        return len(f"{value:.10g}") + 1
+    places = form.partition(".")[2].count("0")
+    return len(f"{abs(value):,.{places}{'%' if '%' in form else 'f'}}") + 1
 
 
 def _sheet_names(wanted: Sequence[str]) -> list[str]:

@@ -45,3 +45,33 @@ def test_any_names_keep_to_excels_rules_and_lose_no_sheet(wanted):
     for name in book.sheetnames:
         assert 0 < len(name.encode("utf-16-le")) <= 62
         assert not re.search(r"[][:*?/\\\n]|^'|'$", name)
+
+
+def grid(rows, columns):
+    return Worksheet("Grid", "Title", pd.DataFrame(0.01, range(rows), range(columns)), {"*": "0.000%"})
+
+
+@pytest.mark.parametrize(
+    ("shape", "orientation", "pages", "repeated"),
+    [
+        ((30, 6), "portrait", (1, 1), None),
+        ((131, 41), "landscape", (1, 3), None),
+        ((131, 140), "landscape", (4, 3), "$A:$A"),
+    ],
+)
+def test_a_sheet_prints_on_few_pages_with_its_headings_on_each(shape, orientation, pages, repeated):
+    sheet = written(grid(*shape)).active
+    setup = sheet.page_setup
+    assert sheet.sheet_properties.pageSetUpPr.fitToPage
+    assert (setup.orientation, (setup.fitToWidth, setup.fitToHeight)) == (orientation, pages)
+    assert (sheet.print_title_rows, sheet.print_title_cols) == ("$1:$3", repeated)
+    assert "&P" in sheet.oddFooter.right.text
+
+
+def test_a_column_has_room_for_its_figures_and_a_row_for_its_text():
+    table = pd.DataFrame({"n": [-1234567890.126, 1.0], "note": ["word " * 70, "short"]})
+    sheet = written(Worksheet("Sheet", "Title", table, {"*": "#,##0.00"})).active
+    assert sheet.column_dimensions["A"].width > len("-1,234,567,890.13")
+    assert sheet["B4"].alignment.wrap_text
+    assert sheet.row_dimensions[4].height >= 15 * 350 / sheet.column_dimensions["B"].width
+    assert sheet.row_dimensions[5].height is None

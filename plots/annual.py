@@ -1,5 +1,7 @@
 """The charts that lead a refresh's report: what changed since last year, and the trend behind it."""
 
+import textwrap
+
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
@@ -10,30 +12,47 @@ from ..core.fitting.cells import prepare
 from ..core.rates import WEEKS_IN_YEAR
 from .style import COLOURS, GREY, basis_of, finish, one, start
 
-# The roll-forward is the last part of taking in a new year.
-_CAUSES = {
-    "Revised data": ["revised past data"],
-    "The new year": ["new data", "roll-forward"],
-    "Weights": ["weights"],
-    "Method": ["method and settings"],
+# The bar that each step is part of. The roll-forward is the last part of taking in a new year.
+_BARS = {
+    "valuation date": "Valuation\ndate",
+    "long-term rate": "Basis",
+    "interest": "Basis",
+    "base table": "Basis",
+    "method and settings": "Method",
+    "weights": "Weights",
+    "revised past data": "Revised\ndata",
+    "new data": "New\nyears",
+    "roll-forward": "New\nyears",
+    "not separated": "Not\nseparated",
 }
+# Worth showing even where they come to nothing.
+_ALWAYS = ("revised past data", "new data")
 
 
 def causes_in_weeks(steps: xr.Dataset, age: int) -> dict[str, float]:
-    """The change in one life's expectation, by cause."""
+    """The change in one life's expectation, by cause, in the order taken. A cause that was not measured is NaN."""
     if "expectation" not in steps or steps.expectation.ndim != 2 or age not in steps.valued_age:
         raise InputError(f"This needs one sex's or population's movement, with an expectation at age {age}.")
     weeks = steps.expectation.sel(valued_age=age).to_series() * WEEKS_IN_YEAR
-    return {cause: float(weeks.reindex(own).sum()) for cause, own in _CAUSES.items()}
+    weeks = weeks[weeks.index.isin(_BARS) & ((weeks != 0) | weeks.index.isin(_ALWAYS))]
+    causes: dict[str, float] = {}
+    for bar, parts in weeks.groupby(_BARS, sort=False):
+        # A measured part must not be lost in a bar that has an unmeasured one.
+        is_mixed = parts.isna().any() and parts.notna().any()
+        named = {textwrap.fill(str(step).capitalize(), 9): size for step, size in parts.items()}
+        causes |= named if is_mixed else {str(bar): float(parts.sum(skipna=False))}
+    return causes
 
 
 def waterfall(steps: xr.Dataset, age: int = 65, *, basis: str = "", ax: Axes | None = None) -> Axes:
     """The change in life expectancy since the previous run, in weeks, built up from its causes.
 
+    A cause that was not measured has no bar, and says so. One that did not arise is left out.
+
     Parameters
     ----------
     steps : xarray.Dataset
-        One sex or population of a refresh's `movement`.
+        One sex or population of a refresh's `bridge`, or of its `movement`.
     age : int, default 65
         The age of the cohort expectation of life.
     basis : str, optional
@@ -55,19 +74,21 @@ def waterfall(steps: xr.Dataset, age: int = 65, *, basis: str = "", ax: Axes | N
     if "valued_age" in steps.coords and "valued_age" not in steps.dims:
         steps = steps.expand_dims("valued_age")
     causes = causes_in_weeks(steps, age)
-    ends = np.cumsum(list(causes.values()))
-    sizes, bottoms = np.array([*causes.values(), ends[-1]]), np.array([0, *ends[:-1], 0])
+    levels = np.nancumsum([0, *causes.values()])
+    sizes, bottoms, ends = np.array([*causes.values(), levels[-1]]), np.array([*levels[:-1], 0]), levels[1:]
     ax = start(ax, f"Change in life expectancy at {age}, by cause", basis or basis_of(steps), "", "Weeks")
     colours = [*(COLOURS[0] if size >= 0 else COLOURS[1] for size in sizes[:-1]), GREY]
     ax.use_sticky_edges = False
-    ax.bar(range(sizes.size), sizes, 0.6, bottoms, color=colours)
+    drawn = np.flatnonzero(np.isfinite(sizes))
+    ax.bar(drawn, sizes[drawn], 0.6, bottoms[drawn], color=[colours[k] for k in drawn])
     ax.hlines(ends, np.arange(ends.size) - 0.3, np.arange(ends.size) + 1.3, color=GREY, linewidth=0.7)
     for position, (size, bottom) in enumerate(zip(sizes, bottoms, strict=True)):
         label = f"{size:+.1f}".replace("-", "\u2212") if abs(size) >= 0.05 else "0"
-        top = max(bottom, bottom + size)
+        label, top = ("not\nmeasured", bottom) if np.isnan(size) else (label, max(bottom, bottom + size))
         ax.annotate(label, (position, top), (0, 3), textcoords="offset points", ha="center", fontsize=9)
     ax.set_xticks(range(sizes.size), [*causes, "Total"])
-    ax.margins(y=0.15)
+    ax.margins(y=0.2)
+    ax.set_xlim(-0.6, sizes.size - 0.4)
     finish(ax, zero=True).grid(False, axis="x")
     return ax
 

@@ -138,7 +138,7 @@ def movement(steps: xr.Dataset, measure: str = "aggregate", *, basis: str = "", 
     Parameters
     ----------
     steps : xarray.Dataset
-        One sex or population of a refresh's `movement`.
+        One sex or population of a refresh's `movement` or `bridge`. A step that was not measured has no line.
     measure : {"aggregate", "age_period", "cohort", "expectation", "annuity"}, default "aggregate"
         What moved.
     basis : str, optional
@@ -167,9 +167,8 @@ def movement(steps: xr.Dataset, measure: str = "aggregate", *, basis: str = "", 
         causes = causes.sel(age=slice(None, 105))
     title = f"Change in the {measure}" if valued else f"Change in the {measure.replace('_', '/')} initial rate"
     ax = start(ax, f"{title}, by cause", basis or basis_of(steps), "Age", "Change")
-    shown = {
-        str(step).capitalize(): causes.sel(step=step) for step in causes.step.values if causes.sel(step=step).any()
-    }
+    moved = causes.step.values[causes.fillna(0).any([dim for dim in causes.dims if dim != "step"]).values]
+    shown = {str(step).capitalize(): causes.sel(step=step) for step in moved}
     lines(ax, shown)
     lines(ax, {"Total": causes.sum("step")}, color="black", linewidth=2.2)
     return finish(ax, PERCENT, zero=True)

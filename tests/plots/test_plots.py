@@ -91,6 +91,25 @@ def test_the_waterfall_is_in_weeks_and_ends_at_the_total(calls):
     np.testing.assert_allclose(heights, np.array([0.1, -0.3, -0.2]) * 365.25 / 7)
 
 
+@pytest.mark.parametrize(
+    ("steps", "drawn"),
+    [
+        (
+            {"valuation date": 1, "revised past data": np.nan, "new data": -3},
+            ["+1.0", "not measured", "\u22123.0", "\u22122.0"],
+        ),
+        ({"weights": 0, "revised past data": 0, "new data": 2, "roll-forward": 1}, ["0", "+3.0", "+3.0"]),
+        ({"new data": np.nan, "roll-forward": 1, "not separated": 4}, ["not measured", "+1.0", "+4.0", "+5.0"]),
+    ],
+)
+def test_the_waterfall_tells_a_step_that_was_not_measured_from_one_of_nothing(steps, drawn):
+    years = np.array([list(steps.values())]).T * 7 / 365.25
+    bridge = xr.Dataset({"expectation": (("step", "valued_age"), years)}, {"step": list(steps), "valued_age": [65]})
+    ax = plots.waterfall(bridge, ax=new_axes())
+    assert [text.get_text().replace("\n", " ") for text in ax.texts] == drawn
+    assert len(ax.patches) == len(drawn) - drawn.count("not measured")
+
+
 def test_rates_are_standardised_to_the_mean_exposure(calls):
     men, surface = calls["standardised_rates"][0]
     observed = plots.standardised_rates(men, surface, ax=new_axes()).lines[0].get_ydata()

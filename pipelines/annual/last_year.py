@@ -1,19 +1,24 @@
 """With no earlier folder to compare with: last year's run, made again from this year's data."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import xarray as xr
 
 from ...core.datasets.dimensions import combine, members
-from ...core.errors import ignored_warnings
+from ...core.errors import InputError, ignored_warnings
 from ...core.pandemic import FIRST_YEAR as PANDEMIC_YEAR
+from .illustration import SampleBasis, default_base
 from .movement import Previous
 from .planning import Plan, Request, planned
 from .recipes import LATEST_WEIGHTED, RECIPES
 
 
-def last_years_run(experience: xr.Dataset, request: Request, plan: Plan) -> Previous:
-    """By the version before, if this run is its version's own year; otherwise by this run's recipe, a year earlier."""
+def last_years_run(experience: xr.Dataset, request: Request, plan: Plan, basis: SampleBasis) -> Previous:
+    """By the version before, if this run is its version's own year; otherwise by this run's recipe, a year earlier.
+
+    `basis` is what this run's options would have given that one.
+    """
     last = int(plan.experience.year[-1])
     earlier = replace(request, last_year=last - 1)
     if plan.settings.recipe == f"CMI_{last}" and f"CMI_{last - 1}" in RECIPES:
@@ -26,5 +31,11 @@ def last_years_run(experience: xr.Dataset, request: Request, plan: Plan) -> Prev
         parts = [
             (labels, then.settings.initial_rates(then.settings.fit(part))) for labels, part in members(then.experience)
         ]
+        initial = combine(parts)
+        if basis.base is None:
+            with suppress(InputError):  # That run would have had no values.
+                year = initial.attrs["foundation_year"]
+                tables = [(labels, default_base(part, year)) for labels, part in members(then.experience)]
+                basis = replace(basis, base=combine(tables))
     described = f"{then.settings.recipe}'s recipe on the same data to {last - 1}"
-    return Previous(combine(parts), then.experience, None, [], described)
+    return Previous(initial, then.experience, basis, [], described, is_remade=True)

@@ -1,7 +1,9 @@
-"""Why this year's rates and values differ from the last run's, in steps that add up exactly."""
+"""Why this year's rates and values differ from the last run's, on one basis, in steps that add up exactly."""
 
 import json
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cache
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -9,7 +11,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ... import data
+from ... import apc, data
 from ...core.datasets import (
     ExperienceConventions,
     InitialRatesConventions,
@@ -18,12 +20,15 @@ from ...core.datasets import (
     weights_of,
     with_weights,
 )
-from ...core.errors import InputError
+from ...core.errors import InputError, MortlabError
 from ...core.fitting.fits import Fit
+from ...core.pandemic import FIRST_YEAR as PANDEMIC_YEAR
+from ...data.shock_detection import counted_years
 from .folder import BASE_TABLE, DEFAULTS, EXPERIENCE, check_whole_run
 from .illustration import SampleBasis
 from .settings import Settings
 
+PREVIOUS, CURRENT = "previous", "current"
 SETTINGS, WEIGHTS, REVISED = "method and settings", "weights", "revised past data"
 NEW, ROLLED = "new data", "roll-forward"
 # Smaller than this, a refit's difference from the stored rates is the optimiser's rounding.
@@ -32,13 +37,14 @@ _SAME = 1e-6
 
 @dataclass(frozen=True, eq=False)
 class Previous:
-    """What an earlier refresh stored."""
+    """What an earlier refresh stored. One that `is_remade` from this run's data cannot show revisions to it."""
 
     initial: xr.Dataset
     experience: xr.Dataset
-    base: xr.Dataset | None
+    basis: SampleBasis
     notes: list[str]
     described: str = "the previous run"
+    is_remade: bool = False
 
 
 def load_previous(folder: str | PathLike[str]) -> Previous:
@@ -46,49 +52,106 @@ def load_previous(folder: str | PathLike[str]) -> Previous:
     path, notes = Path(folder), check_whole_run(folder)
     base = data.load(path / BASE_TABLE) if (path / BASE_TABLE).is_file() else None
     experience = require(data.load(path / EXPERIENCE), "experience")
-    return Previous(data.read_initial_rates(path / DEFAULTS), experience, base, notes)
+    initial = data.read_initial_rates(path / DEFAULTS)
+    try:
+        basis = SampleBasis.of_run(initial, experience, base)
+    except (ValueError, TypeError):
+        raise InputError(f"The basis of the values, as recorded in {path / DEFAULTS}, cannot be read.") from None
+    return Previous(initial, experience, basis, notes)
 
 
-def movement(
-    before: xr.Dataset,
-    earlier: xr.Dataset,
-    experience: xr.Dataset,
-    fit: Fit,
-    settings: Settings,
-    basis: SampleBasis | None,
-) -> xr.Dataset:
-    """One population's movement, by `step`, from "previous" through each cause to "current".
+@dataclass(frozen=True, eq=False)
+class Stages:
+    """The rates and values after each cause, by `step`. They are missing at a stage that is among the `failures`."""
+
+    levels: xr.Dataset
+    failures: list[MortlabError]
+
+
+def stages(
+    earlier: Previous, experience: xr.Dataset, fit: Fit, settings: Settings, basis: SampleBasis | None
+) -> Stages:
+    """One population's figures, from the previous run's rates to this run's, all on this run's basis.
 
     Each stage changes one thing: this run's settings on the earlier deaths and exposure; this run's weights on those
     years, if they differ; its own figures, cut back to the earlier last year; all of them, at the earlier foundation
     year; and the foundation year.
     """
-    last, foundation = int(earlier.year[-1]), InitialRatesConventions.of(before).foundation_year
-    known = _with_dropped_years(experience.sel(year=slice(None, last)), earlier, settings.first_year_to(last))
-    unrevised = _unrevised(known, earlier)
-    weights_now = _weights(known)
-    weights_then = _weights(earlier).reindex_like(weights_now).fillna(weights_now)
-    refitted = settings.initial_rates(settings.fit(with_weights(unrevised, weights_then)))
-    reweighted = {} if weights_then.equals(weights_now) else {WEIGHTS: settings.initial_rates(settings.fit(unrevised))}
-    stored, again = xr.align(rates_by_age(before), rates_by_age(refitted), join="outer")
-    same = refitted.attrs["foundation_year"] == foundation and bool((abs(stored - again).to_array() < _SAME).all())
-    stages = {
-        "previous": before,
-        SETTINGS: before if same else refitted,
-        **reweighted,
-        REVISED: settings.initial_rates(settings.fit(known)),
-        NEW: settings.initial_rates(fit, step_back=int(experience.year[-1]) - refitted.attrs["foundation_year"]),
-        ROLLED: settings.initial_rates(fit),
-    }
-    levels = [rates_by_age(stage) for stage in stages.values()]
+    found, failures = {PREVIOUS: earlier.initial}, []
+    between = _between(earlier, experience, fit, settings)
+    for step, rates in between.items():
+        try:
+            found[step] = rates()
+        except MortlabError as error:
+            failures.append(error)
+    found[ROLLED] = settings.initial_rates(fit)
+
+    levels = [rates_by_age(stage) for stage in found.values()]
     if basis is not None:
-        ages = basis.ages(*stages.values())
-        values = [basis.values(stage, ages).rename(age="valued_age") for stage in stages.values()]
+        ages = basis.ages(*found.values())
+        values = [basis.values(stage, ages).rename(age="valued_age") for stage in found.values()]
         levels = [rates.assign(own) for rates, own in zip(levels, values, strict=True)]
-    level = xr.concat(levels, "step", join="inner", combine_attrs="drop").assign_coords(step=list(stages))
-    current = level.isel(step=[-1]).assign_coords(step=["current"])
-    steps = xr.concat([level.isel(step=[0]), level.diff("step"), current], "step")
-    return steps.assign_attrs(previous_last_year=last, previous_foundation_year=foundation)
+    level = xr.concat(levels, "step", join="inner", combine_attrs="drop").assign_coords(step=list(found))
+    attrs = {
+        "previous_last_year": int(earlier.experience.year[-1]),
+        "previous_foundation_year": InitialRatesConventions.of(earlier.initial).foundation_year,
+        "previous": earlier.described,
+    }
+    return Stages(level.reindex(step=[PREVIOUS, *between, ROLLED]).assign_attrs(attrs), failures)
+
+
+def steps_of(levels: xr.Dataset) -> xr.Dataset:
+    """The first level, each change, and the last level."""
+    current = levels.isel(step=[-1]).assign_coords(step=[CURRENT])
+    return xr.concat([levels.isel(step=[0]), levels.diff("step"), current], "step").assign_attrs(levels.attrs)
+
+
+def _between(
+    earlier: Previous, experience: xr.Dataset, fit: Fit, settings: Settings
+) -> dict[str, Callable[[], xr.Dataset]]:
+    """How to find the initial rates at each stage between the two runs."""
+    before, then, last = earlier.initial, earlier.experience, int(earlier.experience.year[-1])
+
+    @cache
+    def known() -> xr.Dataset:
+        if last < experience.year[0]:
+            raise InputError(f"The previous run's data ends in {last}, before this run's starts.")
+        return _with_dropped_years(experience.sel(year=slice(None, last)), then, settings.first_year_to(last))
+
+    def refitted() -> xr.Dataset:
+        weights = _weights(then).reindex_like(_weights(known())).fillna(_weights(known()))
+        rates = _rates_of(with_weights(_unrevised(known(), then), weights), settings)
+        return before if _are_same(before, rates) else rates
+
+    def with_new_years() -> xr.Dataset:
+        foundation, surface = last - settings.split["step_back"], fit.surface
+        if foundation < PANDEMIC_YEAR:
+            # An overlay is nothing until then, so it arrives with the roll-forward.
+            surface = surface.drop_vars(["overlay", "overlay_half_life"], errors="ignore")
+        return apc.initial_rates(surface, **{**settings.split, "step_back": int(experience.year[-1]) - foundation})
+
+    between = {
+        SETTINGS: refitted,
+        WEIGHTS: lambda: _rates_of(_unrevised(known(), then), settings),
+        REVISED: lambda: _rates_of(known(), settings),
+        NEW: with_new_years,
+    }
+    if not _weights_differ(then, experience):
+        del between[WEIGHTS]
+    return between
+
+
+def _rates_of(experience: xr.Dataset, settings: Settings) -> xr.Dataset:
+    """On data in which no year of the pandemic counts, a model with an overlay is the same model without one."""
+    if max(counted_years(experience), default=0) < PANDEMIC_YEAR:
+        settings = replace(settings, options={k: v for k, v in settings.options.items() if k != "overlay_half_life"})
+    return settings.initial_rates(settings.fit(experience))
+
+
+def _are_same(before: xr.Dataset, refitted: xr.Dataset) -> bool:
+    stored, again = xr.align(rates_by_age(before), rates_by_age(refitted), join="outer")
+    years = {InitialRatesConventions.of(rates).foundation_year for rates in (before, refitted)}
+    return len(years) == 1 and bool((abs(stored - again).to_dataarray() < _SAME).all())
 
 
 def _with_dropped_years(known: xr.Dataset, earlier: xr.Dataset, first_year: int) -> xr.Dataset:
@@ -135,6 +198,11 @@ def _weights(experience: xr.Dataset) -> xr.DataArray:
     return everywhere if weights is None else everywhere * weights
 
 
+def _weights_differ(earlier: xr.Dataset, experience: xr.Dataset) -> bool:
+    then, now = xr.align(_weights(earlier), _weights(experience), join="inner")
+    return bool((abs(then - now) > 0).any())
+
+
 def changed_settings(previous: Previous, experience: xr.Dataset, settings: str) -> list[str]:
     """The names of the settings that differ between two runs, with those that their experience carries."""
     before = _recorded_settings(previous.initial) | _treatment(previous.experience)
@@ -142,8 +210,7 @@ def changed_settings(previous: Previous, experience: xr.Dataset, settings: str) 
     if now.get("years") is not None and now["years"] == before.get("years"):
         del now["first_year"]  # It moves with the last year.
     changed = [name.replace("_", " ") for name in now if before.get(name) != now[name]]
-    then, current = xr.align(_weights(previous.experience), _weights(experience), join="inner")
-    return [*changed, "weights"] if (abs(then - current) > 0).any() else changed
+    return [*changed, "weights"] if _weights_differ(previous.experience, experience) else changed
 
 
 def _recorded_settings(initial: xr.Dataset) -> dict[str, Any]:

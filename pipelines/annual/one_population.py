@@ -1,5 +1,6 @@
 """Everything that a refresh computes for one sex of one population."""
 
+from dataclasses import replace
 from typing import Any
 
 import xarray as xr
@@ -12,8 +13,9 @@ from ...core.fitting.shock_warning import Shocks
 from ...core.wording import either
 from ...psplines import PSplineFit
 from ..research.intervals import initial_rate_intervals
-from .illustration import INTEREST, LONG_TERM_RATE, LONG_TERM_RATES, SampleBasis, default_base
-from .movement import Previous, movement
+from .bridge import bridge
+from .illustration import SampleBasis, default_base, in_words
+from .movement import Previous, stages, steps_of
 from .settings import Settings
 
 # With fewer deaths a year than this, a five-year band's improvement is uncertain by more than its own size.
@@ -25,7 +27,7 @@ def refresh_member(
     shocks: Shocks,
     *,
     settings: Settings,
-    base: xr.Dataset | None,
+    asked: SampleBasis,
     earlier: Previous | None,
     paths: int,
 ) -> dict[str, Any]:
@@ -43,22 +45,29 @@ def refresh_member(
 
     # The rates are the result. A table or an earlier run that mortlab chose must not cost the user them.
     try:
-        table = earlier.base if base is None and earlier is not None else base
+        table = asked.base
+        if table is None and earlier is not None and not earlier.is_remade:
+            table = earlier.basis.base
         if table is None:
             table = default_base(experience, initial.attrs["foundation_year"])
-        chosen = SampleBasis(_part_for(table, experience), f"{int(experience.year[-1]) + 1}-07-01")
-        rates = xr.DataArray(list(LONG_TERM_RATES), {"rate": list(LONG_TERM_RATES)})
+        chosen = replace(asked, base=_part_for(table, experience))
+        rates = xr.DataArray(chosen.long_term_rates, {"rate": chosen.long_term_rates})
         result["samples"] = chosen.values(initial, chosen.ages(initial), rates).rename(rate="long_term_rate")
         result["base"], basis = chosen.base, chosen
     except InputError as error:
-        if base is not None:
-            raise
+        if asked.is_asked_for:
+            raise InputError(f"The sample values on {in_words(asked.date)} cannot be found: {error}") from None
         notes.append(warn(f"There are no sample values: {error}", MortlabWarning))
     if earlier is not None:
         try:
-            before, then = _part_for(earlier.initial, experience), _part_for(earlier.experience, experience)
-            steps = movement(before, then, experience, fit, settings, basis)
-            result["movement"] = steps.assign_attrs(previous=earlier.described)
+            own = _previous_for(earlier, experience)
+            found = stages(own, experience, fit, settings, basis)
+            if found.failures:
+                message = f"Some causes of the change cannot be measured, so are shown together: {found.failures[0]}"
+                notes.append(warn(message, MortlabWarning))
+            else:
+                result["movement"] = steps_of(found.levels)
+            result["bridge"] = bridge(found.levels, own, basis)
         except MortlabError as error:
             notes.append(warn(f"The movement cannot be shown: {error}", MortlabWarning))
 
@@ -81,10 +90,10 @@ def _valuation_options(basis: SampleBasis | None, initial: xr.Dataset) -> dict[s
         return {}
     ages = [age for age in basis.ages(initial) if age in (55, 65, 75, 85)] or basis.ages(initial)[:1]
     return {
-        "long_term_rate": LONG_TERM_RATE,
+        "long_term_rate": basis.long_term_rate,
         "base": basis.base,
         "date": basis.date,
-        "interest": INTEREST,
+        "interest": basis.interest,
         "ages": ages,
     }
 
@@ -99,6 +108,12 @@ def _without_shock(
     if basis is not None:
         effect = effect.assign(basis.values(calm, basis.ages(calm)).rename(age="valued_age"))
     return effect.drop_attrs().assign_attrs(years=spans(shock))
+
+
+def _previous_for(earlier: Previous, member: xr.Dataset) -> Previous:
+    initial, experience = _part_for(earlier.initial, member), _part_for(earlier.experience, member)
+    base = None if earlier.basis.base is None else _part_for(earlier.basis.base, member)
+    return replace(earlier, initial=initial, experience=experience, basis=replace(earlier.basis, base=base))
 
 
 def _part_for(dataset: xr.Dataset, member: xr.Dataset) -> xr.Dataset:

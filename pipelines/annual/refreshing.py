@@ -12,9 +12,12 @@ import xarray as xr
 from ...core import limits, parallel
 from ...core.datasets import noted, sex_of
 from ...core.datasets.dimensions import combine, label, members
+from ...core.dates import DateLike
 from ...core.errors import InputError, MortlabError, MortlabWarning, warn
 from ...core.fitting.fits import Fit, FitSet
 from ...core.unused import warn_unused
+from .bridge import STEPS
+from .illustration import SampleBasis
 from .last_year import last_years_run
 from .movement import REVISED, Previous, changed_settings, load_previous
 from .one_population import refresh_member
@@ -52,16 +55,21 @@ class Refresh:
     base : xarray.Dataset or None
         The illustrative base table.
     samples : xarray.Dataset or None
-        `annuity` and `expectation` (long_term_rate, age) on that table.
+        `annuity` and `expectation` (long_term_rate, age) on that table, at 1%, 1.5%, 2% and the run's own rate.
     intervals : xarray.Dataset or None
         The fit's 95% bounds for the rates and the values; for P-splines and Whittaker-Henderson only.
     movement : xarray.Dataset or None
-        The change from the previous run, by `step`. Under a later recipe with no previous run, it is the change from
-        last year's recipe on the same data.
+        The change from the previous run, by `step`, with both runs' rates valued on this run's date and basis. Under a
+        later recipe with no previous run, it is the change from last year's recipe on the same data. It is None if a
+        step cannot be fitted.
     without_shock : xarray.Dataset or None
         Rates and values with the years of any shock weighted out.
     failures : dict
         The error of each sex or population that could not be refreshed.
+    bridge : xarray.Dataset or None
+        As `movement`, but "previous" is the figure that the previous run printed. The steps "valuation date",
+        "long-term rate", "interest" and "base table" lead from that to `movement`'s. A step that could not be measured
+        is NaN, and "not separated" is what such steps come to between them.
     """
 
     initial: xr.Dataset
@@ -73,6 +81,7 @@ class Refresh:
     movement: xr.Dataset | None
     without_shock: xr.Dataset | None
     failures: Mapping[str, str]
+    bridge: xr.Dataset | None = None
 
     def save(self, folder: str | PathLike[str], *, force: bool = False, executor: Executor | None = None) -> None:
         """Write the rates, the report, the workbook, the data used and their manifest: all of them or none.
@@ -122,6 +131,9 @@ def refresh(
     half_life: float | None = None,
     year_weights: Mapping[int, float] | None = None,
     shock_years: str | None = None,
+    long_term_rate: float | str | None = None,
+    interest: float | str | None = None,
+    date: DateLike | None = None,
     **options: Any,
 ) -> Refresh:
     """Rebuild the default initial rates for each sex or population, by one version's recipe.
@@ -168,6 +180,13 @@ def refresh(
     shock_years : {"auto"}, optional
         Give weight 0 to the years that look like a shock, and let P-splines and Whittaker-Henderson allow for
         overdispersion. The notes say what was done. By default the recipe stands, and shocks are warned of.
+    long_term_rate : float or str, optional
+        Of every value and projection that the run shows, as 0.0125 or "1.25%". By default 1.5%, as an illustration.
+        Like `interest` and `date`, it does not move the initial rates, and is not taken from the previous run.
+    interest : float or str, optional
+        Of the annuities that the run shows. By default 5%.
+    date : str or datetime.date, optional
+        The calculation date of the values that the run shows. By default 1 July of the year after the last year.
     **options
         The model's own. The later recipes take one number for `smoothing`, as the S of the period term.
 
@@ -179,7 +198,8 @@ def refresh(
     Raises
     ------
     InputError
-        If the data does not suit the recipe, or the previous run cannot be used.
+        If the data does not suit the recipe, the previous run cannot be used, or a basis that was given cannot
+        be valued.
     ConvergenceError
         If no member's fit converges. If only some fail, they are left out with a warning.
 
@@ -207,12 +227,14 @@ def refresh(
     plan = planned(experience, request)
     used, settings, notes = plan.experience, plan.settings, list(plan.notes)
     last, recorded = int(used.year[-1]), settings.recorded()
+    basis_after = partial(SampleBasis.parsed, base=base, long_term_rate=long_term_rate, interest=interest, date=date)
+    basis = basis_after(last)
     earlier = None if previous is None else load_previous(previous)
     if earlier is not None:
         notes += _check_previous(earlier, used, recorded)
     elif settings.recipe != CMI_2009.name:
         try:
-            earlier = last_years_run(experience, request, plan)
+            earlier = last_years_run(experience, request, plan, basis_after(last - 1))
         except MortlabError as error:
             notes.append(f"The change since last year cannot be shown: {error}")
 
@@ -220,7 +242,7 @@ def refresh(
     _warn_of_unused(settings, paths)
     parts = list(members(used))
     shocks = [shocks_of(used, selection, options.get("weights"), plan.allowed_for) for selection, _ in parts]
-    one = partial(refresh_member, settings=settings, base=base, earlier=earlier, paths=paths)
+    one = partial(refresh_member, settings=settings, asked=basis, earlier=earlier, paths=paths)
     tasks = [partial(one, part, shock) for (_, part), shock in zip(parts, shocks, strict=True)]
     done, failures = [], {}
     results = parallel.run(tasks, executor, progress, [label(selection) for selection, _ in parts])
@@ -236,12 +258,16 @@ def refresh(
 
     def gathered(name: str) -> xr.Dataset | None:
         found = [(selection, own[name]) for selection, own in done if name in own]
-        return combine(found) if found else None
+        if not found:
+            return None
+        whole = combine(found)
+        # Members whose steps differ are stacked in alphabetical order.
+        return whole.sel(step=[step for step in STEPS if step in whole.step]) if "step" in whole.dims else whole
 
     initial = combine([(selection, own["initial"]) for selection, own in done])
-    initial = initial.assign_attrs(noted(initial.attrs, notes), refresh=recorded, last_data_year=last)
+    initial = initial.assign_attrs(noted(initial.attrs, notes), refresh=recorded, last_data_year=last, **basis.attrs())
     fits = FitSet(tuple((selection, own["fit"]) for selection, own in done))
-    extras = {name: gathered(name) for name in ("base", "samples", "intervals", "movement", "without_shock")}
+    extras = {name: gathered(name) for name in ("base", "samples", "intervals", "movement", "without_shock", "bridge")}
     return Refresh(initial, used, fits, **extras, failures={name: str(e) for name, e in failures.items()})
 
 

@@ -50,8 +50,8 @@ class Settings:
         cut = judged(cut.sel(age=own.age.values, year=slice(int(own.year[0]), None)))
         return single(fitter(self.method, **self.options)(adjusted_exposure(cut) if self.adjust_exposure else cut))
 
-    def initial_rates(self, fit: Fit, **changes: Any) -> xr.Dataset:
-        rates = apc.initial_rates(fit.surface, **{**self.split, **changes})
+    def initial_rates(self, fit: Fit) -> xr.Dataset:
+        rates = apc.initial_rates(fit.surface, **self.split)
         return rates if self.recipe == CMI_2009.name else rates.assign_attrs(recipe=self.recipe)
 
     def recorded(self) -> str:

@@ -30,14 +30,17 @@ _SUBJECTS = {
     "Adjusting the projection": "percentage minimum then after hold-last-year",
     "MP scales": "scale cohort-share jump-off-year",
     "An imported projection": "sheet projection-column kind",
+    "The values shown": "",
     "The base table": "base base-date base-period base-sheet base-column extend-base",
     "Dates and conventions": "date interest timing timing-date old-age-scenario",
     "Reading files": "population exposure age-definition open-age decimal dash columns",
     "Output": "out report chart components rebase save-parameters residuals force csv verbose",
     "Running": "jobs scheduler",
 }
-# A refresh's --ages are those that it fits.
-_MOVED = {("refresh", "ages"): "The recipe"}
+# A refresh's --ages are those that it fits, and its basis moves none of its rates.
+_MOVED = {("refresh", "ages"): "The recipe"} | {
+    ("refresh", flag): "The values shown" for flag in ("long-term", "interest", "date")
+}
 
 
 class GroupedCommand(TyperCommand):

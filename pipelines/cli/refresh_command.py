@@ -61,6 +61,11 @@ def refresh(
     force: Force = False,
     csv: Csv = False,
     verbose: Verbose = False,
+    long_term: Annotated[str | None, text("RATE", "The long-term rate of the values shown. Default 1.5%.")] = None,
+    interest: Annotated[str | None, text("RATE", "The annuities' rate of interest. Default 5%.")] = None,
+    date: Annotated[
+        str | None, text("DATE", "The date of the values shown. By default 1 July after the last year.")
+    ] = None,
     *,
     weighting: Weighting,
     modelling: Modelling,
@@ -76,6 +81,7 @@ def refresh(
     Examples:
       mortlab refresh --recipe CMI_2022 --last-year 2012 --out denmark
       mortlab refresh ons.xlsx --last-year 2008 --previous run2007 --out run2008
+      mortlab refresh --long-term 1.25% --interest 4% --date 2012-12-31 --out year_end
     """
     from ...core.datasets import notes_of
     from ...core.parallel import spare_core
@@ -84,7 +90,7 @@ def refresh(
     from ..annual.recipes import recipe_named
     from ..models import model_name
     from ..report.refresh_files import NAMES, check_folder
-    from ..report.refresh_tables import SHOCK_FORMATS, members_of, scope
+    from ..report.refresh_tables import SHOCK_FORMATS, comparison, members_of, sample_basis, scope
 
     check_folder(out, force)
     is_later = recipe_named(recipe).is_later if recipe else pandemic == "overlay"
@@ -118,6 +124,9 @@ def refresh(
             correct_exposure=correct_exposure,
             previous=previous,
             base=table,
+            long_term_rate=long_term,
+            interest=interest,
+            date=date,
             paths=paths,
             split={name: value for name, value in split.items() if value is not None},
             executor=spare or running.executor,
@@ -134,9 +143,12 @@ def refresh(
     terminal.notes(notes_of(result.initial.attrs), csv, verbose)
     if csv:
         terminal.show(long_table(result.initial), csv=True)
+    elif about := f"{sample_basis(result)} {comparison(result)}".strip():
+        terminal.say(f"\n{about}")
     for member in () if csv else members_of(result):
+        terminal.say(f"\n{member.headline()}")
         terminal.show(member.rates(10, 100), ".2%", f"{member.name}: initial rates")
-        if (moved := member.movement("expectation")) is not None:
+        if (moved := member.bridge("expectation")) is not None:
             terminal.show(moved[moved["age"] % 10 == 5], ".3f", f"{member.name}: movement in the expectation of life")
         shock = member.shock_effect()
         if shock is not None and result.without_shock is not None:

@@ -1,10 +1,10 @@
 """The report of one model's fit."""
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from ... import plots
+from ...core.datasets import described
 from ...core.fitting.fits import Fit
 from ...core.fitting.simulation import Simulation
 from ...leecarter import Bootstrap
@@ -12,7 +12,15 @@ from ...plots.style import basis_of
 from ...psplines import PSplineFit, WhittakerFit
 from ..research.diagnostics import fit_measures
 from .page import Chart, Notes, Section, chart, render
-from .text_tables import pairs, table
+from .plain_words import in_plain_words
+from .text_tables import Table, pairs
+
+
+def diagnostics(caption: str, fit: Fit) -> Table:
+    rows = [
+        [name, f"{size:,}" if isinstance(size, int) else f"{size:,.2f}"] for name, size in fit_measures(fit).items()
+    ]
+    return Table(caption, [], rows, [False, True])
 
 
 def fit_report(fit: Fit, experience: xr.Dataset, paths: Simulation) -> bytes:
@@ -30,9 +38,7 @@ def fit_report(fit: Fit, experience: xr.Dataset, paths: Simulation) -> bytes:
     fan = chart(plots.fan, paths.percentiles([2.5, 25, 50, 75, 97.5]), ages, experience=experience)
     residuals = [chart(plots.residuals_by, fit.residuals, by) for by in ("age", "year", "cohort")]
     sections = [
-        Section(
-            "Result", [[table("Diagnostics", pd.DataFrame([fit_measures(fit)]), ",.2f", wide=True)], Notes(fit.notes)]
-        ),
+        Section("Result", [[diagnostics("Diagnostics", fit)], Notes(fit.notes)]),
         Section(
             "Fit and forecast",
             [
@@ -43,6 +49,6 @@ def fit_report(fit: Fit, experience: xr.Dataset, paths: Simulation) -> bytes:
         ),
         Section("Penalties" if isinstance(fit, PSplineFit) else "Parameters", [own]),
         Section("Residuals", [[chart(plots.residual_heatmap, fit.residuals), *residuals]]),
-        Section("Settings and checksums", [[pairs("The fit", {k: v for k, v in attrs.items() if k != "notes"})]]),
+        Section("Settings and checksums", [[pairs("The fit", in_plain_words(described(attrs)))]]),
     ]
     return render(basis_of(surface), f"Source: {attrs.get('source', 'not stated')}.", sections)

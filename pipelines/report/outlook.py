@@ -1,65 +1,72 @@
 """The part of a refresh's report that shows how wrong the projection may turn out."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
+import pandas as pd
 import xarray as xr
 
-from ... import plots, projector, valuation
-from ...core.datasets import OLDEST, notes_of
-from ...core.fitting.forecast_error import METHOD, SHIPPED
+from ... import plots, valuation
+from ...core.datasets import notes_of
 from ...core.rates import percent
-from ..annual.illustration import INTEREST, LONG_TERM_RATE
-from ..research.forecast_intervals import percentiles_of, value_intervals
+from ..research.forecast_intervals import percentiles_of
 from .page import Block, Notes, chart
-from .text_tables import table
+from .refresh_tables import LEVEL, MEASURES, Member, by_member
+from .text_tables import Table
 
-if TYPE_CHECKING:
-    from ..annual.refreshing import Refresh
-    from .refresh_tables import Member
-
-_YEARS_SHOWN, _LEVEL = 30, 0.95
+_YEARS_SHOWN = 30
+_AGES = (55, 65, 75, 85)
 _PERCENTILES = np.array([2.5, 10, 25, 50, 75, 90, 97.5])
 
 
-def outlook(result: Refresh, members: list[Member]) -> list[Block]:
+def outlook(members: list[Member]) -> list[Block]:
     """The fan of life expectancy, and the sample values' forecast intervals."""
     charts, tables, notes = [], [], []
-    year = int(result.initial.attrs["last_data_year"]) + 1
-    for member in members:
-        base, samples = member.part(result.base), member.part(result.samples)
-        if base is None or samples is None:
-            continue
-        projection = projector.converge(member.initial, LONG_TERM_RATE, to_year=year + OLDEST)
-        if projection.attrs.get(METHOD) not in SHIPPED:
-            return ["There is no forecast interval: constants ship only for a refresh by PSAC or APCI."]
-        fan = _fan(projection, base, member.headline_age, year)
+    for member, frame in by_member(members, Member.forecast_intervals):
         title = f"Period expectation of life at {member.headline_age}, with the forecast's intervals"
-        charts.append(chart(plots.value_fan, fan, title=title, basis=member.name))
-        ages = [age for age in (55, 65, 75, 85) if age in samples.age.dropna("age")] or [member.headline_age]
-        values = value_intervals(projection, base, ages=ages, date=f"{year}-07-01", interest=INTEREST, level=_LEVEL)
-        frame = values.reset_coords(drop=True).to_dataframe()
-        frame = frame[[f"{name}{side}" for name in ("expectation", "annuity") for side in ("", "_lower", "_upper")]]
-        frame.columns = [column.replace("_", ", ") for column in frame]
-        tables.append(
-            table(f"{member.name}: the forecast's {_LEVEL:.0%} intervals, for cohorts", frame.reset_index(), ".2f")
-        )
-        notes += [note for note in notes_of(values.attrs) if "error" in note and note not in notes]
+        charts.append(chart(plots.value_fan, _fan(member), title=title, basis=member.name))
+        shown = frame[frame["age"].isin([*_AGES, member.headline_age])]
+        tables.append(interval_table(f"{member.name}: the forecast's intervals, for cohorts", shown))
+        notes += _forecast_notes(member)
+    if not charts:
+        reason = "There is no forecast interval: past forecasts' errors are known only for the PSAC and APCI models."
+        return [reason] if any(member.basis.base is not None for member in members) else []
     about = (
-        "There are two kinds of interval in this report. The forecast's, here, is how far such projections have turned "
-        "out from what happened, so is the one to use for risk. The fit's, under Components and Sample values, is only "
-        f"the doubt in today's smoothed rates, and is far narrower. The long-term rate is {percent(LONG_TERM_RATE)}."
+        "These intervals show how far such projections have turned out from what happened, so are the ones to use for "
+        f"risk. They assume a long-term rate of {percent(members[0].basis.long_term_rate)}. The charts use each "
+        "year's death rates alone, and the tables follow each life through later years' rates."
     )
-    return [about, charts, tables, Notes(notes)] if charts else []
+    if any(member.fit_intervals() is not None for member in members):
+        about += (
+            " The fit's intervals, under Components and Sample values, are only the doubt in today's smoothed rates."
+        )
+    return [about, charts, tables, Notes(list(dict.fromkeys(notes)))]
 
 
-def _fan(projection: xr.Dataset, base: xr.Dataset, age: int, year: int) -> xr.DataArray:
+def interval_table(caption: str, frame: pd.DataFrame) -> Table:
+    """Each value beside its interval."""
+
+    def cells(row: dict[str, float], name: str) -> list[str]:
+        return [f"{row[name]:.2f}", f"{row[f'{name}_lower']:.2f}\N{EN DASH}{row[f'{name}_upper']:.2f}"]
+
+    rows = [[str(row["age"]), *(c for name in MEASURES for c in cells(row, name))] for row in frame.to_dict("records")]
+    interval = f"{LEVEL:.0%} interval"
+    return Table(caption, ["age", "expectation", interval, "annuity", interval], rows, [True] * 5)
+
+
+def _forecast_notes(member: Member) -> list[str]:
+    """Those that the intervals add to the notes of the rates and the table, which the report has elsewhere."""
+    elsewhere = {*notes_of(member.projection.attrs), *notes_of(member.basis.table.attrs)}
+    return (
+        [] if member.forecast is None else [note for note in notes_of(member.forecast.attrs) if note not in elsewhere]
+    )
+
+
+def _fan(member: Member) -> xr.DataArray:
+    basis, last = member.basis, int(member.initial.attrs["last_data_year"])
+    years = range(min(last, basis.date.year), max(last, basis.date.year) + _YEARS_SHOWN)
+
     def measure(paths: xr.Dataset) -> xr.Dataset:
-        years = range(year - 1, year + _YEARS_SHOWN)
         return valuation.expectation(
-            paths, base, ages=age, date=f"{year}-01-01", years=years, basis="period"
+            paths, basis.table, ages=member.headline_age, date=basis.date, years=years, basis="period"
         ).to_dataset()
 
-    return percentiles_of(measure, projection, _PERCENTILES)["expectation"]
+    return percentiles_of(measure, member.projection, _PERCENTILES)["expectation"]

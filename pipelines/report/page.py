@@ -1,6 +1,7 @@
 """A report as sections of text, tables and charts, rendered as one HTML file that needs no network."""
 
 import base64
+import datetime as dt
 import io
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -18,6 +19,7 @@ from ...data.format_version import stamp
 from ...data.writing.atomic import temporary_files
 from ...data.writing.spreadsheets import INDEPENDENT
 from ...plots.style import SIZE
+from ..annual.illustration import in_words
 from .margins import fit_margins
 from .text_tables import Table
 
@@ -81,12 +83,17 @@ def _drawn(sections: Sequence[Section], executor: parallel.Executor) -> dict[Cha
     return drawn
 
 
+def made() -> str:
+    """When, and by which version."""
+    return f"Run on {in_words(dt.date.today())} with mortlab {stamp()['mortlab_version']}"
+
+
 def render(title: str, lead: str, sections: Sequence[Section], executor: parallel.Executor = None) -> bytes:
     source = (files(__package__) / "templates" / "report.html").read_text(encoding="utf-8")
     template = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(source)
     shown = [section for section in sections if any(section.blocks)]
     pictures = _drawn(shown, executor)
     page = template.render(
-        title=title, lead=lead, sections=shown, pictures=pictures, stamp=stamp(), independent=INDEPENDENT
+        title=title, lead=lead, sections=shown, pictures=pictures, stamp=stamp(), made=made(), independent=INDEPENDENT
     )
     return page.encode(errors="replace")

@@ -10,7 +10,9 @@ from ...core.errors import spans
 from ...core.rates import percent
 from ...plots.style import basis_of
 from ...valuation.samples import POINTS
+from ..annual.illustration import in_words
 from .page import Block, Notes, Section, chart, render
+from .plain_words import in_plain_words
 from .text_tables import pairs, table
 
 
@@ -26,7 +28,7 @@ def projection_report(projection: xr.Dataset, base: xr.Dataset, date: dt.date, i
         for basis in ("cohort", "period")
     ]
     basis_text = (
-        f"Values on {date:%d/%m/%Y} from {sample.attrs['base_table']}, with annuities yearly in advance at "
+        f"Values on {in_words(date)} from {sample.attrs['base_table']}, with annuities yearly in advance at "
         f"{percent(interest)}. A deferred expectation is that at the end of the deferment. "
         f"{sample.attrs.get('missing', '')}"
     )
@@ -59,7 +61,7 @@ def projection_report(projection: xr.Dataset, base: xr.Dataset, date: dt.date, i
         Section("Inputs", [inputs]),
         Section(
             "Settings and checksums",
-            [[pairs("The projection", described(projection.attrs))]],
+            [[pairs("The projection", in_plain_words(described(projection.attrs)))]],
         ),
     ]
     ages, years = spans(projection.age), spans(projection.year)

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import pandas as pd
@@ -12,16 +13,21 @@ import xarray as xr
 from ...core.datasets import SEXES, rates_by_age, sex_of
 from ...core.datasets.dimensions import label
 from ...core.fitting.fits import Fit
+from ...core.fitting.forecast_error import METHOD, SHIPPED
 from ...core.rates import WEEKS_IN_YEAR, percent
 from ...data.reading.vocabulary import ENGLAND_AND_WALES
-from ..annual.illustration import INTEREST, LONG_TERM_RATE
-from ..annual.movement import SETTINGS
+from ..annual.illustration import SampleBasis, in_words
+from ..annual.movement import CURRENT, NEW, PREVIOUS, REVISED, ROLLED
 from ..library import published
+from ..research.forecast_intervals import value_intervals
 
 if TYPE_CHECKING:
     from ..annual.refreshing import Refresh
 
 T = TypeVar("T")
+LEVEL = 0.95
+LAST_TIME, NOT_MEASURED = "last time", "not measured"
+MEASURES = ("expectation", "annuity")
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +55,25 @@ class Member:
         name = label(self.selection) or sex_of(self.initial) or "all lives"
         return f"{name.capitalize()}s" if name in ("male", "female") else name[0].upper() + name[1:]
 
+    @cached_property
+    def basis(self) -> SampleBasis:
+        return replace(basis_of_run(self.result), base=self.part(self.result.base))
+
+    @cached_property
+    def projection(self) -> xr.Dataset:
+        return self.basis.projection(self.initial)
+
+    @cached_property
+    def forecast(self) -> xr.Dataset | None:
+        """The sample values with the forecast's intervals, if the model has constants for them."""
+        samples = self.samples("expectation")
+        if samples is None or self.projection.attrs.get(METHOD) not in SHIPPED:
+            return None
+        basis, ages = self.basis, samples["age"].tolist()
+        return value_intervals(
+            self.projection, basis.table, ages=ages, date=basis.date, interest=basis.interest, level=LEVEL
+        )
+
     def rates(self, step: int = 1, top: int = 150) -> pd.DataFrame:
         """The foundation year's rates, at every `step`-th age."""
         frame = _frame(rates_by_age(self.initial))
@@ -61,29 +86,40 @@ class Member:
         frame = samples[measure].to_series().unstack("long_term_rate").rename(columns=percent).dropna()
         return frame.rename_axis(columns=None).reset_index()
 
-    def value_intervals(self) -> pd.DataFrame | None:
+    def forecast_intervals(self) -> pd.DataFrame | None:
+        """Each measure by age, with its `_lower` and `_upper`."""
+        columns = [f"{measure}{side}" for measure in MEASURES for side in ("", "_lower", "_upper")]
+        return None if self.forecast is None else _frame(self.forecast)[["age", *columns]]
+
+    def fit_intervals(self) -> pd.DataFrame | None:
+        """The same columns, for the doubt in the fitted rates alone."""
         bounds, samples = self.part(self.result.intervals), self.part(self.result.samples)
         if bounds is None or samples is None or "annuity" not in bounds:
             return None
         columns = {"age": bounds.valued_age.values}
-        for measure in ("expectation", "annuity"):
+        for measure in MEASURES:
             low, high = bounds[measure].transpose("percentile", ...).values
-            central = samples[measure].sel(long_term_rate=LONG_TERM_RATE, age=columns["age"]).values
-            columns |= {measure: central, f"{measure[0]}: lower": low, f"{measure[0]}: upper": high}
-        return pd.DataFrame(columns)
+            central = samples[measure].sel(long_term_rate=self.basis.long_term_rate).reindex(age=columns["age"]).values
+            columns |= {measure: central, f"{measure}_lower": low, f"{measure}_upper": high}
+        return pd.DataFrame(columns).dropna()
 
-    def movement(self, measure: str) -> pd.DataFrame | None:
-        """The previous figure, each cause and the current figure, by age."""
-        steps = self.part(self.result.movement)
+    def bridge(self, measure: str) -> pd.DataFrame | None:
+        """Last time's figure, each cause that arose and the current figure, by age."""
+        if (frame := self._steps(self.result.bridge, measure)) is None:
+            return None
+        arose = (frame != 0).any() | frame.columns.isin([PREVIOUS, REVISED, NEW, ROLLED, CURRENT])
+        frame = frame.loc[:, arose].assign(**dict.fromkeys(frame.columns[frame.isna().all()], NOT_MEASURED))
+        # A value's "previous" means one on this run's basis, as `Refresh.movement` has it.
+        return frame.rename(columns={PREVIOUS: LAST_TIME} if measure in MEASURES else {}).reset_index()
+
+    def _steps(self, dataset: xr.Dataset | None, measure: str) -> pd.DataFrame | None:
+        steps = self.part(dataset)
         if steps is None or measure not in steps:
             return None
-        frame = (
-            pd.DataFrame(steps[measure].transpose(..., "step").to_pandas())
-            .rename_axis("age")
-            .rename_axis(columns=None)
-            .dropna()
-        )
-        return (frame if frame[SETTINGS].any() else frame.drop(columns=SETTINGS)).reset_index()
+        frame = pd.DataFrame(steps[measure].transpose(..., "step").to_pandas()).rename_axis("age")
+        # A stack pads a member out to the others' ages.
+        frame = frame.rename_axis(columns=None).dropna(subset=[PREVIOUS, CURRENT])
+        return frame if len(frame) else None
 
     @property
     def headline_age(self) -> int:
@@ -100,29 +136,33 @@ class Member:
         trend = f"mortality was {direction} by {abs(rate):.2%} a year in {attrs['foundation_year']}"
         if (values := self.samples("expectation")) is None:
             return f"{self.name} aged {age}: {trend}."
-        years = values.set_index("age").loc[age, percent(LONG_TERM_RATE)]
-        text = f"{self.name} aged {age} in {attrs['last_data_year'] + 1}: life expectancy is {years:.2f} years"
-        moved = self.movement("expectation")
-        if moved is not None and age in moved["age"].to_numpy():
-            before, now = moved.set_index("age").loc[age, ["previous", "current"]]
-            weeks = (now - before) * WEEKS_IN_YEAR
-            text += (
-                f", {abs(weeks):.1f} weeks {'more' if weeks >= 0 else 'less'} than last time ({now / before - 1:+.2%})"
-            )
+        years = values.set_index("age").loc[age, percent(self.basis.long_term_rate)]
+        text = f"{self.name} aged {age} on {in_words(self.basis.date)}: life expectancy is {years:.2f} years"
+        printed, revalued = (self._previous(steps, age) for steps in (self.result.bridge, self.result.movement))
+        if printed is not None:
+            text += f", {_in_weeks(years - printed)} than last time ({printed:.2f} years)"
+        if revalued is not None and revalued != printed:
+            text += f". With both runs on this date and basis, it is {_in_weeks(years - revalued)} than before"
         return f"{text}. At that age, {trend}."
+
+    def _previous(self, steps: xr.Dataset | None, age: int) -> float | None:
+        frame = self._steps(steps, "expectation")
+        return None if frame is None or age not in frame.index else float(frame.loc[age, PREVIOUS])
 
     def beside_guide(self) -> pd.DataFrame | None:
         """Our change in expectations beside the Guide's, when this is the very step that its tables show."""
-        moved, attrs, sex = self.movement("expectation"), self.initial.attrs, sex_of(self.initial)
+        moved, attrs, sex = self._steps(self.result.movement, "expectation"), self.initial.attrs, sex_of(self.initial)
         if moved is None or self.result.movement is None or sex not in SEXES:
             return None
         step = attrs.get("population"), self.result.movement.attrs["previous_last_year"], attrs["last_data_year"]
-        if step != (ENGLAND_AND_WALES, 2007, 2008):
+        guide = SampleBasis.parsed(2008)
+        is_alike = (self.basis.date, self.basis.long_term_rate) == (guide.date, guide.long_term_rate)
+        if step != (ENGLAND_AND_WALES, 2007, 2008) or not is_alike:
             return None
         table = published.cmi_2009_movement()
         theirs = table[(table["sex"] == sex) & (table["year"] == 2009)].set_index("age")["percent"]
-        ours = moved["current"] / moved["previous"] - 1
-        return pd.DataFrame({"age": moved["age"], "mortlab": ours, "CMI": moved["age"].map(theirs) / 100})
+        ours = moved[CURRENT] / moved[PREVIOUS] - 1
+        return pd.DataFrame({"mortlab": ours, "CMI": theirs.reindex(moved.index) / 100}).reset_index()
 
     def shock_effect(self) -> pd.DataFrame | None:
         """Rates and expectations as fitted, and with the shock weighted out."""
@@ -132,9 +172,8 @@ class Member:
         columns = {"age": ages, "rate as fitted": rates_by_age(self.initial).aggregate.sel(age=ages).values}
         columns["rate without"] = calm.aggregate.sel(age=ages).values
         if (samples := self.part(self.result.samples)) is not None:
-            columns["expectation as fitted"] = (
-                samples.expectation.sel(long_term_rate=LONG_TERM_RATE).reindex(age=ages).values
-            )
+            central = samples.expectation.sel(long_term_rate=self.basis.long_term_rate)
+            columns["expectation as fitted"] = central.reindex(age=ages).values
             columns["expectation without"] = calm.expectation.reindex(valued_age=ages).values
         return pd.DataFrame(columns)
 
@@ -157,15 +196,28 @@ def scope(result: Refresh) -> str:
     )
 
 
+def basis_of_run(result: Refresh) -> SampleBasis:
+    return SampleBasis.of_run(result.initial, result.experience, result.base)
+
+
 def sample_basis(result: Refresh) -> str:
     """The basis of the sample values, in one sentence."""
-    if result.base is None:
+    return "" if result.base is None else f"Cohort values are {basis_of_run(result).described()}."
+
+
+def comparison(result: Refresh) -> str:
+    """What "last time" is."""
+    if result.bridge is None:
         return ""
-    return (
-        f"Cohort values on 1 July {result.initial.attrs['last_data_year'] + 1}, from "
-        f"{result.base.attrs['name']} "
-        f"dated {result.base.attrs['date']}, with annuities yearly in advance at {percent(INTEREST)}."
-    )
+    attrs = result.bridge.attrs
+    sentences = [f"Last time is {attrs['previous']}.", attrs.get("previous_basis", "")]
+    if attrs["previous_is_remade"]:
+        sentences.append("Revisions to past data are not measured: that needs the earlier run's own folder.")
+    return " ".join(filter(None, sentences))
+
+
+def _in_weeks(years: float) -> str:
+    return f"{abs(years) * WEEKS_IN_YEAR:.1f} weeks {'more' if years >= 0 else 'less'}"
 
 
 def _frame(dataset: xr.Dataset) -> pd.DataFrame:

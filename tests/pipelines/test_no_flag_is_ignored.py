@@ -452,7 +452,8 @@ MODES = {
             "--half-life --paths --cohort-zero-oldest",
             f"{SPLINE} --order",
             LATER,
-            only=f"{RECIPE} --paths --cohort-zero-oldest --cohort-zero-to-age {MODELLING}",
+            only=f"{RECIPE} --paths --cohort-zero-oldest --cohort-zero-to-age {MODELLING} "
+            "--long-term --interest --date",
         ),
         "overlay": Mode(
             "recent.nc --out out --pandemic overlay", values=LATER | {"--pandemic": "weights"}, only=RECIPE
@@ -626,8 +627,10 @@ def _quick(folder):
         return repr([getattr(arg, "sizes", None) for arg in args]).encode(), draw.__name__
 
     def save(result, folder, force, executor):
-        parts = (result.initial, result.samples, result.intervals, result.movement)
-        text = repr([(part.attrs, [v.values.tobytes() for v in part.values()]) for part in parts if part is not None])
+        parts = (result.initial, result.samples, result.intervals, result.movement, result.bridge)
+        # That the basis is recorded would not show that any value follows it.
+        parts = [part.assign_attrs(sample_basis="") for part in parts if part is not None]
+        text = repr([(part.attrs, [v.values.tobytes() for v in part.values()]) for part in parts])
         write_files({Path(folder, "initial_rates.csv"): text.encode()}, force)
 
     @cache

@@ -141,7 +141,7 @@ def test_with_no_previous_folder_the_change_is_from_last_years_recipe(recent, tm
     result.save(tmp_path)
     weeks = float(steps.sel(step="current") - last_year) * 365.25 / 7
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert f"{abs(weeks):.1f} weeks {'more' if weeks > 0 else 'less'} than last time" in page
+    assert f"{abs(weeks):.1f} weeks {'more' if weeks > 0 else 'less'} than before" in page
     order = [page.index(text) for text in ("weeks", "by cause", "Standardised death rate", "Initial rates in 2023")]
     assert order == sorted(order)
 

@@ -50,6 +50,8 @@ def test_the_report_is_self_contained_and_escaped(earlier):
         "Initial rates",
         "Sample values",
         "Settings and checksums",
+        "Notes on the data and the method",
+        "Terms",
     ]
     assert re.findall("<h2>(.*)</h2>", page) == sections
 

@@ -11,7 +11,7 @@ from ...leecarter import Bootstrap
 from ...plots.style import basis_of
 from ...psplines import PSplineFit, WhittakerFit
 from ..research.diagnostics import fit_measures
-from .page import Chart, Notes, Section, chart, render
+from .page import NOTES, Chart, Notes, Section, chart, render
 from .plain_words import in_plain_words
 from .text_tables import Table, pairs
 
@@ -38,7 +38,10 @@ def fit_report(fit: Fit, experience: xr.Dataset, paths: Simulation) -> bytes:
     fan = chart(plots.fan, paths.percentiles([2.5, 25, 50, 75, 97.5]), ages, experience=experience)
     residuals = [chart(plots.residuals_by, fit.residuals, by) for by in ("age", "year", "cohort")]
     sections = [
-        Section("Result", [[diagnostics("Diagnostics", fit)], Notes(fit.notes)]),
+        Section(
+            "Result",
+            [Notes.saved(fit.notes, "Warning"), [diagnostics("Diagnostics", fit)], Notes.saved(fit.notes, "Note")],
+        ),
         Section(
             "Fit and forecast",
             [
@@ -50,5 +53,6 @@ def fit_report(fit: Fit, experience: xr.Dataset, paths: Simulation) -> bytes:
         Section("Penalties" if isinstance(fit, PSplineFit) else "Parameters", [own]),
         Section("Residuals", [[chart(plots.residual_heatmap, fit.residuals), *residuals]]),
         Section("Settings and checksums", [[pairs("The fit", in_plain_words(described(attrs)))]]),
+        Section(NOTES, [Notes.saved(fit.notes)]),
     ]
     return render(basis_of(surface), f"Source: {attrs.get('source', 'not stated')}.", sections)

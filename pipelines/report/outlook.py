@@ -38,7 +38,7 @@ def outlook(members: list[Member]) -> list[Block]:
         about += (
             " The fit's intervals, under Components and Sample values, are only the doubt in today's smoothed rates."
         )
-    return [about, charts, tables, Notes(list(dict.fromkeys(notes)))]
+    return [about, charts, tables, Notes.saved(notes)]
 
 
 def interval_table(caption: str, frame: pd.DataFrame) -> Table:

@@ -3,7 +3,7 @@
 import base64
 import datetime as dt
 import io
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from importlib.resources import files
@@ -14,6 +14,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from ...core import parallel
+from ...core.datasets.notes import Note, NoteKind
 from ...core.errors import InputError, MortlabError
 from ...data.format_version import stamp
 from ...data.writing.atomic import temporary_files
@@ -22,6 +23,9 @@ from ...plots.style import SIZE
 from ..annual.illustration import in_words
 from .margins import fit_margins
 from .text_tables import Table
+
+# The title of the section, at the back of each report, that has every note.
+NOTES = "Notes on the data and the method"
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +40,13 @@ class Chart:
 class Notes:
     items: Sequence[str]
     warning: bool = False
+
+    @classmethod
+    def saved(cls, lines: Iterable[str], *kinds: NoteKind) -> "Notes":
+        """A result's own notes: all of them, or those of some kinds."""
+        notes = [note for note in map(Note.parse, lines) if not kinds or note.kind in kinds]
+        items = dict.fromkeys(str(note) if note.kind == "Warning" else note.text for note in notes)
+        return cls(list(items), warning=kinds == ("Warning",))
 
     def __bool__(self) -> bool:
         return bool(self.items)

@@ -11,7 +11,7 @@ from ...core.rates import percent
 from ...plots.style import basis_of
 from ...valuation.samples import POINTS
 from ..annual.illustration import in_words
-from .page import Block, Notes, Section, chart, render
+from .page import NOTES, Block, Notes, Section, chart, render
 from .plain_words import in_plain_words
 from .text_tables import pairs, table
 
@@ -54,8 +54,9 @@ def projection_report(projection: xr.Dataset, base: xr.Dataset, date: dt.date, i
         chart(plots.improvement_heatmap, projection),
         chart(plots.reduction_heatmap, projection, base_year=base_year),
     ]
+    notes = notes_of(sample.attrs)
     sections = [
-        Section("Result", [basis_text, tables, Notes(notes_of(sample.attrs)), maps]),
+        Section("Result", [basis_text, tables, Notes.saved(notes, "Warning"), Notes.saved(notes, "Note"), maps]),
         Section("Improvements", [[chart(draw, projection) for draw in slices]]),
         Section("Mortality and longevity", outputs),
         Section("Inputs", [inputs]),
@@ -63,6 +64,7 @@ def projection_report(projection: xr.Dataset, base: xr.Dataset, date: dt.date, i
             "Settings and checksums",
             [[pairs("The projection", in_plain_words(described(projection.attrs)))]],
         ),
+        Section(NOTES, [Notes.saved(notes)]),
     ]
     ages, years = spans(projection.age), spans(projection.year)
     return render(basis_of(projection), f"Ages {ages}, years {years}.", sections)

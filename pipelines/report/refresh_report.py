@@ -10,7 +10,6 @@ import pandas as pd
 
 from ... import data, plots
 from ...core.datasets import ExperienceConventions, assumed_in, notes_of
-from ...core.errors import WARNING
 from ...core.parallel import Executor
 from ...core.rates import percent
 from ...data.writing.spreadsheets import INDEPENDENT
@@ -20,7 +19,7 @@ from ..annual.recipes import CMI_2009
 from .changes import changes, headline_bridges
 from .fit_report import diagnostics
 from .outlook import interval_table, outlook
-from .page import Block, Notes, Section, chart, render
+from .page import NOTES, Block, Notes, Section, chart, render
 from .plain_words import in_plain_words
 from .refresh_tables import LEVEL, SHOCK_FORMATS, Member, basis_of_run, by_member, comparison, sample_basis, scope
 from .text_tables import Table, pairs, table
@@ -60,7 +59,7 @@ def refresh_report(result: Refresh, members: list[Member], executor: Executor = 
         Section("Initial rates", _initial_rates(result, members)),
         Section("Sample values", _samples(result, members)),
         Section("Settings and checksums", _settings(result, members)),
-        Section("Notes on the data and the method", [Notes(_all_notes(result))]),
+        Section(NOTES, [Notes.saved(_all_notes(result))]),
         Section("Terms", [[pairs("", _TERMS.items())]]),
     ]
     return render(title, f"{scope(result)} {INDEPENDENT}", sections, executor)
@@ -80,16 +79,17 @@ def _result(result: Refresh, members: list[Member]) -> list[Block]:
     return [
         "These are the CMI_2009 defaults, rebuilt." if are_cmi_2009(result.initial) else "",
         Notes([member.headline() for member in members]),
-        Notes([note for note in notes if WARNING in note or note.startswith("Departure")], warning=True),
+        Notes.saved(notes, "Warning"),
         sample_basis(result),
         comparison(result) or "This run is not compared with an earlier one.",
         *headline_bridges(result, members),
+        Notes.saved(notes, "Note"),
     ]
 
 
 def _all_notes(result: Refresh) -> list[str]:
     of_base = notes_of(result.base.attrs) if result.base is not None else []
-    return list(dict.fromkeys([*notes_of(result.initial.attrs), *of_base]))
+    return [*notes_of(result.initial.attrs), *of_base]
 
 
 def _long_term(result: Refresh) -> str:

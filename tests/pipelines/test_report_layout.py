@@ -13,6 +13,7 @@ import browsing
 from mortlab import data, pipelines
 from mortlab.pipelines.models import MODELS
 from mortlab.pipelines.report import plain_words
+from mortlab.pipelines.report.page import NOTES
 from support import run
 
 pytestmark = pytest.mark.filterwarnings("ignore::mortlab.core.MortlabWarning")
@@ -111,6 +112,13 @@ def test_the_fits_intervals_are_pointed_to_only_where_they_are(opened, name, has
 def test_settings_are_in_words(opened, name):
     text = opened[name].locator("section", has=opened[name].locator("h2", has_text="Settings")).inner_text()
     assert not re.findall(r"\b(?:True|False|None|as built|options:|split:)|[{}]", text)
+
+
+def test_provenance_is_at_the_back_and_only_there(opened):
+    sections = {text.split("\n")[0]: text for text in opened["later"].locator("section").all_inner_texts()}
+    assert [title for title, text in sections.items() if "Exposure is adjusted in" in text] == [NOTES]
+    assert "Departure from CMI_2019's recipe" in sections["Result"]
+    assert "Provenance:" not in sections[NOTES]
 
 
 def test_the_treatment_of_exposure_is_said_once(opened):

@@ -33,6 +33,13 @@ SETTINGS, WEIGHTS, REVISED = "method and settings", "weights", "revised past dat
 NEW, ROLLED = "new data", "roll-forward"
 # Smaller than this, a refit's difference from the stored rates is the optimiser's rounding.
 _SAME = 1e-6
+_IN_WORDS = {
+    "options": "the model's options",
+    "split": "how the initial rates are taken from the fit",
+    "years": "number of years fitted",
+    "correct_exposure": "treatment of exposure",
+    "adjust_exposure": "treatment of exposure",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -209,7 +216,8 @@ def changed_settings(previous: Previous, experience: xr.Dataset, settings: str) 
     now = json.loads(settings) | _treatment(experience)
     if now.get("years") is not None and now["years"] == before.get("years"):
         del now["first_year"]  # It moves with the last year.
-    changed = [name.replace("_", " ") for name in now if before.get(name) != now[name]]
+    differing = [name for name in now if before.get(name) != now[name]]
+    changed = list(dict.fromkeys(_IN_WORDS.get(name, name.replace("_", " ")) for name in differing))
     return [*changed, "weights"] if _weights_differ(previous.experience, experience) else changed
 
 

@@ -44,6 +44,7 @@ def refresh_member(
         notes.append(warn(message))
 
     # The rates are the result. A table or an earlier run that mortlab chose must not cost the user them.
+    chosen = None
     try:
         table = asked.base
         if table is None and earlier is not None and not earlier.is_remade:
@@ -55,7 +56,7 @@ def refresh_member(
         result["samples"] = chosen.values(initial, chosen.ages(initial), rates).rename(rate="long_term_rate")
         result["base"], basis = chosen.base, chosen
     except InputError as error:
-        if asked.is_asked_for:
+        if asked.base is not None or (asked.is_asked_for and chosen is not None):
             raise InputError(f"The sample values on {in_words(asked.date)} cannot be found: {error}") from None
         notes.append(warn(f"There are no sample values: {error}", MortlabWarning))
     if earlier is not None:

@@ -116,6 +116,7 @@ def small_run(men, tmp_path_factory):
         (None, {"ages": (50, 80), "first_year": 1975}, "ages, first year"),
         (None, {"first_year": 1990}, "first year"),
         (None, {"method": "psap"}, "method"),
+        (None, {"penalties": (300, 300)}, "the model's options"),
         (lambda e: data.weighted(e, years={2003: 2}), {}, "weights"),
         (lambda e: data.weighted(e, years={2006: 0}), {}, "weights"),
         (lambda e: e.assign_attrs(exposure_type="initial"), {}, "exposure type"),
@@ -191,7 +192,7 @@ def test_a_previous_run_must_be_one_and_be_earlier(denmark, earlier, tmp_path):
 def test_a_sex_that_the_previous_run_lacks_is_still_refreshed(denmark, tmp_path):
     pipelines.refresh(denmark.sel(sex="male"), ages=(50, 90), last_year=2011, paths=0).save(tmp_path)
     with pytest.warns(MortlabWarning, match="nothing for female"):
-        result = pipelines.refresh(denmark, ages=(50, 90), previous=tmp_path, paths=0)
+        result = pipelines.refresh(denmark, ages=(50, 90), previous=tmp_path, paths=0, interest="4%")
     assert (result.initial.sizes["sex"], result.movement.sex.values.tolist()) == (2, ["male"])
     result.save(tmp_path, force=True)
 

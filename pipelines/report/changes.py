@@ -52,7 +52,7 @@ def changes(result: Refresh, members: list[Member]) -> list[Block]:
     ]
     steps = by_member(members, lambda m: m.part(result.bridge))
     return [
-        "The causes are taken in this order, and add up exactly before rounding. Every age is in tables.xlsx.",
+        "The causes are taken in this order, and add up exactly before rounding. More ages are in tables.xlsx.",
         Notes([f"{step.capitalize()}: {meaning}." for step, meaning in meanings.items() if step in shown]),
         [chart(plots.movement, own, basis=_subtitle(m)) for m, own in steps],
         *tables,

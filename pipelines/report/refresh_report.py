@@ -75,7 +75,7 @@ def _each(
 
 
 def _result(result: Refresh, members: list[Member]) -> list[Block]:
-    notes = notes_of(result.initial.attrs)
+    notes = _all_notes(result)
     return [
         "These are the CMI_2009 defaults, rebuilt." if are_cmi_2009(result.initial) else "",
         Notes([member.headline() for member in members]),
@@ -88,8 +88,9 @@ def _result(result: Refresh, members: list[Member]) -> list[Block]:
 
 
 def _all_notes(result: Refresh) -> list[str]:
-    of_base = notes_of(result.base.attrs) if result.base is not None else []
-    return [*notes_of(result.initial.attrs), *of_base]
+    """The rates' notes, then those that the base table and the valuation add."""
+    parts = (result.initial, result.base, result.samples)
+    return [note for part in parts if part is not None for note in notes_of(part.attrs)]
 
 
 def _long_term(result: Refresh) -> str:

@@ -90,14 +90,15 @@ def _flags(command):
     """A command's arguments as positional parameters, and each spelling of each flag as a keyword."""
     arguments = [p for p in command.params if p.param_type_name == "argument"]
     options = [p for p in command.params if p.param_type_name == "option"]
-    hints = typing.get_type_hints(command.callback)
+    # From Python 3.14 a wrapper, such as Typer's, loses annotations that were assigned. It keeps the signature.
+    hints = {name: p.annotation for name, p in inspect.signature(command.callback, eval_str=True).parameters.items()}
     # An argument's name is never typed, so its place stands for it.
     found = [_flag(f"argument {place}", "positional_only", p, hints) for place, p in enumerate(arguments, 1)]
     return found + [_flag(name, "keyword_only", p, hints) for p in options for name in (*p.opts, *p.secondary_opts)]
 
 
 def _takes(hint):
-    """What a user types for a parameter of this type, looking inside lists and unions with None."""
+    """What a user types for a parameter of this type, looking inside `Annotated`, lists and unions with None."""
     if inner := typing.get_args(hint):
         return _takes(inner[0])
     return {bool: "nothing", int: "int", float: "float"}.get(hint, "text")

@@ -81,7 +81,7 @@ def of_files(paths):
 
 
 def _csv(source):
-    return pd.read_csv(source, float_precision="round_trip", low_memory=False)
+    return pd.read_csv(source, low_memory=False)
 
 
 def _sheet(table):

@@ -17,9 +17,16 @@ LINES, RECORDED = replay.lines_of(RELEASE), replay.recorded(RELEASE)
 
 # Where mortlab is meant to differ from the release. Each row has a line's id, the parts of its outcome that may differ
 # as a failure names them, and the reason. In ids and parts, * stands for any text. A corrected figure is no longer
-# pinned here, so needs a test of its own. For example:
-#   "value-spouse": (["table/annuity"], "A guarantee runs from vesting."),
-INTENDED = {}
+# pinned here, so needs a test of its own.
+INTENDED = [
+    (
+        "refresh-*",
+        ["table/age 2/previous", "*/Movement expectation/previous", "*/Movement annuity/previous"],
+        "A value's movement starts from the figure that the previous run printed, not from one on this run's date.",
+    ),
+    ("refresh-later_recipe*", ["*/revised past data"], "With no previous folder, revisions are not measured."),
+    ("refresh-overlay", ["*/revised past data"], "With no previous folder, revisions are not measured."),
+]
 
 TOLERANCE = 1e-9
 # Where a search for a P-spline's penalties stops depends on the processor's rounding. Gaps of 7e-8 have been seen.
@@ -27,7 +34,7 @@ SEARCHED, SEARCHED_TOLERANCE = re.compile(r"psa[pc]|backtest-cmi|refresh-previou
 
 
 def is_intended(line_id, part):
-    allowed = [pattern for ids, (patterns, _) in INTENDED.items() if fnmatchcase(line_id, ids) for pattern in patterns]
+    allowed = [pattern for ids, patterns, _ in INTENDED if fnmatchcase(line_id, ids) for pattern in patterns]
     return any(fnmatchcase(part, pattern) for pattern in allowed)
 
 
@@ -54,7 +61,7 @@ def test_every_line_is_recorded():
 
 
 def test_each_intended_difference_names_recorded_parts_and_gives_a_reason():
-    for ids, (patterns, reason) in INTENDED.items():
+    for ids, patterns, reason in INTENDED:
         parts = [part for name in RECORDED if fnmatchcase(name, ids) for part in outcomes.parts(RECORDED[name])]
         assert [pattern for pattern in patterns if not any(fnmatchcase(part, pattern) for part in parts)] == []
         assert reason

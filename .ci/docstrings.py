@@ -14,6 +14,7 @@ PACKAGES = ("core", "data", "projector", "valuation", "psplines", "leecarter", "
 NOT_ASKED = {"GL01", "GL02", "SS05", "ES01", "SA01", "EX01"}
 # These raise no error of mortlab's own.
 RAISE_NOTHING = {"denmark", "summary", "chunks", "surfaces", "coverage", "ranking", "bic_surface", "convergence_path"}
+RAISE_NOTHING |= {"parse", "repeats", "projection_names"}
 MAIN = {
     "data": "read base_table life_table read_projection read_members save select weighted",
     "projector": "converge default_rates from_surface minimum mp_scale splice",

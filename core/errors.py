@@ -2,6 +2,7 @@
 
 import difflib
 import inspect
+import sys
 import warnings
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -105,6 +106,11 @@ class _WhileIgnoring:
 @contextmanager
 def ignored_warnings() -> Iterator[None]:
     """Ignore every warning in this thread, other libraries' too. Import those libraries first: some add filters."""
+    if getattr(sys.flags, "context_aware_warnings", False):
+        # Each thread then has filters of its own, which are not those below.
+        with warnings.catch_warnings(action="ignore"), collected_warnings():
+            yield
+        return
     filters: Any = warnings.filters
     entry = ("ignore", _WhileIgnoring(), Warning, None, 0)
     token = _ignoring.set(True)

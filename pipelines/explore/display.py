@@ -42,7 +42,8 @@ def remarks(script: Script, lines: Iterable[str], clean: Callable[[str], str]) -
     """A script's warnings, and then the notes that do not repeat them. Those of provenance are folded away."""
     notes = [Note("Warning", warning) for warning in script.warnings]
     notes += [note for note in map(Note.parse, filter(None, lines)) if not note.repeats(script.warnings)]
-    shown, folded = [], []
+    shown: list[Tag] = []
+    folded: list[Tag] = []
     for note in dict.fromkeys(notes):
         item = tags.li(clean(str(note)), class_="warning") if note.kind == "Warning" else tags.li(clean(note.text))
         (folded if note.kind == "Provenance" else shown).append(item)

@@ -11,7 +11,7 @@ from ... import plots
 from ..annual.bridge import DATE, INTEREST, LONG_TERM, TABLE, TOGETHER
 from ..annual.movement import CURRENT, NEW, PREVIOUS, REVISED, ROLLED, SETTINGS, WEIGHTS
 from .page import Block, Notes, chart
-from .refresh_tables import LAST_TIME, NOT_MEASURED, Member, by_member
+from .refresh_tables import NOT_MEASURED, Member, by_member
 from .text_tables import Table, cell, table
 
 if TYPE_CHECKING:
@@ -23,7 +23,7 @@ _MEASURES = {
     "expectation": ("expectation of life", ".3f"),
     "annuity": ("annuity", ".3f"),
 }
-_ENDS = {PREVIOUS: "Last time", LAST_TIME: "Last time", CURRENT: "This time"}
+_ENDS = {PREVIOUS: "Last time", CURRENT: "This time"}
 
 
 def headline_bridges(result: Refresh, members: list[Member]) -> list[Block]:

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 LEVEL = 0.95
-LAST_TIME, NOT_MEASURED = "last time", "not measured"
+NOT_MEASURED = "not measured"
 MEASURES = ("expectation", "annuity")
 
 
@@ -110,7 +110,7 @@ class Member:
         arose = (frame != 0).any() | frame.columns.isin([PREVIOUS, REVISED, NEW, ROLLED, CURRENT])
         frame = frame.loc[:, arose].assign(**dict.fromkeys(frame.columns[frame.isna().all()], NOT_MEASURED))
         # A value's "previous" means one on this run's basis, as `Refresh.movement` has it.
-        return frame.rename(columns={PREVIOUS: LAST_TIME} if measure in MEASURES else {}).reset_index()
+        return frame.reset_index()
 
     def _steps(self, dataset: xr.Dataset | None, measure: str) -> pd.DataFrame | None:
         steps = self.part(dataset)

@@ -15,7 +15,7 @@ from ...data.writing.export import worksheets
 from ...data.writing.spreadsheets import Worksheet, about
 from ..annual.bridge import STEPS
 from .page import made
-from .refresh_tables import LAST_TIME, LEVEL, MEASURES, Member, basis_of_run, by_member, comparison, sample_basis
+from .refresh_tables import LEVEL, MEASURES, Member, basis_of_run, by_member, comparison, sample_basis
 
 if TYPE_CHECKING:
     from ..annual.refreshing import Refresh
@@ -75,7 +75,7 @@ def _bridge(members: list[Member], measure: str, member: Member) -> pd.DataFrame
     """With every step that any member has, so that their rows line up."""
     steps = {step for other in members if (frame := other.bridge(measure)) is not None for step in frame}
     frame = member.bridge(measure)
-    columns = [step for step in ("age", LAST_TIME, *STEPS) if step in steps]
+    columns = [step for step in ("age", *STEPS) if step in steps]
     return None if frame is None else frame.reindex(columns=columns, fill_value=0.0)
 
 

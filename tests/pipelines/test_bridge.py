@@ -144,7 +144,7 @@ def test_each_part_of_the_basis_is_a_step_from_the_printed_figure(men, tmp_path)
     printed = re.search(r"life expectancy is ([\d.]+) years", words(tmp_path / "before"))[1]
     assert f"than last time ({printed} years)" in words(tmp_path / "after")
     row = sheet(tmp_path / "after", "Movement annuity").loc[65]
-    np.testing.assert_allclose(row[["last time", *BASIS]].astype(float).cumsum(), levels)
+    np.testing.assert_allclose(row[["previous", *BASIS]].astype(float).cumsum(), levels)
 
 
 def test_a_released_folder_is_bridged_from_the_figures_that_it_printed(denmark):

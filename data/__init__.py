@@ -5,15 +5,15 @@ from typing import TYPE_CHECKING
 from ..core.lazy import on_first_use
 
 if TYPE_CHECKING:
-    from .anomalies import check, correct_exposure
-    from .base_tables import base_table
-    from .deaths_and_exposure import denmark, read
-    from .imported_projections import read_projection
-    from .life_tables import life_table
+    from .base_tables.life_tables import life_table
+    from .base_tables.loading import base_table
+    from .experience.anomalies import check, correct_exposure
+    from .experience.deaths_and_exposure import denmark, read
+    from .experience.selection import select, weighted
+    from .experience.shock_detection import shock_years
     from .membership import read_members
-    from .parameter_tables import read_initial_rates, read_parameter
-    from .selection import select, weighted
-    from .shock_detection import shock_years
+    from .projections.imported_projections import read_projection
+    from .projections.parameter_tables import read_initial_rates, read_parameter
     from .sources.downloads import download, download_editions, ons_workbook
     from .writing.export import save
     from .writing.netcdf import load
@@ -42,15 +42,15 @@ __all__ = [
 __getattr__ = on_first_use(
     __name__,
     {
-        "anomalies": "check correct_exposure",
-        "base_tables": "base_table",
-        "deaths_and_exposure": "denmark read",
-        "imported_projections": "read_projection",
-        "life_tables": "life_table",
+        "experience.anomalies": "check correct_exposure",
+        "base_tables.loading": "base_table",
+        "experience.deaths_and_exposure": "denmark read",
+        "projections.imported_projections": "read_projection",
+        "base_tables.life_tables": "life_table",
         "membership": "read_members",
-        "parameter_tables": "read_initial_rates read_parameter",
-        "selection": "select weighted",
-        "shock_detection": "shock_years",
+        "projections.parameter_tables": "read_initial_rates read_parameter",
+        "experience.selection": "select weighted",
+        "experience.shock_detection": "shock_years",
         "sources.downloads": "download download_editions ons_workbook",
         "writing.export": "save",
         "writing.netcdf": "load",

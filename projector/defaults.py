@@ -9,7 +9,7 @@ import xarray as xr
 
 from ..core.datasets import CONTRACTS, SEXES, InitialRatesConventions
 from ..core.datasets.dimensions import extra_dims
-from ..data.selection import pick_sex
+from ..data.experience.selection import pick_sex
 from ..data.writing import netcdf
 
 TIMING_DATE = dt.date(2006, 1, 1)

@@ -16,7 +16,7 @@ from ..core.datasets.notes import LAST_WEIGHTED
 from ..core.errors import InputError, one_of
 from ..core.unused import warn_unused
 from ..core.wording import either
-from ..data.selection import pick_sex
+from ..data.experience.selection import pick_sex
 from ..data.writing import netcdf
 from .defaults import SAME_RATE, cmi_2009_defaults
 from .log_m import initial_rates_in_log_m

@@ -18,10 +18,10 @@ from ..core.dates import parse_date
 from ..core.errors import InputError, MortlabError, did_you_mean
 from ..core.rates import percent
 from ..core.unused import known_as, warn_unused
+from ..data.experience.selection import pick_sex
 from ..data.format_version import FORMAT_VERSION, check_version
-from ..data.parameter_tables import read_improvements
+from ..data.projections.parameter_tables import read_improvements
 from ..data.reading.sheets import decode, read_bytes, shown
-from ..data.selection import pick_sex
 from ..data.writing import netcdf
 from ..data.writing.atomic import write_files
 from ..data.writing.spreadsheets import csv_text

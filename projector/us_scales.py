@@ -18,7 +18,7 @@ from ..core.datasets import GRID, LAST_YEAR, LIBRARY_OLDEST, SEXES, ProjectionCo
 from ..core.datasets.dimensions import combine, extra_coords
 from ..core.errors import InputError, one_of, spans
 from ..core.rates import parse_rate, percent
-from ..data.holding import HELD_AFTER, HELD_NOTE, held
+from ..data.projections.last_year_held import HELD_AFTER, HELD_NOTE, held
 from ..data.reading.vocabulary import parse_sex
 from .library_sheets import AGES
 from .parameters import LONGEST_PERIOD

@@ -15,8 +15,8 @@ from ..core.datasets.dimensions import extra_dims
 from ..core.dates import DateLike, parse_date
 from ..core.errors import InputError, collected_warnings, issue, warn
 from ..core.unused import unused_in
+from ..data.experience.selection import pick_sex
 from ..data.reading.sheets import Source
-from ..data.selection import pick_sex
 from .values import annuity
 
 _MOST_NAMED = 5

@@ -12,7 +12,7 @@ import xarray as xr
 from ...core.datasets import as_provenance, noted, population_of
 from ...core.errors import InputError, spans, warn
 from ...core.wording import either
-from ...data.deaths_and_exposure import read
+from ...data.experience.deaths_and_exposure import read
 from ...data.sources import downloads
 from ...data.writing.atomic import write_files
 from ...data.writing.export import check_suffix

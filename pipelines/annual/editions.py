@@ -9,9 +9,9 @@ import pandas as pd
 
 from ...core.errors import InputError, did_you_mean, warn
 from ...core.wording import either
-from ...data.counts import CONVERTED, NEXT_BIRTHDAY, Asked, Counts, check_definitions, counts_in
-from ...data.deaths_and_exposure import parts_of, read
-from ...data.discovery import Found, find_tables
+from ...data.experience.counts import CONVERTED, NEXT_BIRTHDAY, Asked, Counts, check_definitions, counts_in
+from ...data.experience.deaths_and_exposure import parts_of, read
+from ...data.experience.discovery import Found, find_tables
 from ...data.reading import vocabulary
 from ...data.reading.figures import Notation
 from ...data.reading.layouts import cell_at, text_of

@@ -14,8 +14,8 @@ from ...core.datasets.dimensions import members
 from ...core.dates import DateLike, parse_date
 from ...core.errors import InputError
 from ...core.rates import parse_rate, percent
+from ...data.experience.shock_detection import counted_years
 from ...data.reading.vocabulary import ENGLAND_AND_WALES, UNITED_KINGDOM
-from ...data.shock_detection import counted_years
 
 # Illustrations, not recommendations: a valuation has no default long-term rate. The middle one is the Guide's example.
 _LONG_TERM_RATES = (0.01, 0.015, 0.02)

@@ -23,7 +23,7 @@ from ...core.datasets import (
 from ...core.errors import InputError, MortlabError
 from ...core.fitting.fits import Fit
 from ...core.pandemic import FIRST_YEAR as PANDEMIC_YEAR
-from ...data.shock_detection import counted_years
+from ...data.experience.shock_detection import counted_years
 from .folder import BASE_TABLE, DEFAULTS, EXPERIENCE, check_whole_run
 from .illustration import SampleBasis
 from .settings import Settings

@@ -17,8 +17,8 @@ from ...core.pandemic import FIRST_YEAR as PANDEMIC_YEAR
 from ...core.pandemic import check_half_life
 from ...core.rates import percent
 from ...core.unused import warn_unused
+from ...data.experience.shock_detection import counted_years
 from ...data.reading.vocabulary import ENGLAND_AND_WALES
-from ...data.shock_detection import counted_years
 from ..models import fitter, model_name, options_of
 from .recipes import CMI_2009, LATEST_OVERLAID, LATEST_WEIGHTED, Recipe, recipe_named
 from .settings import Settings, scope, split_options

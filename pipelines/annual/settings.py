@@ -15,7 +15,7 @@ from ...core.datasets.dimensions import members
 from ...core.errors import InputError, one_of
 from ...core.fitting.fits import Fit, single
 from ...core.fitting.shock_warning import judged
-from ...data.exposure_adjustment import adjusted_exposure
+from ...data.experience.exposure_adjustment import adjusted_exposure
 from ..models import fitter
 from .recipes import CMI_2009
 

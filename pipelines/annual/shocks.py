@@ -10,7 +10,7 @@ from ...core.datasets import GRID, labels_of
 from ...core.datasets.dimensions import combine, label, population_at, populations
 from ...core.fitting.cells import Weights, weight_grid
 from ...core.fitting.shock_warning import Shocks
-from ...data.shock_detection import counted_years, shock_years
+from ...data.experience.shock_detection import counted_years, shock_years
 
 
 def shocks_of(

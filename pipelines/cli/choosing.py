@@ -180,7 +180,7 @@ class Choice(ledger.OptionGroup):
         return projection if self.minimum is None else projector.minimum(projection, self.minimum)
 
     def _of_sex(self, projection: "xr.Dataset") -> "xr.Dataset":
-        from ...data.selection import pick_sex
+        from ...data.experience.selection import pick_sex
 
         return projection if self.sex is None else pick_sex(projection, self.sex, projection.attrs["name"])
 
@@ -193,7 +193,7 @@ class Choice(ledger.OptionGroup):
 
     def _held(self, projections: list["xr.Dataset"], needed_to: int) -> list["xr.Dataset"]:
         from ...core.datasets import LAST_YEAR
-        from ...data.holding import HELD_AFTER, held, held_on_request
+        from ...data.projections.last_year_held import HELD_AFTER, held, held_on_request
 
         to_year = max(LAST_YEAR, needed_to)
         projections = [held(own, to_year) if HELD_AFTER in own.attrs else own for own in projections]
@@ -210,7 +210,7 @@ class Choice(ledger.OptionGroup):
 
     def _converged(self, reading: Reading, sex: str | None, timed: bool, version: str | None = None) -> "xr.Dataset":
         from ... import projector
-        from ...data.redating import redated
+        from ...data.projections.redating import redated
         from ..annual.recipes import recipe_named
 
         if not (self.parameters or self.defaults or self.long_term):
@@ -239,7 +239,7 @@ class Choice(ledger.OptionGroup):
         self, datasets: Datasets, reading: Reading, running: Running, timed: bool, data_is_taken: bool, name: str
     ) -> "xr.Dataset":
         from ...core.dates import parse_date
-        from ...data.redating import redated
+        from ...data.projections.redating import redated
 
         date = self.timing_date if timed else None
         if _is_imported(name):
@@ -255,7 +255,7 @@ class Choice(ledger.OptionGroup):
     def _imported(self, name: str, reading: Reading) -> "xr.Dataset":
         from ... import projector
         from ...core.datasets import kind_of
-        from ...data.imported_projections import projection_or_forecast
+        from ...data.projections.imported_projections import projection_or_forecast
 
         with ledger.passing(column="projection_column"):
             found = projection_or_forecast(
@@ -300,7 +300,7 @@ def _is_folder(name: str) -> bool:
 
 
 def _is_imported(name: str) -> bool:
-    from ...data.imported_projections import is_scale_id
+    from ...data.projections.imported_projections import is_scale_id
     from ...data.reading.sheets import is_file
 
     suffixes = (".nc", ".csv", ".tsv", ".txt", ".xlsx", ".xls", ".xml")
@@ -310,8 +310,8 @@ def _is_imported(name: str) -> bool:
 def initial_rates(path: Path | None, sex: str | None, date: str | None, reading: Reading) -> "xr.Dataset":
     """The rates in a file or a refresh's folder; with none, the shipped ones."""
     from ... import data, projector
-    from ...data.redating import redated
-    from ...data.selection import pick_sex
+    from ...data.experience.selection import pick_sex
+    from ...data.projections.redating import redated
     from ..annual.folder import checked_defaults
 
     if path is None:

@@ -94,7 +94,7 @@ def compare(
 
 def _of_one_sex(projections: list["xr.Dataset"]) -> list["xr.Dataset"]:
     from ...core.datasets import sex_of
-    from ...data.selection import pick_sex
+    from ...data.experience.selection import pick_sex
 
     sexes = {sex for sex in map(sex_of, projections) if sex}
     if not sexes or (len(sexes) > 1 and not all(map(sex_of, projections))):

@@ -62,7 +62,7 @@ class Reading(ledger.OptionGroup):
 
     def several(self, paths: list[Path] | None) -> list["xr.Dataset"]:
         """One dataset for each whole source, or pair of deaths and exposure."""
-        from ...data.discovery import grouped
+        from ...data.experience.discovery import grouped
 
         return self.each(grouped(paths or [], lambda path: self._aimed("columns", [path]) or self._shared("columns")))
 

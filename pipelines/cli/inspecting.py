@@ -38,8 +38,8 @@ def check(
     from ...core.errors import spans, warn
     from ...core.fitting.cells import ADVISED_YEARS
     from ...core.fitting.shock_warning import Shocks
-    from ...data import anomalies
-    from ...data.shock_detection import counted_years
+    from ...data.experience import anomalies
+    from ...data.experience.shock_detection import counted_years
 
     ledger.unused("this command always prints every note", "verbose")
     experience = reading.one(data, sex)
@@ -115,7 +115,7 @@ def diagnose(
       mortlab diagnose ons.xlsx --ages 60-89 --years 2005-2014 --base S1PxA --projection "CMI_2009 [1.5%]"
     """
     from ...data import select
-    from ...data.discovery import grouped
+    from ...data.experience.discovery import grouped
     from ..research import diagnostics
 
     if (base.base is None and projection) or (base.base is not None and against):
@@ -186,7 +186,7 @@ def list_names() -> None:
     """
     import textwrap
 
-    from ...data.base_tables import CORE_TABLES
+    from ...data.base_tables.loading import CORE_TABLES
     from ...data.sources import soa
     from ..library.grammar import known_names
     from ..models import MODELS

@@ -146,7 +146,7 @@ class BaseTable(ledger.OptionGroup):
     @property
     def needs_experience(self) -> bool:
         """Whether the table is computed from deaths and exposure."""
-        from ...data.base_tables import needs_experience
+        from ...data.base_tables.loading import needs_experience
 
         return needs_experience(self.base)
 

@@ -94,7 +94,7 @@ def _report(projection: "xr.Dataset", table: "xr.Dataset | None", date: str | No
     from ...core.datasets import SEXES, sex_of
     from ...core.dates import parse_date
     from ...core.rates import parse_rate
-    from ...data.selection import pick_sex
+    from ...data.experience.selection import pick_sex
     from ..report.projection_report import projection_report
 
     sex = sex_of(projection) or (None if table is None else sex_of(table))

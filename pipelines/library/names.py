@@ -12,9 +12,9 @@ from ...core.errors import InputError, one_of
 from ...core.fitting.randomness import Seed
 from ...core.many_fits import each_fit
 from ...core.unused import warn_unused
+from ...data.experience.selection import pick_sex
 from ...data.reading.sheets import Source
 from ...data.reading.vocabulary import parse_sex
-from ...data.selection import pick_sex
 from ...projector.earlier import CALIBRATED, COHORT_ENDS
 from ...projector.us_scales import PUBLISHED, VERSIONS
 from ..annual.recipes import recipe_named

@@ -25,8 +25,8 @@ from ...core.fitting.shock_warning import judged
 from ...core.rates import q_from_mu
 from ...core.unused import warn_unused
 from ...core.wording import either
+from ...data.experience.selection import pick_sex
 from ...data.reading.sheets import Source
-from ...data.selection import pick_sex
 from ...projector.us_scales import PUBLISHED, VERSIONS, as_the_soa_uses, published_scale
 from ..annual.shocks import shocks_of
 from .sheet_recipes import MissingData

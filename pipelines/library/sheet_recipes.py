@@ -24,8 +24,8 @@ from ...core.errors import InputError
 from ...core.fitting.fits import Fit, single
 from ...core.fitting.randomness import Seed
 from ...core.fitting.simulation import check_percentiles
+from ...data.experience.selection import pick_sex
 from ...data.reading.vocabulary import ASSURED_LIVES, ENGLAND_AND_WALES
-from ...data.selection import pick_sex
 
 POPULATIONS = {"Ass": ASSURED_LIVES, "ONS_EW": ENGLAND_AND_WALES}
 _FIRST_YEARS = {"Ass": 1947, "ONS_EW": 1961}

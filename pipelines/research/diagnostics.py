@@ -25,7 +25,7 @@ from ...core.datasets.dimensions import extra_dims, members
 from ...core.errors import InputError, one_of, warn
 from ...core.fitting.cells import prepare
 from ...core.fitting.fits import Fit
-from ...data.selection import pick_sex
+from ...data.experience.selection import pick_sex
 
 
 def fit_measures(fit: Fit) -> dict[str, float]:

@@ -15,7 +15,7 @@ from ...core.dates import DateLike, parse_date
 from ...core.errors import InputError
 from ...core.rates import parse_rate, percent
 from ...core.wording import either
-from ...data.selection import pick_sex
+from ...data.experience.selection import pick_sex
 from ...projector.defaults import are_cmi_2009
 from ...projector.parameters import core_values
 from ...valuation.samples import POINTS

@@ -6,7 +6,7 @@ from scipy.linalg import block_diag, null_space
 
 from mortlab import apc, data, pipelines, projector
 from mortlab.core import InputError
-from mortlab.data.exposure_adjustment import adjusted_exposure
+from mortlab.data.experience.exposure_adjustment import adjusted_exposure
 from support import simulated
 
 pytestmark = pytest.mark.filterwarnings("ignore::mortlab.core.MortlabWarning")

@@ -8,8 +8,8 @@ from openpyxl import Workbook
 
 from mortlab import data
 from mortlab.core.errors import InputError
-from mortlab.data.counts import Asked, counts_in
-from mortlab.data.discovery import find_tables
+from mortlab.data.experience.counts import Asked, counts_in
+from mortlab.data.experience.discovery import find_tables
 from mortlab.data.reading.named_columns import NamedColumns
 from support import shared
 

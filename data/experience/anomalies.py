@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..core.arrays import Bools, Floats
-from ..core.datasets import GRID, labels_of, noted, open_age_of, require
-from ..core.datasets.dimensions import combine, extra_dims, members
+from ...core.arrays import Bools, Floats
+from ...core.datasets import GRID, labels_of, noted, open_age_of, require
+from ...core.datasets.dimensions import combine, extra_dims, members
 
 # Below this age the curve bends too sharply for neighbouring ages to be a guide.
 _YOUNGEST = 22

@@ -3,9 +3,9 @@
 import re
 from collections.abc import Sequence
 
-from ..core.errors import InputError, warn
+from ...core.errors import InputError, warn
+from ..reading import units, vocabulary
 from .discovery import Table
-from .reading import units, vocabulary
 
 _BRACKETED = re.compile(r"\(([^()]*)\)|\[([^][]*)\]")
 _AMOUNTS = re.compile(r"\b(amounts?|sums? (assured|insured)|gbp|usd|eur)\b|[\xa3$\u20ac]", re.IGNORECASE)

@@ -4,11 +4,11 @@ import re
 
 import pandas as pd
 
-from ..core.errors import spans, warn
-from .reading import vocabulary
-from .reading.asides import aside
-from .reading.layouts import Layout
-from .reading.records import axis, refuse, refuse_duplicates
+from ...core.errors import spans, warn
+from ..reading import vocabulary
+from ..reading.asides import aside
+from ..reading.layouts import Layout
+from ..reading.records import axis, refuse, refuse_duplicates
 
 # Few enough live past this age that they may be taken to die within the year.
 _LAST_OPEN_AGE = 105

@@ -5,11 +5,11 @@ from typing import Any
 
 import xarray as xr
 
-from ..core import datasets
+from ...core import datasets
+from ..reading.figures import Notation
+from ..reading.layouts import Layout
+from ..reading.tables import by_sex, require_complete
 from .projection_tables import measures_in, records_of
-from .reading.figures import Notation
-from .reading.layouts import Layout
-from .reading.tables import by_sex, require_complete
 
 
 def surface_in(layouts: Sequence[Layout], recorded: Mapping[str, Any], notation: Notation) -> xr.Dataset:

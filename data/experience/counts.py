@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.datasets import SEXES
-from ..core.errors import InputError, one_of, spans, warn
-from .accounts import account_for
+from ...core.datasets import SEXES
+from ...core.errors import InputError, one_of, spans, warn
+from ..reading import asides, units, vocabulary
+from ..reading.breakdowns import one_figure_a_cell
+from ..reading.figures import Notation
+from ..reading.layouts import cell_at
+from ..reading.records import place, read_records, refuse, refuse_duplicates
+from .columns_read import account_for
 from .discovery import Found, Table, row_measures
 from .populations import one_population, one_region
 from .qualifiers import unread_qualifiers
-from .reading import asides, units, vocabulary
-from .reading.breakdowns import one_figure_a_cell
-from .reading.figures import Notation
-from .reading.layouts import cell_at
-from .reading.records import place, read_records, refuse, refuse_duplicates
 
 JANUARY, NEXT_BIRTHDAY = "january", "next"
 # What each is once it has been converted.

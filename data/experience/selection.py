@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..core.datasets import (
+from ...core.datasets import (
     GRID,
     labels_of,
     member_by_member,
@@ -17,9 +17,9 @@ from ..core.datasets import (
     weights_of,
     with_weights,
 )
-from ..core.errors import InputError, spans
-from ..core.fitting.cells import weight_grid
-from .reading.vocabulary import parse_sex
+from ...core.errors import InputError, spans
+from ...core.fitting.cells import weight_grid
+from ..reading.vocabulary import parse_sex
 
 
 def select(

@@ -8,25 +8,25 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..core import datasets
-from ..core.datasets import LAST_YEAR, LIBRARY_OLDEST
-from ..core.dates import DateLike
-from ..core.errors import InputError, one_of, warn
-from ..core.rates import improvements
-from ..core.unused import warn_unused
-from .holding import held, held_on_request
+from ...core import datasets
+from ...core.datasets import LAST_YEAR, LIBRARY_OLDEST
+from ...core.dates import DateLike
+from ...core.errors import InputError, one_of, warn
+from ...core.rates import improvements
+from ...core.unused import warn_unused
+from ..reading.candidates import listed
+from ..reading.figures import Notation
+from ..reading.layouts import Layout
+from ..reading.records import refuse
+from ..reading.sheets import Sheet, Source, is_file, is_netcdf, shown
+from ..reading.tables import by_sex, has_figures, layouts_in, refuse_percentages, require_complete
+from ..sources import soa_scales
+from ..sources.publishers import open_source
+from ..writing import netcdf
 from .imported_forecasts import surface_in
+from .last_year_held import held, held_on_request
 from .projection_tables import FITTED, KINDS, measures_in, records_of
-from .reading.candidates import listed
-from .reading.figures import Notation
-from .reading.layouts import Layout
-from .reading.records import refuse
-from .reading.sheets import Sheet, Source, is_file, is_netcdf, shown
-from .reading.tables import by_sex, has_figures, layouts_in, refuse_percentages, require_complete
 from .redating import redated
-from .sources import soa_scales
-from .sources.publishers import open_source
-from .writing import netcdf
 
 _ASK = "Say which with --kind reduction_factor or --kind improvement."
 # A scale by age alone has no years of its own. It starts before the date of any table that is likely to be projected.

@@ -2,9 +2,9 @@
 
 import xarray as xr
 
-from ..core.datasets import InitialRatesConventions, ProjectionConventions, kind_of, member_by_member, noted
-from ..core.dates import DateLike, parse_date
-from ..core.unused import warn_unused
+from ...core.datasets import InitialRatesConventions, ProjectionConventions, kind_of, member_by_member, noted
+from ...core.dates import DateLike, parse_date
+from ...core.unused import warn_unused
 
 
 @member_by_member

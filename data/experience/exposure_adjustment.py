@@ -3,9 +3,9 @@
 import numpy as np
 import xarray as xr
 
-from ..core.arrays import Floats
-from ..core.datasets import GRID, ExperienceConventions, as_provenance, noted
-from ..core.fitting.poisson import deviance_residuals
+from ...core.arrays import Floats
+from ...core.datasets import GRID, ExperienceConventions, as_provenance, noted
+from ...core.fitting.poisson import deviance_residuals
 
 _REACH = 2
 # The two-sided 1% point of the normal distribution.

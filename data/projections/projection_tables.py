@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from ..core.datasets import SEXES
-from ..core.errors import InputError, warn
-from .reading import units, vocabulary
-from .reading.figures import Notation
-from .reading.layouts import Column, Layout
-from .reading.recorded import CARRIED, CARRIED_BY_SURFACES, as_key, recorded_in
-from .reading.records import read_records
-from .reading.tables import figure_columns, require_one_sheet, unheaded_columns
+from ...core.datasets import SEXES
+from ...core.errors import InputError, warn
+from ..reading import units, vocabulary
+from ..reading.figures import Notation
+from ..reading.layouts import Column, Layout
+from ..reading.recorded import CARRIED, CARRIED_BY_SURFACES, as_key, recorded_in
+from ..reading.records import read_records
+from ..reading.tables import figure_columns, require_one_sheet, unheaded_columns
 
 KINDS = ("reduction_factor", "improvement")
 FITTED = ("log_mu", "se")

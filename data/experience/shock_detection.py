@@ -2,9 +2,9 @@
 
 import xarray as xr
 
-from ..core.datasets import require
-from ..core.datasets.dimensions import populations
-from ..core.fitting.shock_search import shock_years_in, standardised_rates
+from ...core.datasets import require
+from ...core.datasets.dimensions import populations
+from ...core.fitting.shock_search import shock_years_in, standardised_rates
 
 
 def shock_years(experience: xr.Dataset) -> list[int]:

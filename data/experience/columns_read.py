@@ -2,13 +2,13 @@
 
 import re
 
-from ..core.errors import warn
-from ..core.wording import either
+from ...core.errors import warn
+from ...core.wording import either
+from ..reading import vocabulary
+from ..reading.layouts import Column, counts_rows
+from ..reading.recorded import CARRIED
+from ..reading.sheets import column_letters
 from .discovery import Found, Table
-from .reading import vocabulary
-from .reading.layouts import Column, counts_rows
-from .reading.recorded import CARRIED
-from .reading.sheets import column_letters
 
 _MOST_LISTED = 12
 # Totals, codes, and figures that are computed from the deaths and exposure.

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..core.datasets import GRID, SEXES, noted
-from ..core.errors import InputError, spans, warn
+from ...core.datasets import GRID, SEXES, noted
+from ...core.errors import InputError, spans, warn
+from ..reading.records import axis, place, refuse, to_array
 from .counts import Counts
-from .reading.records import axis, place, refuse, to_array
 
 # Even at the oldest ages, a rate this high is one per thousand that has lost its unit.
 _HIGHEST_USUAL_RATE = 2

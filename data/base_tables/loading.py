@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..core.datasets import (
+from ...core.datasets import (
     BaseTableConventions,
     check_base_table,
     member_by_member,
@@ -19,18 +19,18 @@ from ..core.datasets import (
     sex_of,
     table_name,
 )
-from ..core.datasets.dimensions import combine
-from ..core.dates import DateLike, parse_date
-from ..core.errors import InputError, did_you_mean
-from ..core.rates import percent
-from ..core.unused import warn_unused
+from ...core.datasets.dimensions import combine
+from ...core.dates import DateLike, parse_date
+from ...core.errors import InputError, did_you_mean
+from ...core.rates import percent
+from ...core.unused import warn_unused
+from ..experience.selection import pick_sex
+from ..reading import vocabulary
+from ..reading.sheets import Source, is_file, is_netcdf
+from ..sources import soa
+from ..sources.us_tables import is_us_name, us_table
+from ..writing import netcdf
 from .life_tables import closed, life_table
-from .reading import vocabulary
-from .reading.sheets import Source, is_file, is_netcdf
-from .selection import pick_sex
-from .sources import soa
-from .sources.us_tables import is_us_name, us_table
-from .writing import netcdf
 
 CORE_TABLES = ("PCxA00", "S1PxA", "Ax00 Ult", "ILT05-07x[E&W]")
 _CORE_NAMES = re.compile(r"PC[MFx]A00|S1P[MFx]A|A[MFx]C?00 Ult")
@@ -187,8 +187,8 @@ def _published(name: str, column: str | None) -> xr.Dataset:
 
 
 def _interim(experience: xr.Dataset | None, letter: str) -> xr.Dataset:
-    from .deaths_and_exposure import read
-    from .sources.downloads import ons_workbook
+    from ..experience.deaths_and_exposure import read
+    from ..sources.downloads import ons_workbook
 
     experience = read(ons_workbook()) if experience is None else experience
     population = experience.attrs.get("population")

@@ -5,7 +5,7 @@ import datetime as dt
 import numpy as np
 import xarray as xr
 
-from ..core.datasets import (
+from ...core.datasets import (
     GRID,
     LIBRARY_OLDEST,
     BaseTableConventions,
@@ -21,12 +21,12 @@ from ..core.datasets import (
     weights_of,
     without_conventions,
 )
-from ..core.datasets.dimensions import combine, members
-from ..core.errors import InputError, spans
-from ..core.fitting.cells import prepare, weight_grid
-from .selection import select
-from .shock_detection import counted_years
-from .sources import soa
+from ...core.datasets.dimensions import combine, members
+from ...core.errors import InputError, spans
+from ...core.fitting.cells import prepare, weight_grid
+from ..experience.selection import select
+from ..experience.shock_detection import counted_years
+from ..sources import soa
 
 # Most infant deaths come in the first weeks.
 _INFANT_LIFETIME = 0.1

@@ -3,12 +3,12 @@
 import re
 from dataclasses import replace
 
-from ..core.errors import InputError
-from .reading import units, vocabulary
-from .reading.candidates import Candidate, listed
-from .reading.figures import is_figure
-from .reading.layouts import Column, Layout, cell_at, text_of
-from .reading.tables import figure_columns
+from ...core.errors import InputError
+from ..reading import units, vocabulary
+from ..reading.candidates import Candidate, listed
+from ..reading.figures import is_figure
+from ..reading.layouts import Column, Layout, cell_at, text_of
+from ..reading.tables import figure_columns
 
 _Q = re.compile(r"\b[1n]?q ?[xy]?\b|\bprob(abilit(y|ies)|s)? of (death|dying)\b|\bdeath prob|\bmortality rates?\b")
 _CENTRAL = re.compile(r"\b([1n]?m ?x|mu ?x?|\u03bc ?x?|\xb5 ?x?|central( \w+)? rates?|force of mortality|hazard)\b")

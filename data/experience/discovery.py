@@ -6,15 +6,15 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from ..core.errors import InputError
-from .rate_columns import is_said_to_be_q
-from .reading import vocabulary
-from .reading.layouts import Column, Layout, cell_at
-from .reading.named_columns import NamedColumns, Naming
-from .reading.recorded import recorded_in
-from .reading.sheets import Sheet, Source, is_netcdf
-from .sources import hmd
-from .sources.publishers import open_source
+from ...core.errors import InputError
+from ..base_tables.rate_columns import is_said_to_be_q
+from ..reading import vocabulary
+from ..reading.layouts import Column, Layout, cell_at
+from ..reading.named_columns import NamedColumns, Naming
+from ..reading.recorded import recorded_in
+from ..reading.sheets import Sheet, Source, is_netcdf
+from ..sources import hmd
+from ..sources.publishers import open_source
 
 EXPOSURES = ("exposure", "in_force", "population")
 _COUNTS = ("deaths", *EXPOSURES)

@@ -5,22 +5,22 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from ..core import datasets
-from ..core.datasets.initial_rates import IN_LOG_M, LEVELS
-from ..core.dates import DateLike, parse_date
-from ..core.errors import InputError
-from ..core.pandemic import check_half_life
-from ..core.unused import warn_unused
-from .reading import vocabulary
-from .reading.candidates import Candidate, one_group, require_no_overlap
-from .reading.figures import Notation
-from .reading.layouts import Column, Layout
-from .reading.records import read_records
-from .reading.sheets import Source, is_netcdf
-from .reading.tables import by_sex, layouts_in, refuse_percentages, require_complete, require_one_sheet, value_columns
+from ...core import datasets
+from ...core.datasets.initial_rates import IN_LOG_M, LEVELS
+from ...core.dates import DateLike, parse_date
+from ...core.errors import InputError
+from ...core.pandemic import check_half_life
+from ...core.unused import warn_unused
+from ..reading import vocabulary
+from ..reading.candidates import Candidate, one_group, require_no_overlap
+from ..reading.figures import Notation
+from ..reading.layouts import Column, Layout
+from ..reading.records import read_records
+from ..reading.sheets import Source, is_netcdf
+from ..reading.tables import by_sex, layouts_in, refuse_percentages, require_complete, require_one_sheet, value_columns
+from ..sources.publishers import open_source
+from ..writing import netcdf
 from .redating import redated
-from .sources.publishers import open_source
-from .writing import netcdf
 
 _SHEET = 'sheet = "NAME"'
 

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..core.datasets import (
+from ...core.datasets import (
     GRID,
     SEXES,
     ExperienceConventions,
@@ -27,19 +27,19 @@ from ..core.datasets import (
     with_weights,
     without_conventions,
 )
-from ..core.datasets.dimensions import first_place
-from ..core.errors import InputError, warn
-from ..core.fitting.cells import WITHOUT_EXPOSURE
-from ..core.unused import warn_unused
+from ...core.datasets.dimensions import first_place
+from ...core.errors import InputError, warn
+from ...core.fitting.cells import WITHOUT_EXPOSURE
+from ...core.unused import warn_unused
+from ..reading import vocabulary
+from ..reading.figures import Notation
+from ..reading.named_columns import NamedColumns
+from ..reading.sheets import is_netcdf, shown
+from ..writing import netcdf
 from .counts import CONVERTED, JANUARY, NEXT_BIRTHDAY, Asked, check_definitions, counts_in
 from .discovery import files_in, find_tables
 from .pairing import paired
-from .reading import vocabulary
-from .reading.figures import Notation
-from .reading.named_columns import NamedColumns
-from .reading.sheets import is_netcdf, shown
 from .selection import select
-from .writing import netcdf
 
 
 def read(

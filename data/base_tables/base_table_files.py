@@ -9,19 +9,19 @@ from pathlib import Path
 import pandas as pd
 import xarray as xr
 
-from ..core.datasets import SEXES, noted
-from ..core.errors import InputError, spans, warn
+from ...core.datasets import SEXES, noted
+from ...core.errors import InputError, spans, warn
+from ..reading import vocabulary
+from ..reading.candidates import Candidate, listed, names_in, one_group, require_no_overlap, require_one_a_sex
+from ..reading.figures import Notation
+from ..reading.layouts import Layout, cell_at, text_of
+from ..reading.records import read_records
+from ..reading.sheets import Sheet, Source
+from ..reading.tables import by_sex, figure_columns, has_figures, layouts_in, require_one_sheet, unheaded_columns
+from ..sources.publishers import open_source
 from . import rate_columns
 from .base_table_ages import at_attained_ages, at_exact_ages, rates_of
 from .life_tables import centred, closed
-from .reading import vocabulary
-from .reading.candidates import Candidate, listed, names_in, one_group, require_no_overlap, require_one_a_sex
-from .reading.figures import Notation
-from .reading.layouts import Layout, cell_at, text_of
-from .reading.records import read_records
-from .reading.sheets import Sheet, Source
-from .reading.tables import by_sex, figure_columns, has_figures, layouts_in, require_one_sheet, unheaded_columns
-from .sources.publishers import open_source
 
 _ROLE, _COLUMN, _SHEET = "the base table", "--base-column", "--base-sheet"
 

@@ -4,9 +4,9 @@ from collections.abc import Collection
 
 import pandas as pd
 
-from ..core.errors import InputError, did_you_mean
+from ...core.errors import InputError, did_you_mean
+from ..reading import vocabulary
 from .discovery import Table
-from .reading import vocabulary
 
 
 def one_population(tables: list[Table], wanted: str | None, source: str) -> tuple[list[Table], str | None]:

@@ -3,10 +3,10 @@
 import numpy as np
 import xarray as xr
 
-from ..core import datasets
-from ..core.datasets import GRID, LAST_YEAR, ProjectionConventions, labels_of, member_by_member, name_of
-from ..core.datasets.dimensions import extra_coords
-from ..core.unused import warn_unused
+from ...core import datasets
+from ...core.datasets import GRID, LAST_YEAR, ProjectionConventions, labels_of, member_by_member, name_of
+from ...core.datasets.dimensions import extra_coords
+from ...core.unused import warn_unused
 
 # The attribute that names the year whose improvements hold for ever.
 HELD_AFTER = "held_after"

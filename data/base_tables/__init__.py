@@ -1,0 +1,1 @@
+"""Base tables: by name, from a file, or from experience."""

@@ -1,0 +1,1 @@
+"""Deaths and exposure: finding, pairing, checking and weighting them, and their shocks."""

@@ -1,0 +1,1 @@
+"""Imported projections, and tables of parameters."""

@@ -6,7 +6,7 @@ from scipy.optimize import least_squares
 
 from mortlab import projector, valuation
 from mortlab.core.arrays import Floats
-from mortlab.pipelines.library.published import MEASURES, library
+from mortlab.pipelines.validation.published import MEASURES, library
 from mortlab.projector.earlier import COHORT_ENDS, bell
 
 # Medium Cohort factors from 2000, by age and year (user guide to the CMI library v1.1, section 2).

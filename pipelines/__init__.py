@@ -7,9 +7,8 @@ from ..core.lazy import on_first_use
 if TYPE_CHECKING:
     from .annual.assembly import Assembly, assemble
     from .annual.refreshing import Refresh, refresh
-    from .library.names import project
-    from .library.reproduction import reproduce
     from .models import fit
+    from .names.by_name import project
     from .research.backtesting import Backtest, backtest
     from .research.calibration import calibrate
     from .research.diagnostics import actual_over_expected, compare_improvements, crude_improvements, residuals_by
@@ -17,6 +16,7 @@ if TYPE_CHECKING:
     from .research.forecast_intervals import FORECAST_ERRORS, ForecastError, forecast_paths, value_intervals
     from .research.intervals import improvement_intervals, initial_rate_intervals, value_percentiles
     from .research.sensitivities import sensitivity
+    from .validation.reproduction import reproduce
 
 __all__ = [
     "FORECAST_ERRORS",
@@ -49,8 +49,8 @@ __getattr__ = on_first_use(
     {
         "annual.assembly": "Assembly assemble",
         "annual.refreshing": "Refresh refresh",
-        "library.names": "project",
-        "library.reproduction": "reproduce",
+        "names.by_name": "project",
+        "validation.reproduction": "reproduce",
         "models": "fit",
         "research.backtesting": "Backtest backtest",
         "research.calibration": "calibrate",

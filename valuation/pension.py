@@ -16,8 +16,8 @@ from ..core.datasets.stacks import stacked
 from ..core.errors import InputError, did_you_mean, one_of
 from ..core.rates import parse_rate, percent
 from ..core.unused import warn_unused
-from .basis import Basis
 from .payments import Payments
+from .projected_rates import Basis
 
 FORMS = ("member", "joint", "last_survivor", "reversionary")
 _USUAL_SHARE, _WIDEST_GAP = 0.5, 60

@@ -13,8 +13,8 @@ from ..core.arrays import Floats
 from ..core.datasets import BaseTableConventions, member_by_member
 from ..core.dates import DateLike
 from ..core.errors import InputError
-from .basis import Basis, whole_numbers
 from .pension import Pension, for_each_couple
+from .projected_rates import Basis, whole_numbers
 from .values import complete_expectation
 
 BASES = ("cohort", "period")

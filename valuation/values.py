@@ -12,8 +12,8 @@ from ..core.datasets import member_by_member
 from ..core.dates import DateLike
 from ..core.errors import InputError
 from ..core.unused import warn_unused
-from .basis import Basis, whole_numbers
 from .pension import TERMS, Pension, for_each_couple
+from .projected_rates import Basis, whole_numbers
 
 Wholes: TypeAlias = int | Sequence[int]
 _ONE_TABLE = "it says when to leave the deferred_base, and there is none"

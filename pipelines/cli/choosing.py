@@ -16,7 +16,7 @@ from .options import DataOption, Running, Seed, Sex, flag, text
 if TYPE_CHECKING:
     import xarray as xr
 
-    from ..library.grammar import Node
+    from ..names.grammar import Node
 
 NAME_HELP = "A projection's name (see `mortlab list`), a file to import, a pymort id, or a refresh's folder."
 Name = Annotated[str | None, Argument(metavar="[NAME]", help=NAME_HELP, show_default=False)]
@@ -77,13 +77,13 @@ class Choice(ledger.OptionGroup):
 
     def takes_data(self, *chosen: str | None) -> bool:
         """Whether these projections, or that of --then, are fitted to deaths and exposure if they are given some."""
-        from ..library import names
+        from ..names import by_name as names
 
         return any(map(names.takes_data, self._trees(chosen)))
 
     def may_take_data(self, *chosen: str | None) -> bool:
         """Whether any of them is an interim cohort or an MP scale, which takes data that nothing else needs."""
-        from ..library import names
+        from ..names import by_name as names
 
         return any(names.has_cohort(tree) or names.has_mp_scale(tree) for tree in self._trees(chosen))
 
@@ -102,7 +102,7 @@ class Choice(ledger.OptionGroup):
         return self.but(long_term=None, constant=None, addition=None, parameters=None, to_year=None)
 
     def _trees(self, chosen: Sequence[str | None]) -> list["Node"]:
-        from ..library.grammar import parse
+        from ..names.grammar import parse
 
         given = filter(None, [*chosen, vars(self)["then"]])
         return [
@@ -128,7 +128,7 @@ class Choice(ledger.OptionGroup):
         something else in the command, an interim cohort or an MP scale is the shipped or published one.
         """
         from ... import projector
-        from ..library.names import NOT_A_COHORT, NOT_A_COPY, NOT_BOOTSTRAPPED
+        from ..names.by_name import NOT_A_COHORT, NOT_A_COPY, NOT_BOOTSTRAPPED
 
         ledger.explain("only a P-spline or Lee-Carter name has these to change", "fit_ages", "knot_spacing")
         ledger.explain("the projection is not fitted to data", "data")
@@ -268,7 +268,8 @@ class Choice(ledger.OptionGroup):
         return projector.from_surface(found, name=own_name)
 
     def _rebuilt(self, name: str, datasets: Datasets, running: Running, data_is_taken: bool) -> "xr.Dataset":
-        from ..library import grammar, names
+        from ..names import by_name as names
+        from ..names import grammar
 
         tree = grammar.parse(name)
         options: dict[str, Any] = {}

@@ -108,7 +108,7 @@ def _compare_points(projections: list["xr.Dataset"], csv: bool, verbose: bool) -
 
     from ... import valuation
     from ...core.datasets import notes_of
-    from ..library.published import MEASURES
+    from ..validation.published import MEASURES
 
     columns: dict[str, Any] = {"measure": MEASURES}
     for k, projection in enumerate(projections, 1):

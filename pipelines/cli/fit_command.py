@@ -90,7 +90,7 @@ def fit(
     from ...leecarter import LeeCarterFit
     from ...valuation.pension import youngest_life
     from .. import models
-    from ..library.names import project
+    from ..names.by_name import project
     from ..research import diagnostics, intervals
 
     name, options, suffix = models.model_name(model), modelling.options(model), out and check_suffix(out)

@@ -188,8 +188,8 @@ def list_names() -> None:
 
     from ...data.base_tables.loading import CORE_TABLES
     from ...data.sources import soa
-    from ..library.grammar import known_names
     from ..models import MODELS
+    from ..names.grammar import known_names
 
     print("Projections. Any rate, percentage, last year or percentile may stand in place of those shown.")
     for family, names in known_names().items():

@@ -54,7 +54,8 @@ def reproduce(
 
     from ...data import read
     from ...data.sources import downloads
-    from ..library import later_figures, reproduction, sheet_recipes
+    from ..library import sheet_recipes
+    from ..validation import later_figures, reproduction
 
     datasets = reading.several(data)
     if datasets and not any(map(reproduction.is_wanted, datasets)):

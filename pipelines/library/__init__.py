@@ -1,1 +1,1 @@
-"""The CMI library: projections by name, their recipes, and the published figures beside ours."""
+"""The recipes of the CMI library: its fitted sheets, and the interim cohort."""

@@ -18,8 +18,8 @@ from ...core.rates import WEEKS_IN_YEAR, percent
 from ...data.reading.vocabulary import ENGLAND_AND_WALES
 from ..annual.illustration import SampleBasis, in_words
 from ..annual.movement import CURRENT, NEW, PREVIOUS, REVISED, ROLLED
-from ..library import published
 from ..research.forecast_intervals import value_intervals
+from ..validation import published
 
 if TYPE_CHECKING:
     from ..annual.refreshing import Refresh

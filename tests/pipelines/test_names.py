@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 from mortlab import pipelines, projector
 from mortlab.core import InputError, MortlabError, MortlabWarning
-from mortlab.pipelines.library.grammar import known_names, parse
 from mortlab.pipelines.library.sheet_recipes import library_names
+from mortlab.pipelines.names.grammar import known_names, parse
 
 
 @pytest.mark.parametrize(
@@ -136,7 +136,8 @@ def test_a_fitted_name_warns_of_a_shock_in_its_last_year(denmark):
 
 
 def test_every_name_in_the_papers_tables_is_read():
-    from mortlab.pipelines.library import grammar, published
+    from mortlab.pipelines.names import grammar
+    from mortlab.pipelines.validation import published
 
     names = {*published.library()["projection"], *published.working_paper_27()["projection"]}
     assert len({grammar.parse(name) for name in names}) > 80

@@ -24,9 +24,9 @@ from mortlab.core.errors import collected_warnings, issue
 from mortlab.data.sources import downloads
 from mortlab.data.writing.atomic import write_files
 from mortlab.pipelines.cli.app import COMMANDS, app
-from mortlab.pipelines.library import published, reproduction
 from mortlab.pipelines.report import page
 from mortlab.pipelines.research import sensitivities
+from mortlab.pipelines.validation import published, reproduction
 from support import run
 
 # What each flag is tried with. None switches it on, or off if the mode has it. A mode's own value is replaced.

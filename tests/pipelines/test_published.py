@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 
 from mortlab import data, pipelines, valuation
-from mortlab.pipelines.library import published
-from mortlab.pipelines.library.later_figures import later_figures
-from mortlab.pipelines.library.reproduction import by_row, summarise
+from mortlab.pipelines.validation import published
+from mortlab.pipelines.validation.later_figures import later_figures
+from mortlab.pipelines.validation.reproduction import by_row, summarise
 from support import PENSIONERS, ROOT, shared
 
 ANNUITIES = ["a55_def10", "a60", "a65", "a70", "a80"]

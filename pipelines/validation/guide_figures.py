@@ -10,9 +10,9 @@ import xarray as xr
 from ... import apc, data, projector, psplines, valuation
 from ...core.arrays import Floats
 from ...core.datasets import SEXES, sex_of
+from ..names.by_name import project
 from . import published
 from .comparisons import GUIDE, RECONSTRUCTION, SHIPPED, SLIDES, Comparison, Experiences, needed
-from .names import project
 
 _AGES, _YEARS = (18, 102), (1961, 2008)
 _OLDEST_AT_ZERO = 4

@@ -11,8 +11,9 @@ from ...core import parallel
 from ...core.errors import MortlabError, MortlabWarning, warn
 from ...data.reading.sheets import Source
 from ...data.reading.vocabulary import ENGLAND_AND_WALES
-from . import guide_figures, library_figures, sheet_recipes, soa_figures, working_paper_figures
-from .cohort_recipe import is_pensioners
+from ..library import sheet_recipes
+from ..library.cohort_recipe import is_pensioners
+from . import guide_figures, library_figures, soa_figures, working_paper_figures
 from .comparisons import FAILED, GUIDE, LIBRARY, NO_DATA, PAPER_1, PAPER_27, SLIDES, Comparison, Experiences
 from .later_figures import CHANGES, later_figures
 

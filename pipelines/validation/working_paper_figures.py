@@ -11,9 +11,11 @@ from ...core.arrays import Floats
 from ...core.datasets import ExperienceConventions, sex_of
 from ...projector.earlier import BORN, HISTORY
 from ...valuation.samples import points_on_pcxa00
+from ..library.cohort_recipe import as_the_cmi_counts
+from ..library.sheet_recipes import MissingData
+from ..names.by_name import project
 from ..research.diagnostics import actual_over_expected, crude_improvements
 from . import published
-from .cohort_recipe import as_the_cmi_counts
 from .comparisons import (
     PAPER_1,
     PAPER_27,
@@ -27,8 +29,6 @@ from .comparisons import (
     status_of,
 )
 from .library_figures import example_rates
-from .names import project
-from .sheet_recipes import MissingData
 
 # The library's guide (section 7) says that some of Working Paper 27's values rest on inconsistent data.
 ERRATA = {"Ass": "erratum: initial exposure taken as central", "ONS": "erratum: inconsistent data"}

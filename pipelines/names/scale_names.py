@@ -8,15 +8,7 @@ import numpy as np
 import xarray as xr
 
 from ... import data, projector
-from ...core.datasets import (
-    GRID,
-    labels_of,
-    noted,
-    open_age_of,
-    population_of,
-    source_of,
-    unpadded,
-)
+from ...core.datasets import GRID, labels_of, noted, open_age_of, population_of, source_of, unpadded
 from ...core.datasets.dimensions import combine, each_member
 from ...core.errors import InputError, spans, warn
 from ...core.fitting.cells import prepare
@@ -29,7 +21,7 @@ from ...data.experience.selection import pick_sex
 from ...data.reading.sheets import Source
 from ...projector.us_scales import PUBLISHED, VERSIONS, as_the_soa_uses, published_scale
 from ..annual.shocks import shocks_of
-from .sheet_recipes import MissingData
+from ..library.sheet_recipes import MissingData
 
 _AGES, _AGES_NEEDED, _FIRST_YEAR = (15, 97), (20, 95), 1950
 _ORDER, _PENALTIES = 3, (400, 100)

@@ -8,7 +8,7 @@ from ...core.errors import InputError, did_you_mean
 from ...projector.national import GROUPS, VARIANTS
 from ...projector.us_scales import PUBLISHED
 from ..annual.recipes import RECIPES
-from .sheet_recipes import library_names
+from ..library.sheet_recipes import library_names
 
 _LONGEST = 300
 _RATE = r"[-+]?(?:\d+\.?\d*|\.\d+) ?%"

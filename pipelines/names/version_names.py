@@ -14,7 +14,7 @@ from ...core.errors import InputError
 from ...core.rates import parse_rate, percent
 from ...projector.later_defaults import shipped_versions
 from ..annual.recipes import Recipe
-from .sheet_recipes import MissingData, matching
+from ..library.sheet_recipes import MissingData, matching
 
 _EXAMPLE = "[1.5%; S=7.5; A=0.5%; W2022=50%]"
 

@@ -9,6 +9,7 @@ import xarray as xr
 from ... import data, projector, valuation
 from ...core.arrays import Floats
 from ...projector.library_sheets import AGES, FIRST_YEAR, sheet
+from ..names.by_name import project
 from . import published
 from .comparisons import (
     LIBRARY,
@@ -20,7 +21,6 @@ from .comparisons import (
     projection_of,
     status_of,
 )
-from .names import project
 from .published import ILLUSTRATED, MEASURES
 
 # Section 2's two examples: the projection, the base table and its date, the sex, q by age and date, and the

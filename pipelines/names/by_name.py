@@ -18,11 +18,11 @@ from ...data.reading.vocabulary import parse_sex
 from ...projector.earlier import CALIBRATED, COHORT_ENDS
 from ...projector.us_scales import PUBLISHED, VERSIONS
 from ..annual.recipes import recipe_named
-from . import sheet_recipes
-from .cohort_recipe import cohort_from
+from ..library import sheet_recipes
+from ..library.cohort_recipe import cohort_from
 from .grammar import Base, Minimum, Node, Splice, parse
-from .later_names import Bracket, later_projection
 from .scale_names import scale_name, scale_projection
+from .version_names import Bracket, later_projection
 
 _ONS_VARIANTS = {"p": "Principal", "h": "HLE", "l": "LLE"}
 # Working Paper 27 names no country: its males are those of England, Wales and Northern Ireland.

@@ -11,9 +11,9 @@ from ... import data, projector, valuation
 from ...core.arrays import Floats
 from ...core.datasets import SEXES, population_of, sex_of
 from ...projector.us_scales import VERSIONS
+from ..names.by_name import project
 from . import published
 from .comparisons import Comparison, Experiences, needed
-from .names import project
 
 SOA = "Society of Actuaries"
 _VESTING_AGE = 62

@@ -10,10 +10,10 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from ...core.errors import collected_warnings, issue
-from . import sheet_recipes
-from .cohort_recipe import is_pensioners
-from .names import project
-from .sheet_recipes import MissingData
+from ..library import sheet_recipes
+from ..library.cohort_recipe import is_pensioners
+from ..library.sheet_recipes import MissingData
+from ..names.by_name import project
 
 NO_DATA, FAILED, RECONSTRUCTION, SHIPPED = "no data", "failed", "reconstruction", "shipped defaults"
 LIBRARY, GUIDE, SLIDES = "Library guide", "CMI_2009 guide", "Slides"

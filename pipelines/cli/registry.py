@@ -16,25 +16,25 @@ from .help_groups import GroupedCommand
 
 # Each command's module and function.
 PLACES = {
-    "refresh": "refresh_command.refresh",
-    "project": "projecting.project",
-    "value": "valuing.value",
-    "compare": "comparing.compare",
-    "fit": "fit_command.fit",
-    "check": "inspecting.check",
-    "diagnose": "inspecting.diagnose",
-    "reproduce": "studying.reproduce",
-    "backtest": "studying.backtest",
-    "sensitivity": "studying.sensitivity",
-    "list": "inspecting.list_names",
-    "download": "assembling.download",
-    "assemble": "assembling.assemble",
-    "explore": "exploring.explore",
+    "refresh": "commands.refresh_command.refresh",
+    "project": "commands.project_command.project",
+    "value": "commands.value_command.value",
+    "compare": "commands.compare_command.compare",
+    "fit": "commands.fit_command.fit",
+    "check": "commands.check_command.check",
+    "diagnose": "commands.check_command.diagnose",
+    "reproduce": "commands.backtest_command.reproduce",
+    "backtest": "commands.backtest_command.backtest",
+    "sensitivity": "commands.backtest_command.sensitivity",
+    "list": "commands.check_command.list_names",
+    "download": "commands.assemble_command.download",
+    "assemble": "commands.assemble_command.assemble",
+    "explore": "commands.explore_command.explore",
 }
 
 
 def function_of(command: str) -> Callable[..., None]:
-    module, function = PLACES[command].split(".")
+    module, _, function = PLACES[command].rpartition(".")
     return getattr(import_module(f".{module}", __package__), function)
 
 

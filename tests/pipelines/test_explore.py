@@ -251,7 +251,7 @@ def test_other_hosts_and_origins_are_refused(address, method, headers, status):
 def test_a_port_in_use_and_a_missing_extra_are_explained(monkeypatch):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         assert "cannot be used" in run("explore", "--port", taken.getsockname()[1]).stderr
-    monkeypatch.setattr("mortlab.pipelines.cli.exploring.find_spec", lambda name: None)
+    monkeypatch.setattr("mortlab.pipelines.cli.commands.explore_command.find_spec", lambda name: None)
     assert 'pip install ".[explore]"' in run("explore").stderr
 
 

@@ -7,9 +7,8 @@ from typing import Annotated, Any
 
 import typer
 
-from . import ledger, parsing, terminal
-from .data_options import Reading
-from .options import (
+from .. import ledger, parsing, terminal
+from ..options.common import (
     FORMULAS,
     Ages,
     BaseTable,
@@ -24,6 +23,7 @@ from .options import (
     flag,
     text,
 )
+from ..options.data_options import Reading
 
 
 def refresh(
@@ -83,14 +83,14 @@ def refresh(
       mortlab refresh ons.xlsx --last-year 2008 --previous run2007 --out run2008
       mortlab refresh --long-term 1.25% --interest 4% --date 2012-12-31 --out year_end
     """
-    from ...core.datasets import notes_of
-    from ...core.parallel import spare_core
-    from ...data.writing.export import long_table
-    from ..annual import refreshing
-    from ..annual.recipes import recipe_named
-    from ..models import model_name
-    from ..report.refresh_files import NAMES, check_folder
-    from ..report.refresh_tables import SHOCK_FORMATS, comparison, members_of, sample_basis, scope
+    from ....core.datasets import notes_of
+    from ....core.parallel import spare_core
+    from ....data.writing.export import long_table
+    from ...annual import refreshing
+    from ...annual.recipes import recipe_named
+    from ...models import model_name
+    from ...report.refresh_files import NAMES, check_folder
+    from ...report.refresh_tables import SHOCK_FORMATS, comparison, members_of, sample_basis, scope
 
     check_folder(out, force)
     is_later = recipe_named(recipe).is_later if recipe else pandemic == "overlay"

@@ -3,10 +3,10 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from . import ledger, parsing, terminal
-from .choosing import Choice, Name
-from .data_options import Reading
-from .options import NO_FILE, BaseTable, Csv, Date, Force, Interest, Report, Running, Verbose, flag, text
+from .. import ledger, parsing, terminal
+from ..options.choosing import Choice, Name
+from ..options.common import NO_FILE, BaseTable, Csv, Date, Force, Interest, Report, Running, Verbose, flag, text
+from ..options.data_options import Reading
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -42,11 +42,11 @@ def project(
       mortlab project PSAC_Male_ONS_EW_2005_50 --data ons.xlsx --out psac.xlsx
       mortlab project --defaults run/defaults.nc --sex male --long-term 1.5% --out m.nc --report m.html
     """
-    from ... import projector
-    from ...core.datasets import notes_of
-    from ...data.writing.atomic import check_free, write_files
-    from ...data.writing.export import check_suffix, file_content, long_table
-    from ...projector.parameter_files import parameter_files
+    from .... import projector
+    from ....core.datasets import notes_of
+    from ....data.writing.atomic import check_free, write_files
+    from ....data.writing.export import check_suffix, file_content, long_table
+    from ....projector.parameter_files import parameter_files
 
     targets = [path for path in (out, report, save_parameters, components) if path]
     if not targets and not csv:
@@ -90,12 +90,12 @@ def project(
 
 
 def _report(projection: "xr.Dataset", table: "xr.Dataset | None", date: str | None, interest: str) -> bytes:
-    from ... import data
-    from ...core.datasets import SEXES, sex_of
-    from ...core.dates import parse_date
-    from ...core.rates import parse_rate
-    from ...data.experience.selection import pick_sex
-    from ..report.projection_report import projection_report
+    from .... import data
+    from ....core.datasets import SEXES, sex_of
+    from ....core.dates import parse_date
+    from ....core.rates import parse_rate
+    from ....data.experience.selection import pick_sex
+    from ...report.projection_report import projection_report
 
     sex = sex_of(projection) or (None if table is None else sex_of(table))
     if sex is None and (table is None or "sex" in projection.dims or "sex" in table.dims):

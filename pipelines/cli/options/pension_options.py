@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from . import ledger, parsing
-from .options import BaseTable, flag, text
+from .. import ledger, parsing
+from .common import BaseTable, flag, text
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -60,9 +60,9 @@ class Terms(ledger.OptionGroup):
 
     def arguments(self, base: BaseTable, reading: "Reading") -> dict[str, Any]:
         """Those of `valuation.annuity`, but for the spouse's projection. --base-date dates every table."""
-        from ... import data
-        from ...core.errors import collected_warnings, issue
-        from ...core.unused import unused_in
+        from .... import data
+        from ....core.errors import collected_warnings, issue
+        from ....core.unused import unused_in
 
         def table(source: str, extend: bool) -> "xr.Dataset":
             with collected_warnings() as raised:
@@ -92,8 +92,8 @@ class Terms(ledger.OptionGroup):
         build: Callable[["Choice", str | None], "xr.Dataset"],
     ) -> dict[str, Any]:
         """`spouse_projection`: the one named, or the member's choice for the other sex where it has that."""
-        from ...core.datasets import SEXES, sex_of
-        from ...core.errors import InputError, MortlabWarning, warn
+        from ....core.datasets import SEXES, sex_of
+        from ....core.errors import InputError, MortlabWarning, warn
 
         if "spouse_base" not in arguments:
             return {}
@@ -121,7 +121,7 @@ class Scheme(ledger.OptionGroup):
     date_order: Annotated[str | None, text("day|month", "What comes first in its dates, if they do not tell.")] = None
 
     def table(self, reading: "Reading") -> "pd.DataFrame | None":
-        from ... import data
+        from .... import data
 
         ledger.explain("it describes the file of --members", "member_columns", "date_order")
         if self.members is None:

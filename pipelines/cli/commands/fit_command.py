@@ -5,9 +5,8 @@ from typing import Annotated
 
 import typer
 
-from . import ledger, parsing, terminal
-from .data_options import Reading
-from .options import (
+from .. import ledger, parsing, terminal
+from ..options.common import (
     FORMULAS,
     NO_FILE,
     Ages,
@@ -26,7 +25,8 @@ from .options import (
     flag,
     text,
 )
-from .pension_options import Terms
+from ..options.data_options import Reading
+from ..options.pension_options import Terms
 
 _SHOWN_YEARS = 30
 _FIT_ALONE = "it leaves the diagnostics as they are, and there is no --out, --report or --date"
@@ -79,19 +79,19 @@ def fit(
     """
     import pandas as pd
 
-    from ...core.dates import parse_date
-    from ...core.errors import one_of
-    from ...core.fitting.fits import FitSet
-    from ...core.fitting.simulation import Simulation, check_run
-    from ...data import correct_exposure as corrected
-    from ...data import select
-    from ...data.writing.atomic import check_free, write_files
-    from ...data.writing.export import check_suffix, file_content
-    from ...leecarter import LeeCarterFit
-    from ...valuation.pension import youngest_life
-    from .. import models
-    from ..names.by_name import project
-    from ..research import diagnostics, intervals
+    from ....core.dates import parse_date
+    from ....core.errors import one_of
+    from ....core.fitting.fits import FitSet
+    from ....core.fitting.simulation import Simulation, check_run
+    from ....data import correct_exposure as corrected
+    from ....data import select
+    from ....data.writing.atomic import check_free, write_files
+    from ....data.writing.export import check_suffix, file_content
+    from ....leecarter import LeeCarterFit
+    from ....valuation.pension import youngest_life
+    from ... import models
+    from ...names.by_name import project
+    from ...research import diagnostics, intervals
 
     name, options, suffix = models.model_name(model), modelling.options(model), out and check_suffix(out)
     check_free([path for path in (out, report) if path], force)
@@ -153,7 +153,7 @@ def fit(
     summary, tables = fitted.summary(verbose=verbose), []
     files = {out: file_content(fitted.forecast(horizon or 0), suffix)} if out and suffix else {}
     if report:
-        from ..report.fit_report import fit_report
+        from ...report.fit_report import fit_report
 
         # A P-spline's long horizon is a setting of the fit, and too long to chart.
         shown = min(horizon or _SHOWN_YEARS, _SHOWN_YEARS) if spline else horizon or _SHOWN_YEARS
@@ -187,7 +187,7 @@ def fit(
 
     terminal.say(summary, csv)
     if csv and not tables:
-        from ..research.diagnostics import fit_measures
+        from ...research.diagnostics import fit_measures
 
         tables.append(("", pd.DataFrame([{**labels, **fit_measures(own)} for labels, own in members]), {}))
     for caption, frame, formats in tables[-1:] if csv else tables:

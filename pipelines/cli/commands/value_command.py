@@ -2,12 +2,12 @@
 
 from typing import TYPE_CHECKING, Annotated, Any
 
-from . import ledger, parsing, terminal
-from .choosing import Choice, Name
-from .data_options import Reading
-from .interval_options import Bounds
-from .options import BaseTable, Csv, Date, Interest, Running, Verbose, flag, text
-from .pension_options import Scheme, Terms
+from .. import ledger, parsing, terminal
+from ..options.choosing import Choice, Name
+from ..options.common import BaseTable, Csv, Date, Interest, Running, Verbose, flag, text
+from ..options.data_options import Reading
+from ..options.interval_options import Bounds
+from ..options.pension_options import Scheme, Terms
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -62,7 +62,7 @@ def value(
       mortlab value --defaults run/defaults.nc --sex female --long-term 1% --base S1PFA --date 2013-07-01 --grid
       mortlab value MP-2020 --sex male --base "Pri-2012 Retiree" --date 2021-01-01 --ages 65 --frequency 12
     """
-    from ... import valuation
+    from .... import valuation
 
     if points and model_points:
         raise parsing.refuse("Give --points for the Guide's model points, or --model-points for your own, not both.")
@@ -142,7 +142,7 @@ def _at_ages(
     curtate: bool,
     survival_to: int | None,
 ) -> "xr.Dataset":
-    from ... import valuation
+    from .... import valuation
 
     annuity = valuation.annuity(projection, table, **lives, **waiting, **pension)
     if "deferred_base" in pension:
@@ -159,7 +159,7 @@ def _totals(
     """A scheme's total `liability`, by path if the projection has paths."""
     import xarray as xr
 
-    from ... import valuation
+    from .... import valuation
 
     if "path" not in projection.dims:
         attrs = valuation.liabilities(projection, table, members, **terms).attrs
@@ -182,11 +182,11 @@ def _show_liabilities(valued: "pd.DataFrame", total: "xr.Dataset | None", csv: b
 
 def last_year_needed(date: str, lives: dict[str, Any], grid: bool) -> int:
     """The year by which the youngest life to be valued has reached the end of the table."""
-    from ...core import limits
-    from ...core.datasets import LIBRARY_OLDEST, YOUNGEST
-    from ...core.dates import parse_date
-    from ...valuation.pension import youngest_life
-    from ...valuation.samples import POINTS
+    from ....core import limits
+    from ....core.datasets import LIBRARY_OLDEST, YOUNGEST
+    from ....core.dates import parse_date
+    from ....valuation.pension import youngest_life
+    from ....valuation.samples import POINTS
 
     youngest = min(lives.get("ages") or ([YOUNGEST] if grid else [age for age, _ in lives.get("points", POINTS)]))
     youngest = youngest_life([youngest], lives)
@@ -203,8 +203,8 @@ def _frame(values: "xr.Dataset") -> "pd.DataFrame":
 
 def describe(attrs: dict[Any, Any], waiting: dict[str, int], expectation: str | None, csv: bool, verbose: bool) -> None:
     """Say on what basis some values were found."""
-    from ...core.datasets import notes_of
-    from ...core.errors import MortlabWarning, warn
+    from ....core.datasets import notes_of
+    from ....core.errors import MortlabWarning, warn
 
     waits = {"deferred": "deferred {} years", "vesting_age": "from age {}"}
     annuity = ", ".join([attrs["terms"], *(waits[name].format(years) for name, years in waiting.items() if years)])

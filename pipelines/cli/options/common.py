@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from . import ledger, parsing
+from .. import ledger, parsing
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -50,7 +50,7 @@ class Weighting(ledger.OptionGroup):
     cell_weight: Annotated[list[str] | None, text("AGE:YEAR=W", "Weight one cell, as 84:1970=0.")] = None
 
     def apply(self, experience: "xr.Dataset") -> "xr.Dataset":
-        from ... import data
+        from .... import data
 
         return data.weighted(
             experience,
@@ -95,7 +95,7 @@ class Modelling(ledger.OptionGroup):
     cohort_order: CohortOrder = None
 
     def options(self, model: str) -> dict[str, Any]:
-        from ..models import model_name, options_of
+        from ...models import model_name, options_of
 
         given = {
             "knot_spacing": parsing.numbers(self.knot_spacing, "--knot-spacing", 1, 2),
@@ -146,15 +146,15 @@ class BaseTable(ledger.OptionGroup):
     @property
     def needs_experience(self) -> bool:
         """Whether the table is computed from deaths and exposure."""
-        from ...data.base_tables.loading import needs_experience
+        from ....data.base_tables.loading import needs_experience
 
         return needs_experience(self.base)
 
     def table(
         self, reading: "Reading", sex: str | None = None, datasets: Sequence["xr.Dataset"] = ()
     ) -> "xr.Dataset | None":
-        from ... import data
-        from ..library.sheet_recipes import matching
+        from .... import data
+        from ...library.sheet_recipes import matching
 
         if self.base is None:
             if any(vars(self).values()):

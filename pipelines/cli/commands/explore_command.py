@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from . import parsing, terminal
-from .options import flag, text
+from .. import parsing, terminal
+from ..options.common import flag, text
 
 if TYPE_CHECKING:
-    from ..explore.bases import Shelf
+    from ...explore.bases import Shelf
 
 _DATA = "Deaths and exposures for the second tab, or a refresh's folder to offer as a basis."
 
@@ -36,11 +36,11 @@ def explore(
         raise parsing.refuse('The page needs the extra mortlab[explore]. In a clone, run: pip install ".[explore]"')
     import webbrowser
 
-    from ...core import limits
-    from ..annual.folder import DEFAULTS
-    from ..explore.guard import LOOPBACK
-    from ..explore.script import File
-    from ..explore.serving import serve
+    from ....core import limits
+    from ...annual.folder import DEFAULTS
+    from ...explore.guard import LOOPBACK
+    from ...explore.script import File
+    from ...explore.serving import serve
 
     for path in [*(data or []), *(basis or [])]:
         if not path.exists():
@@ -62,9 +62,9 @@ def explore(
 
 def _shelf(paths: list[Path]) -> "Shelf":
     """The projections in some files and folders, and the folders' base tables."""
-    from ..annual.folder import BASE_TABLE, checked_defaults
-    from ..explore.bases import Shelf, key_of, source_in
-    from ..explore.script import File
+    from ...annual.folder import BASE_TABLE, checked_defaults
+    from ...explore.bases import Shelf, key_of, source_in
+    from ...explore.script import File
 
     shelf = Shelf()
     for path in paths:

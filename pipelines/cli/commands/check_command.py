@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from . import ledger, parsing, terminal
-from .choosing import Choice
-from .data_options import Reading
-from .options import BaseTable, Csv, DataArgument, Running, Sex, Verbose, flag, text
+from .. import ledger, parsing, terminal
+from ..options.choosing import Choice
+from ..options.common import BaseTable, Csv, DataArgument, Running, Sex, Verbose, flag, text
+from ..options.data_options import Reading
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -33,13 +33,13 @@ def check(
     Example:
       mortlab check Deaths_1x1.txt Exposures_1x1.txt
     """
-    from ...core.datasets import notes_of
-    from ...core.datasets.dimensions import populations
-    from ...core.errors import spans, warn
-    from ...core.fitting.cells import ADVISED_YEARS
-    from ...core.fitting.shock_warning import Shocks
-    from ...data.experience import anomalies
-    from ...data.experience.shock_detection import counted_years
+    from ....core.datasets import notes_of
+    from ....core.datasets.dimensions import populations
+    from ....core.errors import spans, warn
+    from ....core.fitting.cells import ADVISED_YEARS
+    from ....core.fitting.shock_warning import Shocks
+    from ....data.experience import anomalies
+    from ....data.experience.shock_detection import counted_years
 
     ledger.unused("this command always prints every note", "verbose")
     experience = reading.one(data, sex)
@@ -114,9 +114,9 @@ def diagnose(
       mortlab diagnose ons.xlsx --sex male --ages 60-89 --against iceland/
       mortlab diagnose ons.xlsx --ages 60-89 --years 2005-2014 --base S1PxA --projection "CMI_2009 [1.5%]"
     """
-    from ...data import select
-    from ...data.experience.discovery import grouped
-    from ..research import diagnostics
+    from ....data import select
+    from ....data.experience.discovery import grouped
+    from ...research import diagnostics
 
     if (base.base is None and projection) or (base.base is not None and against):
         raise parsing.refuse(
@@ -152,8 +152,8 @@ def diagnose(
 
 def _stated(experience: "xr.Dataset", convention: str) -> str:
     """The age definition or the exposure type. The members of a saved stack may differ in it."""
-    from ...core.datasets import ExperienceConventions, assumed_in
-    from ...core.datasets.dimensions import members
+    from ....core.datasets import ExperienceConventions, assumed_in
+    from ....core.datasets.dimensions import members
 
     stated = [
         getattr(ExperienceConventions.of(part), convention) + (" (assumed)" if convention in assumed_in(part) else "")
@@ -164,9 +164,9 @@ def _stated(experience: "xr.Dataset", convention: str) -> str:
 
 def _ages(experience: "xr.Dataset") -> str:
     """As 0-99+, birthday: last."""
-    from ...core.datasets import open_age_of
-    from ...core.datasets.dimensions import members
-    from ...core.errors import spans
+    from ....core.datasets import open_age_of
+    from ....core.datasets.dimensions import members
+    from ....core.errors import spans
 
     ends_open = any(int(part.age[-1]) >= open_age_of(part) for _, part in members(experience))
     return f"{spans(experience.age)}{'+' * ends_open}, birthday: {_stated(experience, 'age_definition')}"
@@ -186,10 +186,10 @@ def list_names() -> None:
     """
     import textwrap
 
-    from ...data.base_tables.loading import CORE_TABLES
-    from ...data.sources import soa
-    from ..models import MODELS
-    from ..names.grammar import known_names
+    from ....data.base_tables.loading import CORE_TABLES
+    from ....data.sources import soa
+    from ...models import MODELS
+    from ...names.grammar import known_names
 
     print("Projections. Any rate, percentage, last year or percentile may stand in place of those shown.")
     for family, names in known_names().items():

@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeAlias
 
 from typer import Argument, Option
 
-from . import ledger, parsing, terminal
+from .. import ledger, parsing, terminal
+from .common import DataOption, Running, Seed, Sex, flag, text
 from .data_options import Reading
-from .options import DataOption, Running, Seed, Sex, flag, text
 
 if TYPE_CHECKING:
     import xarray as xr
 
-    from ..names.grammar import Node
+    from ...names.grammar import Node
 
 NAME_HELP = "A projection's name (see `mortlab list`), a file to import, a pymort id, or a refresh's folder."
 Name = Annotated[str | None, Argument(metavar="[NAME]", help=NAME_HELP, show_default=False)]
@@ -77,13 +77,13 @@ class Choice(ledger.OptionGroup):
 
     def takes_data(self, *chosen: str | None) -> bool:
         """Whether these projections, or that of --then, are fitted to deaths and exposure if they are given some."""
-        from ..names import by_name as names
+        from ...names import by_name as names
 
         return any(map(names.takes_data, self._trees(chosen)))
 
     def may_take_data(self, *chosen: str | None) -> bool:
         """Whether any of them is an interim cohort or an MP scale, which takes data that nothing else needs."""
-        from ..names import by_name as names
+        from ...names import by_name as names
 
         return any(names.has_cohort(tree) or names.has_mp_scale(tree) for tree in self._trees(chosen))
 
@@ -102,7 +102,7 @@ class Choice(ledger.OptionGroup):
         return self.but(long_term=None, constant=None, addition=None, parameters=None, to_year=None)
 
     def _trees(self, chosen: Sequence[str | None]) -> list["Node"]:
-        from ..names.grammar import parse
+        from ...names.grammar import parse
 
         given = filter(None, [*chosen, vars(self)["then"]])
         return [
@@ -127,8 +127,8 @@ class Choice(ledger.OptionGroup):
         A last year that holds is carried on to 2130, or to `needed_to` if that is later. If `data_is_taken` by
         something else in the command, an interim cohort or an MP scale is the shipped or published one.
         """
-        from ... import projector
-        from ..names.by_name import NOT_A_COHORT, NOT_A_COPY, NOT_BOOTSTRAPPED
+        from .... import projector
+        from ...names.by_name import NOT_A_COHORT, NOT_A_COPY, NOT_BOOTSTRAPPED
 
         ledger.explain("only a P-spline or Lee-Carter name has these to change", "fit_ages", "knot_spacing")
         ledger.explain("the projection is not fitted to data", "data")
@@ -180,7 +180,7 @@ class Choice(ledger.OptionGroup):
         return projection if self.minimum is None else projector.minimum(projection, self.minimum)
 
     def _of_sex(self, projection: "xr.Dataset") -> "xr.Dataset":
-        from ...data.experience.selection import pick_sex
+        from ....data.experience.selection import pick_sex
 
         return projection if self.sex is None else pick_sex(projection, self.sex, projection.attrs["name"])
 
@@ -192,8 +192,8 @@ class Choice(ledger.OptionGroup):
         return f"{name} [{settings}]" if settings else name
 
     def _held(self, projections: list["xr.Dataset"], needed_to: int) -> list["xr.Dataset"]:
-        from ...core.datasets import LAST_YEAR
-        from ...data.projections.last_year_held import HELD_AFTER, held, held_on_request
+        from ....core.datasets import LAST_YEAR
+        from ....data.projections.last_year_held import HELD_AFTER, held, held_on_request
 
         to_year = max(LAST_YEAR, needed_to)
         projections = [held(own, to_year) if HELD_AFTER in own.attrs else own for own in projections]
@@ -209,9 +209,9 @@ class Choice(ledger.OptionGroup):
             ]
 
     def _converged(self, reading: Reading, sex: str | None, timed: bool, version: str | None = None) -> "xr.Dataset":
-        from ... import projector
-        from ...data.projections.redating import redated
-        from ..annual.recipes import recipe_named
+        from .... import projector
+        from ....data.projections.redating import redated
+        from ...annual.recipes import recipe_named
 
         if not (self.parameters or self.defaults or self.long_term):
             raise parsing.refuse(
@@ -238,8 +238,8 @@ class Choice(ledger.OptionGroup):
     def _named(
         self, datasets: Datasets, reading: Reading, running: Running, timed: bool, data_is_taken: bool, name: str
     ) -> "xr.Dataset":
-        from ...core.dates import parse_date
-        from ...data.projections.redating import redated
+        from ....core.dates import parse_date
+        from ....data.projections.redating import redated
 
         date = self.timing_date if timed else None
         if _is_imported(name):
@@ -253,9 +253,9 @@ class Choice(ledger.OptionGroup):
         return redated(projection, date).assign_attrs(level, name=renamed)
 
     def _imported(self, name: str, reading: Reading) -> "xr.Dataset":
-        from ... import projector
-        from ...core.datasets import kind_of
-        from ...data.projections.imported_projections import projection_or_forecast
+        from .... import projector
+        from ....core.datasets import kind_of
+        from ....data.projections.imported_projections import projection_or_forecast
 
         with ledger.passing(column="projection_column"):
             found = projection_or_forecast(
@@ -268,8 +268,8 @@ class Choice(ledger.OptionGroup):
         return projector.from_surface(found, name=own_name)
 
     def _rebuilt(self, name: str, datasets: Datasets, running: Running, data_is_taken: bool) -> "xr.Dataset":
-        from ..names import by_name as names
-        from ..names import grammar
+        from ...names import by_name as names
+        from ...names import grammar
 
         tree = grammar.parse(name)
         options: dict[str, Any] = {}
@@ -295,14 +295,14 @@ class Choice(ledger.OptionGroup):
 
 def _is_folder(name: str) -> bool:
     """Whether a name is that of a refresh's folder."""
-    from ...data.reading.sheets import is_file
+    from ....data.reading.sheets import is_file
 
     return is_file(Path(name) / "defaults.nc")
 
 
 def _is_imported(name: str) -> bool:
-    from ...data.projections.imported_projections import is_scale_id
-    from ...data.reading.sheets import is_file
+    from ....data.projections.imported_projections import is_scale_id
+    from ....data.reading.sheets import is_file
 
     suffixes = (".nc", ".csv", ".tsv", ".txt", ".xlsx", ".xls", ".xml")
     return is_file(name) or is_scale_id(name) or name.lower().endswith(suffixes)
@@ -310,10 +310,10 @@ def _is_imported(name: str) -> bool:
 
 def initial_rates(path: Path | None, sex: str | None, date: str | None, reading: Reading) -> "xr.Dataset":
     """The rates in a file or a refresh's folder; with none, the shipped ones."""
-    from ... import data, projector
-    from ...data.experience.selection import pick_sex
-    from ...data.projections.redating import redated
-    from ..annual.folder import checked_defaults
+    from .... import data, projector
+    from ....data.experience.selection import pick_sex
+    from ....data.projections.redating import redated
+    from ...annual.folder import checked_defaults
 
     if path is None:
         return redated(projector.cmi_2009_defaults(sex), date)

@@ -6,8 +6,8 @@ from os.path import exists, realpath
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from . import ledger, parsing, terminal
-from .options import text
+from .. import ledger, parsing, terminal
+from .common import text
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -62,7 +62,7 @@ class Reading(ledger.OptionGroup):
 
     def several(self, paths: list[Path] | None) -> list["xr.Dataset"]:
         """One dataset for each whole source, or pair of deaths and exposure."""
-        from ...data.experience.discovery import grouped
+        from ....data.experience.discovery import grouped
 
         return self.each(grouped(paths or [], lambda path: self._aimed("columns", [path]) or self._shared("columns")))
 
@@ -70,7 +70,7 @@ class Reading(ledger.OptionGroup):
         self, sources: Sequence[list[Path]], sex: str | None = None, first_alone: Sequence[str] = ()
     ) -> list["xr.Dataset"]:
         """One dataset for each source. A value that names no file is for those that do not speak for themselves."""
-        from ...core.errors import MortlabWarning, warn
+        from ....core.errors import MortlabWarning, warn
 
         for_all = [name for name in self.names() if name not in first_alone]
         shared = [for_all.copy() if k else self.names() for k in range(len(sources))]
@@ -90,8 +90,8 @@ class Reading(ledger.OptionGroup):
         return [self._read(paths, names, sex) for paths, names in zip(sources, shared, strict=True)]
 
     def _states(self, name: str, paths: list[Path]) -> bool:
-        from ...core.datasets import assumed_in
-        from ...core.errors import InputError, collected_warnings
+        from ....core.datasets import assumed_in
+        from ....core.errors import InputError, collected_warnings
 
         if name not in _STATED:
             return False
@@ -105,7 +105,7 @@ class Reading(ledger.OptionGroup):
 
     def _read(self, paths: list[Path], shared: Sequence[str], sex: str | None = None) -> "xr.Dataset":
         """Read with the values that name these files, and for the `shared` flags with those that name none."""
-        from ... import data
+        from .... import data
 
         if not paths:
             terminal.say_once("No data was given, so this uses the bundled Danish data.")

@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from . import ledger, parsing, terminal
-from .data_options import Reading
-from .options import Csv, Force, Sex, Verbose, flag, text
+from .. import ledger, parsing, terminal
+from ..options.common import Csv, Force, Sex, Verbose, flag, text
+from ..options.data_options import Reading
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from ..annual.assembly import Assembly
+    from ...annual.assembly import Assembly
 
 _FILES = "Oldest first; each has deaths, exposure or both. With none, those that `mortlab download` has fetched."
 
@@ -43,7 +43,7 @@ def download(
     Example:
       mortlab download
     """
-    from ...data.sources import downloads
+    from ....data.sources import downloads
 
     workbook = downloads.cached_path()
     cached = [workbook, *(workbook.with_name(file.name) for file in downloads.LATER_EDITIONS)]
@@ -88,11 +88,11 @@ def assemble(
     Example:
       mortlab assemble ons.xlsx --population UK --out uk.csv
     """
-    from ...core.datasets import notes_of
-    from ...data.sources import downloads
-    from ...data.writing.atomic import check_free
-    from ...data.writing.export import check_suffix
-    from ..annual import assembly
+    from ....core.datasets import notes_of
+    from ....data.sources import downloads
+    from ....data.writing.atomic import check_free
+    from ....data.writing.export import check_suffix
+    from ...annual import assembly
 
     ledger.unused("this command always prints every note", "verbose")
     if out is None:
@@ -118,7 +118,7 @@ def assemble(
 
 
 def _show(result: "Assembly", every_revision: bool) -> None:
-    from ...core.errors import spans
+    from ....core.errors import spans
 
     cells, attrs = result.cells, result.experience.attrs
     ages = spans(cells["age"]) + ("+" if attrs.get("open_age") == cells["age"].max() else "")
@@ -136,7 +136,7 @@ def _show(result: "Assembly", every_revision: bool) -> None:
 def _origins(cells: "pd.DataFrame") -> "pd.DataFrame":
     import pandas as pd
 
-    from ...core.errors import spans
+    from ....core.errors import spans
 
     rows = []
     for measure in ("deaths", "exposure"):
@@ -149,7 +149,7 @@ def _origins(cells: "pd.DataFrame") -> "pd.DataFrame":
 
 
 def _by_file(revisions: "pd.DataFrame") -> "pd.DataFrame":
-    from ...core.errors import spans
+    from ....core.errors import spans
 
     groups = revisions.groupby(["measure", "later_file", "earlier_file"], sort=False)
     return groups.agg(

@@ -5,11 +5,9 @@ from typing import Annotated, Any
 
 import typer
 
-from . import ledger, parsing, terminal
-from .choosing import Defaults, initial_rates
-from .data_options import Reading
-from .interval_options import Error, forecast_error
-from .options import (
+from .. import ledger, parsing, terminal
+from ..options.choosing import Defaults, initial_rates
+from ..options.common import (
     FORMULAS,
     NO_FILE,
     BaseTable,
@@ -27,6 +25,8 @@ from .options import (
     flag,
     text,
 )
+from ..options.data_options import Reading
+from ..options.interval_options import Error, forecast_error
 
 Chart = Annotated[Path | None, text("FILE.png", "Also draw a chart.")]
 
@@ -52,10 +52,10 @@ def reproduce(
     """
     import pandas as pd
 
-    from ...data import read
-    from ...data.sources import downloads
-    from ..library import sheet_recipes
-    from ..validation import later_figures, reproduction
+    from ....data import read
+    from ....data.sources import downloads
+    from ...library import sheet_recipes
+    from ...validation import later_figures, reproduction
 
     datasets = reading.several(data)
     if datasets and not any(map(reproduction.is_wanted, datasets)):
@@ -154,10 +154,10 @@ def backtest(
       mortlab backtest --models lc,cbd,apci --origins 1996-2002:2 --horizon 10
       mortlab backtest ons.xlsx --models cmi --long-term 1.5% --step-back 0-4 --ages 18-102
     """
-    from ...data import select
-    from ...data.writing.atomic import check_free
-    from ..models import options_of
-    from ..research import backtesting, trials
+    from ....data import select
+    from ....data.writing.atomic import check_free
+    from ...models import options_of
+    from ...research import backtesting, trials
 
     check_free([chart] if chart else [], force)
     forecasting = {"jump_off": jump_off, "cohort_order": parsing.numbers(cohort_order, "--cohort-order", 3)}
@@ -220,13 +220,13 @@ def backtest(
             "\nwidth, interval_score: of the intervals, in log mu. The score adds a charge for misses; lower is better."
         )
     if calibrate:
-        from ..research import calibration
+        from ...research import calibration
 
         for label in result.cells["model"].unique():
             own = calibration.calibrate(result, label)
             terminal.say(f"{label}: --error {own.level:.4f},{own.trend:.4f}", csv)
     if chart:
-        from ... import plots
+        from .... import plots
 
         if intervals:
             terminal.write_chart(
@@ -261,11 +261,11 @@ def sensitivity(
     Example:
       mortlab sensitivity --sex male --chart sensitivity.png
     """
-    from ...core.errors import one_of
-    from ...core.rates import percent
-    from ...data.writing.atomic import check_free
-    from ...projector.defaults import are_cmi_2009
-    from ..research import sensitivities
+    from ....core.errors import one_of
+    from ....core.rates import percent
+    from ....data.writing.atomic import check_free
+    from ....projector.defaults import are_cmi_2009
+    from ...research import sensitivities
 
     check_free([chart] if chart else [], force)
     initial = initial_rates(defaults, sex, None, Reading())
@@ -289,7 +289,7 @@ def sensitivity(
                 sensitivities.beside_quoted(table), caption="Beside the Guide and the CMI's slides of March 2010"
             )
     if chart:
-        from ... import plots
+        from .... import plots
 
         terminal.write_chart(chart, force, csv, plots.sensitivity, table, measure, size=(7.5, 7))
     else:

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from . import ledger, parsing, terminal
-from .choosing import NAME_HELP, Choice
-from .data_options import Reading
-from .options import NO_FILE, BaseTable, Csv, Date, Force, Interest, Running, Verbose, text
-from .pension_options import Scheme, Terms
-from .valuing import MOST_SHOWN, Deferred, Timing, VestingAge, describe, last_year_needed
+from .. import ledger, parsing, terminal
+from ..options.choosing import NAME_HELP, Choice
+from ..options.common import NO_FILE, BaseTable, Csv, Date, Force, Interest, Running, Verbose, text
+from ..options.data_options import Reading
+from ..options.pension_options import Scheme, Terms
+from .value_command import MOST_SHOWN, Deferred, Timing, VestingAge, describe, last_year_needed
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -48,7 +48,7 @@ def compare(
     Example:
       mortlab compare official.xlsx PSAC_Male_ONS_EW_2005_50 --data ons.xlsx
     """
-    from ...core.many_fits import each_fit
+    from ....core.many_fits import each_fit
 
     if len(names) < 2:
         raise parsing.refuse("Name two or more projections to compare.")
@@ -64,7 +64,7 @@ def compare(
         projections = _of_one_sex(each_fit((name, partial(projection_named, name)) for name in names))
         _compare_points(projections, csv, verbose)
     else:
-        from ... import valuation
+        from .... import valuation
 
         table = base.table(reading, choice.sex, datasets() if base.needs_experience else ())
         if table is None or date is None:
@@ -85,7 +85,7 @@ def compare(
                 valued.append(valuation.liabilities(projections[-1], table, members, **shared, **spouse))
         _compare_liabilities(names, valued, waiting, csv, verbose)
     if chart:
-        from ... import plots
+        from .... import plots
 
         terminal.write_chart(chart, force, csv, plots.compare, _of_one_sex(projections))
     else:
@@ -93,8 +93,8 @@ def compare(
 
 
 def _of_one_sex(projections: list["xr.Dataset"]) -> list["xr.Dataset"]:
-    from ...core.datasets import sex_of
-    from ...data.experience.selection import pick_sex
+    from ....core.datasets import sex_of
+    from ....data.experience.selection import pick_sex
 
     sexes = {sex for sex in map(sex_of, projections) if sex}
     if not sexes or (len(sexes) > 1 and not all(map(sex_of, projections))):
@@ -106,9 +106,9 @@ def _compare_points(projections: list["xr.Dataset"], csv: bool, verbose: bool) -
     import numpy as np
     import pandas as pd
 
-    from ... import valuation
-    from ...core.datasets import notes_of
-    from ..validation.published import MEASURES
+    from .... import valuation
+    from ....core.datasets import notes_of
+    from ...validation.published import MEASURES
 
     columns: dict[str, Any] = {"measure": MEASURES}
     for k, projection in enumerate(projections, 1):

@@ -4,12 +4,10 @@ import difflib
 import inspect
 import sys
 import warnings
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from typing import Any, SupportsInt
-
-from .wording import for_reader
 
 # Opens a note that was also issued as a warning.
 WARNING = "Warning: "
@@ -17,9 +15,6 @@ WARNING = "Warning: "
 
 class MortlabError(Exception):
     """Base of every error that mortlab raises on purpose."""
-
-    def __str__(self) -> str:
-        return for_reader(super().__str__())
 
 
 class InputError(MortlabError, ValueError):
@@ -47,22 +42,22 @@ class DataWarning(MortlabWarning):
 
 
 # `warnings.catch_warnings` acts on the whole process. These act on one thread.
-_collected: ContextVar[list[Warning] | None] = ContextVar("collected", default=None)
+_receiver: ContextVar[Callable[[Warning], None] | None] = ContextVar("receiver", default=None)
 _ignoring: ContextVar[bool] = ContextVar("ignoring", default=False)
 
 
 def warn(message: str, category: type[MortlabWarning] = DataWarning) -> str:
     """Issue a warning and return its text, for the result's notes."""
-    message = for_reader(message)
     issue(category(message))
     return f"{WARNING}{message}"
 
 
 def issue(warning: Warning) -> None:
     """Issue a warning at the user's own line, and once in each call to mortlab, however many members repeat it."""
-    if (collected := _collected.get()) is not None:
-        collected.append(warning)
-        return
+    (_receiver.get() or _to_the_user)(warning)
+
+
+def _to_the_user(warning: Warning) -> None:
     level, issued = _outermost_call()
     if (key := (type(warning), str(warning))) not in issued:
         warnings.warn(warning, stacklevel=level + 1)
@@ -89,11 +84,24 @@ def collected_warnings() -> Iterator[list[Warning]]:
     [DataWarning('Thin data.')]
     """
     collected: list[Warning] = []
-    token = _collected.set(collected)
-    try:
+    with diverted_warnings(collected.append):
         yield collected
+
+
+@contextmanager
+def diverted_warnings(handle: Callable[[Warning], Warning | None]) -> Iterator[None]:
+    """Hand each of mortlab's warnings in this thread to a function, and pass on whatever it returns."""
+    outer = _receiver.get() or _to_the_user
+
+    def receive(warning: Warning) -> None:
+        if (passed := handle(warning)) is not None:
+            outer(passed)
+
+    token = _receiver.set(receive)
+    try:
+        yield
     finally:
-        _collected.reset(token)
+        _receiver.reset(token)
 
 
 class _WhileIgnoring:

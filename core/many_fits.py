@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from typing import TypeVar
 
-from .errors import MortlabWarning, collected_warnings, issue
+from .errors import DataWarning, MortlabWarning, collected_warnings, issue
 
 T = TypeVar("T")
 
@@ -25,8 +25,8 @@ def issue_by_fit(raised: Sequence[tuple[str, Sequence[Warning]]]) -> None:
             first.setdefault(key := (type(warning), str(warning)), warning)
             fits.setdefault(key, {})[name] = None
     for key, warning in first.items():
-        # Another library's class of warning may not be made from a message alone.
-        is_as_raised = fits[key].keys() == every_name or not isinstance(warning, MortlabWarning)
+        # Any other class of warning may not be made from a message alone.
+        is_as_raised = fits[key].keys() == every_name or type(warning) not in (MortlabWarning, DataWarning)
         issue(warning if is_as_raised else type(warning)(f"{_named(list(fits[key]))}: {warning}"))
 
 

@@ -15,7 +15,7 @@ from .many_fits import issue_by_fit
 from .processes import spare_core as spare_core
 from .processes import spawned
 from .threads import one_thread
-from .wording import command_line, is_command_line
+from .wording import Front, current_front, spelt_by
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -70,9 +70,7 @@ def _completed(tasks: Sequence[Callable[[], T]], executor: Executor) -> Generato
             return
         # Libraries swap the process's filters as they work, and two threads that do so can leave the wrong ones.
         with warnings.catch_warnings() if _in_main_thread() else nullcontext():
-            pending = {
-                pool.submit(_attempt_remotely, task, is_command_line()): index for index, task in enumerate(tasks)
-            }
+            pending = {pool.submit(_attempt_remotely, task, current_front()): index for index, task in enumerate(tasks)}
             finished = pool.as_completed(pending) if isinstance(pool, Cluster) else futures.as_completed(pending)
             try:
                 for future in finished:
@@ -98,8 +96,8 @@ def _attempt(task: Callable[[], T]) -> _Outcome[T]:
             return _Outcome(error, raised)
 
 
-def _attempt_remotely(task: Callable[[], T], for_command_line: bool) -> _Outcome[T]:
-    with command_line(for_command_line):
+def _attempt_remotely(task: Callable[[], T], front: Front) -> _Outcome[T]:
+    with spelt_by(front):
         if not _in_main_thread():
             return _attempt(task)
         # A worker with a process to itself can safely bring back other libraries' warnings too.

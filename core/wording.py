@@ -1,81 +1,109 @@
-"""A message names an option as its reader gives it: a flag on the command line, and an argument in Python.
+"""A message names an option as its reader gives it: an argument in Python, and a flag on the command line."""
 
-Messages are written with flags. Outside the command line, each flag becomes the argument in this table.
-"""
-
-import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
+from dataclasses import dataclass, replace
+from typing import TypeAlias
 
-# Flags whose argument has the same name.
-_ALIKE = (
-    "age-definition columns dash date-order decimal error exposure kind last-data-year last-year open-age population "
-    "scale sex sheet shock-years"
-)
+# The options whose argument in Python has another name.
 ARGUMENTS = {
-    **{flag: flag.replace("-", "_") for flag in _ALIKE.split()},
-    "base-column": "column",
-    "base-date": "date",
-    "base-period": "period",
-    "base-sheet": "sheet",
+    "base_column": "column",
+    "base_date": "date",
+    "base_period": "period",
+    "base_sheet": "sheet",
     "data": "experience",
-    "long-term": "long_term_rate",
-    "member-columns": "columns",
-    "projection-column": "column",
-    "timing-date": "date",
+    "long_term": "long_term_rate",
+    "member_columns": "columns",
+    "projection_column": "column",
+    "timing_date": "date",
 }
-# Flags that take no value, or that a function stands for.
-PHRASES = {
+# Those that take no value on the command line, or that a function stands for.
+_PHRASES = {
     "base": "data.base_table",
     "calibrate": "pipelines.calibrate",
-    "extend-base": "extend=True",
+    "error": "error=ForecastError(level, trend)",
+    "extend_base": "extend=True",
     "force": "force=True",
+    "hold_last_year": "hold_last_year=True",
     "parameters": "projector.load_parameters",
 }
-_CHOICES = "zero|missing|point|comma|initial|january|day|month|improvement|reduction_factor|auto"
-_VALUE = rf'"[^"]*"|\w+=\S*\w|\d[\d.]*%|\d+|[A-Z]{{4,}}(?:,[A-Z]+)?|(?:{_CHOICES})\b'
-_FLAG = re.compile(rf"(?<![^ (])--([a-z-]+)(?![\w/\\-]|\.\w)(?: ({_VALUE}))?")
-_on_command_line: ContextVar[bool] = ContextVar("on_command_line", default=False)
+
+
+@dataclass(frozen=True)
+class Option:
+    """An option in a message, by its flag's name, with any value. One in capitals, such as FILE, stands for a value.
+
+    It is spelt when the message is made, so must not be put in a constant's text.
+
+    >>> f"Say which with {Option('dash', 'zero')}, or give {Option('base_date', 'DATE')}."
+    'Say which with dash="zero", or give date=.'
+    """
+
+    name: str
+    value: str | int | None = None
+    # The value holds a file's own words, which a shell must not split.
+    quoted: bool = False
+
+    def __str__(self) -> str:
+        return _front.get()(replace(self, name=_renamed.get({}).get(self.name, self.name)))
+
+
+Front: TypeAlias = Callable[[Option], str]
+
+
+def as_argument(option: Option) -> str:
+    """The option as Python spells it."""
+    if option.name in _PHRASES:
+        return _PHRASES[option.name]
+    value = option.value
+    is_placeholder = value is None or (isinstance(value, str) and value.isalpha() and value.isupper())
+    spelt = "" if is_placeholder else str(value) if isinstance(value, int) else f'"{value}"'
+    return f"{ARGUMENTS.get(option.name, option.name)}={spelt}"
+
+
+_front: ContextVar[Front] = ContextVar("front", default=as_argument)
+_renamed: ContextVar[Mapping[str, str]] = ContextVar("renamed")
 
 
 @contextmanager
-def command_line(is_on: bool = True) -> Iterator[None]:
-    token = _on_command_line.set(is_on)
+def spelt_by(front: Front) -> Iterator[None]:
+    """Let a front spell the options in the messages that are made meanwhile."""
+    token = _front.set(front)
     try:
         yield
     finally:
-        _on_command_line.reset(token)
+        _front.reset(token)
 
 
-def is_command_line() -> bool:
-    return _on_command_line.get()
+@contextmanager
+def renamed(names: Mapping[str, str]) -> Iterator[None]:
+    """Let messages name other options, as a spouse's table has its own in the place of the member's."""
+    token = _renamed.set(names)
+    try:
+        yield
+    finally:
+        _renamed.reset(token)
 
 
-def either(flags: str, python: str) -> str:
+def current_front() -> Front:
+    return _front.get()
+
+
+def in_python() -> bool:
+    return _front.get() is as_argument
+
+
+def either(by_option: str, python: str) -> str:
     """For a remedy that Python gives in another way altogether."""
-    return flags if is_command_line() else python
+    return python if in_python() else by_option
 
 
-def for_reader(message: str) -> str:
-    """The message, in its reader's terms.
-
-    >>> for_reader("Say which with --dash zero, or give --base-date.")
-    'Say which with dash="zero", or give date=.'
-    """
-    return message if is_command_line() else _FLAG.sub(_in_python, message)
+def name_of_option(option: Option) -> str:
+    """An option as the subject of a sentence: in Python, its bare name."""
+    return option.name if in_python() else str(option)
 
 
-def _in_python(found: re.Match[str]) -> str:
-    flag, value = found[1], found[2] or ""
-    if flag in PHRASES:
-        return PHRASES[flag]
-    if flag not in ARGUMENTS:
-        return found[0]
-    if flag == "error":
-        value = "ForecastError(level, trend)"
-    elif value.isupper() and value.isalpha():
-        value = ""
-    elif value and not (value.isdigit() or value.startswith('"')):
-        value = f'"{value}"'
-    return f"{ARGUMENTS[flag]}={value}"
+def columns_option(key: str, value: str | int) -> Option:
+    """The option that names one column, or picks one of its values, in a file's own words."""
+    return Option("columns", f"{key}={value}", quoted=True)

@@ -11,6 +11,7 @@ from ..core.arrays import Bools
 from ..core.datasets import SEXES
 from ..core.errors import InputError, did_you_mean, one_of, warn
 from ..core.unused import warn_unused
+from ..core.wording import Option
 from .reading import figures, units, vocabulary
 from .reading.candidates import listed
 from .reading.layouts import cell_at, text_of
@@ -116,12 +117,16 @@ def _table(sheets: list[Sheet], named: dict[str, str]) -> tuple[Sheet, int, dict
         raise InputError(f"{file}: no header names the members' sex, their age or date of birth, and their pension.")
     if len(found) > 1:
         names = listed(sheet.name for sheet in found)
-        raise InputError(f"{file} has members on {names}. Choose one with --member-columns sheet=NAME, or join them.")
+        raise InputError(
+            f"{file} has members on {names}. Choose one with {Option('member_columns', 'sheet=NAME')}, or join them."
+        )
     [(sheet, header)] = found.items()
     strays = [(sheet, header), *((other, _LOOK_AHEAD) for other in sheets if other is not sheet)]
     for other, end in strays:
         if (row := _first_member(other, end)) is not None:
-            remedy = "Put every member under one header, or choose a sheet with --member-columns sheet=NAME."
+            remedy = (
+                f"Put every member under one header, or choose a sheet with {Option('member_columns', 'sheet=NAME')}."
+            )
             raise InputError(f"{other.place(row)}: this looks like a member, but is not under the header. {remedy}")
     unseen = listed(sheet.name for sheet in hidden if _first_member(sheet, _LOOK_AHEAD) is not None)
     if wanted is None and unseen:
@@ -161,7 +166,9 @@ def _roles(sheet: Sheet, header: int, named: Mapping[str, str]) -> dict[str, int
         places[role] = place
 
     def refuse(cause: str, example: str) -> NoReturn:
-        raise InputError(f"{sheet.place(header)}: {cause}. Say which, as with --member-columns {example}=NAME.")
+        raise InputError(
+            f"{sheet.place(header)}: {cause}. Say which, as with {Option('member_columns', example + '=NAME')}."
+        )
 
     settled = {*named, *(("age", "born") if {"age", "born"} & set(named) else ())}
     for role in (role for role in _HEADERS if role not in settled):
@@ -196,7 +203,7 @@ class _Cells:
         if place + 1 not in self.places.values():
             pairs = (f"{cells[place]},{cells[place + 1]}" if place + 1 < len(cells) else "" for cells in self._body)
             is_cut = np.array([bool(pair and _CUT_IN_TWO.fullmatch(pair)) for pair in pairs])
-            remedy = "If it is whole, name its column with --member-columns pension=NAME"
+            remedy = f"If it is whole, name its column with {Option('member_columns', 'pension=NAME')}"
             self.refuse("pension", is_cut, f"and the next field look like one figure, cut at its comma. {remedy}")
 
     def cells(self, role: str) -> list[Any]:
@@ -260,7 +267,10 @@ def _dates(table: _Cells, order: str | None) -> np.ndarray:
     elif order is None:
         could_lead = [name for name, month in (("day", slashed[1]), ("month", slashed[0])) if not (month > 12).any()]
         if len(could_lead) != 1 and (slashed[0] != slashed[1])[slashed[0].notna()].any():
-            cause = "could have the day or the month first. Say which with --date-order day or --date-order month"
+            cause = (
+                f"could have the day or the month first. Say which with {Option('date_order', 'day')} or "
+                f"{Option('date_order', 'month')}"
+            )
             table.refuse("born", (slashed[0].notna() & (slashed[0] != slashed[1])).to_numpy()[codes], cause)
         order = could_lead[0]
     day, month = (slashed[1], slashed[0]) if order == "month" else (slashed[0], slashed[1])

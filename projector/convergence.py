@@ -21,6 +21,7 @@ from ..core.datasets.initial_rates import IN_LOG_M, LEVELS
 from ..core.errors import InputError, MortlabWarning, one_of, warn
 from ..core.fitting.forecast_error import METHOD, converged_from
 from ..core.rates import parse_rate
+from ..core.wording import Option
 from .log_m import improvements_in_q
 from .naming import GROUPS, describe
 from .parameters import Table, core_values, resolve
@@ -106,7 +107,7 @@ def converge(
     """
     datasets.check_initial_rates(initial)
     if long_term_rate is None:
-        raise InputError("There is no default long-term rate. Give one, such as --long-term 1.5%.")
+        raise InputError(f"There is no default long-term rate. Give one, such as {Option('long_term', '1.5%')}.")
     labels = {one_of("A label's group", group, GROUPS): str(label) for group, label in (labels or {}).items()}
     conventions = InitialRatesConventions.of(initial)
     timing, foundation = conventions.timing_date, conventions.foundation_year

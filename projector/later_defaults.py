@@ -15,7 +15,7 @@ from ..core.datasets.initial_rates import LEVELS
 from ..core.datasets.notes import LAST_WEIGHTED
 from ..core.errors import InputError, one_of
 from ..core.unused import warn_unused
-from ..core.wording import either
+from ..core.wording import Option, either
 from ..data.experience.selection import pick_sex
 from ..data.writing import netcdf
 from .defaults import SAME_RATE, cmi_2009_defaults
@@ -73,7 +73,7 @@ def default_rates(version: str, sex: str | None = None, *, smoothing: float | No
         return cmi_2009_defaults(sex)
     if smoothing is not None and smoothing not in shipped_smoothings():
         listed = ", ".join(f"{value:g}" for value in shipped_smoothings())
-        remedy = either("give deaths and exposure with --data", "use pipelines.refresh")
+        remedy = either(f"give deaths and exposure with {Option('data')}", "use pipelines.refresh")
         raise InputError(f"{version} ships for S of {listed}. For S={smoothing}, {remedy}.")
     rates = _built(version, smoothing).copy(deep=True)
     return rates if sex is None else pick_sex(rates, sex, version)

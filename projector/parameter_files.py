@@ -17,7 +17,7 @@ from ..core.datasets.initial_rates import IN_LOG_M, LEVELS
 from ..core.dates import parse_date
 from ..core.errors import InputError, MortlabError, did_you_mean
 from ..core.rates import percent
-from ..core.unused import known_as, warn_unused
+from ..core.unused import taking, warn_unused
 from ..data.experience.selection import pick_sex
 from ..data.format_version import FORMAT_VERSION, check_version
 from ..data.projections.parameter_tables import read_improvements
@@ -111,7 +111,7 @@ def _initial(section: Any, folder: Path) -> xr.Dataset:
         path, options = _file(section["file"], folder)
         tables = {name: section.get(name) for name in _INITIAL_KEYS[1:4]}
         warn_unused("[initial] takes all its rates from the whole of its file", **tables, sheet=options.get("sheet"))
-        with known_as(date="timing_date"):
+        with taking(date="timing_date"):
             rates = data.read_initial_rates(path, date=section.get("timing_date"), decimal=options.get("decimal"))
         return rates.assign_attrs(population=str(section["population"])) if "population" in section else rates
     lacking = [key for key in _INITIAL_KEYS[1:5] if key not in section]

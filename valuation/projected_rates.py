@@ -29,7 +29,7 @@ from ..core.datasets.dimensions import extra_coords, extra_dims
 from ..core.datasets.projection import ERROR, TIMINGS
 from ..core.dates import DateLike, parse_date
 from ..core.errors import InputError, MortlabWarning, one_of, spans, warn
-from ..core.wording import either
+from ..core.wording import Option, either
 from .timing import position
 
 # With no limiting age, so small a chance of being alive when the rates end changes no figure.
@@ -90,7 +90,7 @@ class Basis:
             raise InputError(
                 f"{self.base_name} is dated {self.base_date}, but {self.name} has factors only from "
                 f"{anchor:%d %B} {self._years[0]} to {self._years[-1]}. Use another table, or "
-                f"{either('--base-date', 'data.base_table(..., date=)')}."
+                f"{either(str(Option('base_date')), 'data.base_table(..., date=)')}."
             )
         self._at_base = self._interpolated(np.arange(self._ages.size), np.array(self._base_year), base_part)
 

@@ -13,8 +13,8 @@ from ..core.arrays import Bools, Floats
 from ..core.datasets import name_of, noted, notes_of, require
 from ..core.datasets.dimensions import extra_dims
 from ..core.dates import DateLike, parse_date
-from ..core.errors import InputError, collected_warnings, issue, warn
-from ..core.unused import unused_in
+from ..core.errors import InputError, warn
+from ..core.unused import shared_options, taking
 from ..data.experience.selection import pick_sex
 from ..data.reading.sheets import Source
 from .values import annuity
@@ -71,17 +71,16 @@ def liabilities(
     _refuse(table, ~((ages >= 0) & (ages <= limits.AGES[1])), f"is not of an age that can be alive on {day}")
     sexes = table["sex"].unique().tolist()
     notes = _doubts(base, sexes, terms)
-    values, described, warnings = np.empty(len(table)), [], []
-    for sex in sexes:
-        own = (table["sex"] == sex).to_numpy()
-        with collected_warnings() as raised:
-            values[own], attrs = _annuities(projection, base, table[own], ages[own], sex, {"date": day, **terms})
-        described.append(attrs)
-        warnings.append({str(warning): warning for warning in raised})
-    for text, warning in {text: warning for own in warnings for text, warning in own.items()}.items():
-        # An argument that one sex's members have no use for may matter to the other's.
-        if not unused_in(warning) or all(text in own for own in warnings):
-            issue(warning)
+    values, described = np.empty(len(table)), []
+    # An argument that one sex's members have no use for may matter to the other's.
+    with shared_options():
+        for sex in sexes:
+            is_of_sex = (table["sex"] == sex).to_numpy()
+            with taking(*terms):
+                values[is_of_sex], attrs = _annuities(
+                    projection, base, table[is_of_sex], ages[is_of_sex], sex, {"date": day, **terms}
+                )
+            described.append(attrs)
 
     valued = table[["member", "sex"]].assign(age=ages, pension=table["pension"], annuity=values)
     valued["liability"] = valued["pension"] * values

@@ -12,6 +12,7 @@ import xarray as xr
 from ..arrays import Floats, Ints
 from ..dates import parse_date
 from ..errors import InputError, spans
+from ..wording import Option
 from .contracts import OLDEST, labels_of, require
 from .conventions import Conventions, Rule, whole_age
 from .notes import AS_BUILT, AS_NAMED, name_of
@@ -39,7 +40,7 @@ def check_base_table(base: object) -> xr.Dataset:
     if q[:, -1].min() < 1 and ages[-1] < OLDEST:
         raise InputError(
             f"Base table {name} stops at age {ages[-1]} with q = {q[:, -1].min():.4g}, below 1, so values would be "
-            "cut short. Add the older ages, or close it in the shape of PCxA00 with --extend-base."
+            f"cut short. Add the older ages, or close it in the shape of PCxA00 with {Option('extend_base')}."
         )
     return table
 

@@ -27,6 +27,7 @@ from ..datasets.dimensions import extra_coords, extra_dims
 from ..datasets.notes import LAST_WEIGHTED
 from ..datasets.surface import WITHOUT_DATA
 from ..errors import InputError, warn
+from ..wording import Option
 
 Weights: TypeAlias = xr.DataArray | Floats | None
 
@@ -131,7 +132,10 @@ def prepare(experience: xr.Dataset, weights: Weights = None, *, for_model: bool 
             notes.append(warn(f"Age {ages[row]} in {years[column]}: {WITHOUT_EXPOSURE} ({lost.sum()} such cells)."))
     if "in_force" in attrs and "exposure_type" in assumed_in(experience):
         notes.append(
-            warn("In-force counts are taken as central exposure. If they are not, read them with --exposure initial.")
+            warn(
+                "In-force counts are taken as central exposure. If they are not, read them with "
+                f"{Option('exposure', 'initial')}."
+            )
         )
     if conventions.exposure_type == "initial":
         refuse((exposure > 0) & (deaths >= 2 * exposure) & (weight > 0), "deaths are twice the initial exposure")

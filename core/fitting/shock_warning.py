@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import xarray as xr
 
 from ..errors import spans, warn
-from ..wording import either
+from ..wording import Option, either
 from .shock_search import PANDEMIC, shock_years_in, standardised_rates
 
 _LAST_YEARS = 5
@@ -44,7 +44,9 @@ class Shocks:
         if self.found:
             which = "them" if self.found == self.years else spans(self.found)
             message = f"Some years look like a shock ({spans(self.years)}), and a fit reads {which} as a trend."
-            notes.append(warn(f"{message} {_remedy(self.found)} A refresh does so itself with --shock-years auto."))
+            notes.append(
+                warn(f"{message} {_remedy(self.found)} A refresh does so itself with {Option('shock_years', 'auto')}.")
+            )
         if self.pandemic:
             message = (
                 f"The last years include {spans(self.pandemic)}, in the COVID-19 pandemic. The data does not single "
@@ -65,6 +67,6 @@ def is_judged(experience: xr.Dataset) -> bool:
 
 def _remedy(years: list[int]) -> str:
     return "To weight them out, " + either(
-        f"give --year-weight {spans(years, most=len(years)).replace(' ', '')}=0 to refresh or fit.",
+        f"give {Option('year_weight', spans(years, most=len(years)).replace(' ', '') + '=0')} to refresh or fit.",
         f"use data.weighted(experience, years={dict.fromkeys(years, 0)}).",
     )

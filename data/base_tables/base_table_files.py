@@ -11,6 +11,7 @@ import xarray as xr
 
 from ...core.datasets import SEXES, noted
 from ...core.errors import InputError, spans, warn
+from ...core.wording import Option
 from ..reading import vocabulary
 from ..reading.candidates import Candidate, listed, names_in, one_group, require_no_overlap, require_one_a_sex
 from ..reading.figures import Notation
@@ -23,7 +24,7 @@ from . import rate_columns
 from .base_table_ages import at_attained_ages, at_exact_ages, rates_of
 from .life_tables import centred, closed
 
-_ROLE, _COLUMN, _SHEET = "the base table", "--base-column", "--base-sheet"
+_ROLE, _COLUMN, _SHEET = "the base table", Option("base_column"), Option("base_sheet")
 
 
 @dataclass(frozen=True)
@@ -122,9 +123,11 @@ def _of_period(candidates: list[Candidate], wanted: str | None) -> tuple[list[Ca
     if (period := _period(wanted or "")) not in held:
         file = candidates[0].layout.sheet.file
         if not held:
-            raise InputError(f"{file} has no life tables by period, so --base-period cannot choose one.")
+            raise InputError(f"{file} has no life tables by period, so {Option('base_period')} cannot choose one.")
         has = f"{held[0]} to {held[-1]}" if len(held) > 1 else held[0]
-        raise InputError(f"{file} has life tables for {has}. Choose one with --base-period, such as {held[-1]}.")
+        raise InputError(
+            f"{file} has life tables for {has}. Choose one with {Option('base_period')}, such as {held[-1]}."
+        )
     return [one for one, own in zip(candidates, periods, strict=True) if period in own], period
 
 
@@ -203,7 +206,7 @@ def _rates(parts: Sequence[tuple[Candidate, pd.DataFrame]]) -> tuple[xr.DataArra
     q = q.where(q.notnull() | ((q == 1).cumsum("age") == 0), 1.0)
     shared = q.dropna("age")
     if not shared.sizes["age"]:
-        raise InputError(f"{sheet}: the males' and the females' rates share no age. Choose one with --sex.")
+        raise InputError(f"{sheet}: the males' and the females' rates share no age. Choose one with {Option('sex')}.")
     if shared.sizes["age"] < q.sizes["age"]:
         notes.append(warn(f"{sheet}: only ages {spans(shared.age.values)} have rates for both sexes, and are used."))
     return shared, notes, any(cuts)

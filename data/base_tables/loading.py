@@ -24,6 +24,7 @@ from ...core.dates import DateLike, parse_date
 from ...core.errors import InputError, did_you_mean
 from ...core.rates import percent
 from ...core.unused import warn_unused
+from ...core.wording import Option
 from ..experience.selection import pick_sex
 from ..reading import vocabulary
 from ..reading.sheets import Source, is_file, is_netcdf
@@ -130,7 +131,7 @@ def base_table(
             name = name.replace("x", vocabulary.parse_sex(sex)[0].upper())
     if date is None and "date" not in {*table.attrs, *table.coords}:
         what = table.attrs.get("source", name)
-        raise InputError(f"{what} has no date. Give the date on which its ages are exact, with --base-date.")
+        raise InputError(f"{what} has no date. Give the date on which its ages are exact, with {Option('base_date')}.")
     conventions = BaseTableConventions.of(table, date=date and parse_date(date, "The base table's date"))
     core = core and conventions.date.isoformat() == table.attrs.get("date")
     table = conventions.onto(table).assign_attrs(name=name, level="Core" if core else "Advanced")
@@ -193,7 +194,9 @@ def _interim(experience: xr.Dataset | None, letter: str) -> xr.Dataset:
     experience = read(ons_workbook()) if experience is None else experience
     population = experience.attrs.get("population")
     if population != vocabulary.ENGLAND_AND_WALES:
-        raise InputError(f"ILT05-07 is for England & Wales; the data is {population}. Read it with --population.")
+        raise InputError(
+            f"ILT05-07 is for England & Wales; the data is {population}. Read it with {Option('population')}."
+        )
     table = life_table(experience, (2005, 2007))
     if letter in ("M", "F"):
         table = pick_sex(table, letter, "The experience")

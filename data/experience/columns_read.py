@@ -3,7 +3,7 @@
 import re
 
 from ...core.errors import warn
-from ...core.wording import either
+from ...core.wording import Option, either
 from ..reading import vocabulary
 from ..reading.layouts import Column, counts_rows
 from ..reading.recorded import CARRIED
@@ -69,11 +69,16 @@ def _columns_left(table: Table) -> list[str]:
     rivals = [column for column in left if vocabulary.measure_in(column.title) or column.measure]
     weights = [column for column in left if vocabulary.words(column.title) in ("weight", "weights", "wt")]
     left = [column for column in left if column not in weights]
-    remedy = either("Give weights with --year-weight, --cohort-weight or --cell-weight.", "Use data.weighted.")
+    remedy = either(
+        f"Give weights with {Option('year_weight')}, {Option('cohort_weight')} or {Option('cell_weight')}.",
+        "Use data.weighted.",
+    )
     notes = [warn(f"{layout.sheet}: the figures under {c.title!r} are not used as weights. {remedy}") for c in weights]
     if rivals:
         names = _listed([column.title for column in rivals])
-        notes.append(warn(f"{layout.sheet}: the figures under {names} are not used. To use them, give --columns."))
+        notes.append(
+            warn(f"{layout.sheet}: the figures under {names} are not used. To use them, give {Option('columns')}.")
+        )
     if len(rivals) < len(left):
         notes.append(
             f"{layout.sheet}: the figures under {_listed([c.title for c in left if c not in rivals])} are not used."

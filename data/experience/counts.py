@@ -9,6 +9,7 @@ import pandas as pd
 
 from ...core.datasets import SEXES
 from ...core.errors import InputError, one_of, spans, warn
+from ...core.wording import Option, columns_option
 from ..reading import asides, units, vocabulary
 from ..reading.breakdowns import one_figure_a_cell
 from ..reading.figures import Notation
@@ -97,7 +98,7 @@ def counts_in(found: Found, asked: Asked) -> Counts:
         records = _mean_of_januaries(records)
         notes.append("Exposure is the mean of the populations on 1 January of each year and of the next.")
     records, territory_notes = _one_territory(records)
-    refuse_duplicates(records, _CELL, hint="To choose between sheets, give --columns sheet=NAME.")
+    refuse_duplicates(records, _CELL, hint=f"To choose between sheets, give {Option('columns', 'sheet=NAME')}.")
     attrs["read_from"], account_notes = account_for(tables, found)
     return Counts(records, attrs, [*notes, *territory_notes, *account_notes])
 
@@ -147,7 +148,7 @@ def _require_one_column_a_role(table: Table) -> None:
             name = column.index + 1 if first.title == column.title else column.title
             raise InputError(
                 f"{table.layout.sheet.place(table.layout.header_row, column.index)}: {first.title!r} and "
-                f'{column.title!r} could each be the {measure}. Choose one, as with --columns "{role}={name}".'
+                f"{column.title!r} could each be the {measure}. Choose one, as with {columns_option(role, name)}."
             )
 
 
@@ -170,18 +171,20 @@ def _definitions(tables: list[Table], asked: Asked) -> dict[str, Any]:
     for table in exposures:
         if asked.exposure is None and _exposure_type(table) == JANUARY:
             raise InputError(
-                f"{table.layout.sheet}: this is the population on 1 January, not exposure. Give --exposure january to "
+                f"{table.layout.sheet}: this is the population on 1 January, not exposure. Give "
+                f"{Option('exposure', 'january')} to "
                 "take the mean of each year's and the next's. From HMD, Exposures_1x1.txt is better."
             )
         if asked.exposure is None and _exposure_type(table) == _DECEMBER:
             raise InputError(
-                f"{table.layout.sheet}: this is the population on 31 December, not exposure. Give --exposure january "
+                f"{table.layout.sheet}: this is the population on 31 December, not exposure. Give "
+                f"{Option('exposure', 'january')} "
                 "to take the mean of each year's and the year before's."
             )
     ages = {"last" if own == NEXT_BIRTHDAY else own for own in map(_age_definition, tables)}
     said = {
-        "age_definition": (ages, "--age-definition"),
-        "exposure_type": (set(map(_exposure_type, exposures)), "--exposure"),
+        "age_definition": (ages, Option("age_definition")),
+        "exposure_type": (set(map(_exposure_type, exposures)), Option("exposure")),
     }
     found = {}
     for (name, (values, flag)), given in zip(said.items(), (asked.age_definition, asked.exposure), strict=True):
@@ -190,7 +193,7 @@ def _definitions(tables: list[Table], asked: Asked) -> dict[str, Any]:
             raise InputError(
                 f"{tables[0].layout.sheet.file}: the tables differ in their {name.replace('_', ' ')}: "
                 f"{' and '.join(stated)}. If they are really alike, say what they are with {flag}. To choose "
-                "between sheets, give --columns sheet=NAME."
+                f"between sheets, give {Option('columns', 'sheet=NAME')}."
             )
         if given is None and stated:
             found[name] = stated[0]
@@ -201,10 +204,12 @@ def _bases_said_aside(tables: list[Table], found: Found, asked: Asked, stated: d
     """Warn where a default is about to be used, and a footnote or the like says otherwise."""
     doubts = {}
     if asked.age_definition is None and "age_definition" not in stated:
-        doubts[asides.OTHER_AGES] = "ages are taken as last birthday. Say which they are with --age-definition"
+        doubts[asides.OTHER_AGES] = (
+            f"ages are taken as last birthday. Say which they are with {Option('age_definition')}"
+        )
     if asked.exposure is None and "exposure_type" not in stated:
-        doubts[asides.OTHER_EXPOSURE] = "exposure is taken as central. Say which it is with --exposure"
-        doubts[asides.DATED_POPULATION] = "exposure is taken as central. Say which it is with --exposure"
+        doubts[asides.OTHER_EXPOSURE] = f"exposure is taken as central. Say which it is with {Option('exposure')}"
+        doubts[asides.DATED_POPULATION] = f"exposure is taken as central. Say which it is with {Option('exposure')}"
     notes = []
     for words, doubt in doubts.items():
         said = (asides.aside(words, table.layout, found.sheets) for table in tables)
@@ -226,7 +231,7 @@ def _one_kind_of_sex(records: pd.DataFrame, sex: str | None) -> pd.DataFrame:
         labels.discard("total")
     if "" in labels and len(labels) > 2:
         first = records[records["sex"] == ""].iloc[0]
-        raise InputError(f"{place(first)}: this table does not say its sex. Say which with --sex.")
+        raise InputError(f"{place(first)}: this table does not say its sex. Say which with {Option('sex')}.")
     return records.assign(sex=max(labels)) if "" in labels else records
 
 

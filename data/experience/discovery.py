@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ...core.errors import InputError
+from ...core.wording import Option
 from ..base_tables.rate_columns import is_said_to_be_q
 from ..reading import vocabulary
 from ..reading.layouts import Column, Layout, cell_at
@@ -212,11 +213,13 @@ def _no_table_in(sheets: list[Sheet]) -> InputError:
     if len(first) > 2 and vocabulary.year_label(first[0]) and vocabulary.age_label(first[1]):
         example = "year=1,age=2,female=3,male=4" if len(first) == 5 else "year=1,age=2,deaths=3,exposure=4"
         whose = ", which is HMD's order" if len(first) == 5 else ""
-        return InputError(f"{file} has no header. Say what its columns are, as with --columns {example}{whose}.")
+        return InputError(
+            f"{file} has no header. Say what its columns are, as with {Option('columns', example)}{whose}."
+        )
     return InputError(
         f"{file}: no table found. Expected a header row with age, year, deaths and exposure, or a matrix with ages "
         "down the side and years along the top (or the reverse). For other headers, name the columns, as with "
-        "--columns year=Yr,age=x,deaths=D,exposure=E."
+        f"{Option('columns', 'year=Yr,age=x,deaths=D,exposure=E')}."
     )
 
 
@@ -224,17 +227,17 @@ def _nothing_in(layout: Layout) -> InputError:
     roles = {column.measure for column in layout.columns}
     headers = ", ".join(repr(column.title[:30]) for column in layout.columns[:8])
     if "l" in roles:
-        cause = "this is a life table, not deaths and exposure. A life table goes with --base"
+        cause = f"this is a life table, not deaths and exposure. A life table goes with {Option('base')}"
     elif _measure(layout) == "m" or "m" in roles:
         cause = "these are death rates, not deaths or exposure. They can stand in for deaths, beside the exposure"
     elif _measure(layout) == "q" or "q" in roles:
-        cause = "these are death rates (q), not deaths or exposure. They go with --base, or beside exposure"
+        cause = f"these are death rates (q), not deaths or exposure. They go with {Option('base')}, or beside exposure"
     elif layout.across is None and "year" not in layout.keys:
-        cause = f"there is no column of years; the others are {headers}. Name one with --columns year=NAME"
+        cause = f"there is no column of years; the others are {headers}. Name one with {Option('columns', 'year=NAME')}"
     elif layout.across is None:
         cause = (
             f"no column is headed deaths or exposure; the others are {headers}. Name them with "
-            "--columns deaths=NAME,exposure=NAME"
+            f"{Option('columns', 'deaths=NAME,exposure=NAME')}"
         )
     else:
         cause = "nothing says whether this is deaths or exposure. Give two files, deaths first, or name the sheets"

@@ -8,6 +8,7 @@ import xarray as xr
 
 from ...core.datasets import GRID, SEXES, noted
 from ...core.errors import InputError, spans, warn
+from ...core.wording import Option
 from ..reading.records import axis, place, refuse, to_array
 from .counts import Counts
 
@@ -108,7 +109,9 @@ def _require_same_labels(records: pd.DataFrame) -> None:
         for has, own, other in (("deaths", deaths, exposure), ("exposure", exposure, deaths)):
             if extra := set(own[key].unique()) - set(other[key].unique()):
                 first = own[own[key].isin(extra)].iloc[0]
-                which, hint = (", ".join(extra), " Choose a sex with --sex.") if key == "sex" else (spans(extra), "")
+                which, hint = (
+                    (", ".join(extra), f" Choose a sex with {Option('sex')}.") if key == "sex" else (spans(extra), "")
+                )
                 raise InputError(
                     f"{place(first)}: deaths and exposure are on different grids: {key} {which} has {has} alone.{hint}"
                 )

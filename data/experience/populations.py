@@ -5,6 +5,7 @@ from collections.abc import Collection
 import pandas as pd
 
 from ...core.errors import InputError, did_you_mean
+from ...core.wording import Option
 from ..reading import vocabulary
 from .discovery import Table
 
@@ -53,4 +54,4 @@ def _choose(stated: Collection[str], wanted: str | None, source: str, has_usual:
         return next(iter(stated))
     if has_usual and set(stated) == {vocabulary.ENGLAND_AND_WALES, vocabulary.UNITED_KINGDOM}:
         return vocabulary.ENGLAND_AND_WALES
-    raise InputError(f"{source} holds several populations: {choices}. Choose one with --population.")
+    raise InputError(f"{source} holds several populations: {choices}. Choose one with {Option('population')}.")

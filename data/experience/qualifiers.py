@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 
 from ...core.errors import InputError, warn
+from ...core.wording import Option
 from ..reading import units, vocabulary
 from .discovery import Table
 
@@ -52,5 +53,5 @@ def _require_lives_or_amounts(tables: Sequence[Table]) -> None:
     if amounts and lives:
         raise InputError(
             f"{titles[amounts[0]].layout.sheet}: {amounts[0]!r} is in amounts and {lives[0]!r} in lives, so their "
-            "ratio is not a death rate. Choose columns that are alike with --columns."
+            f"ratio is not a death rate. Choose columns that are alike with {Option('columns')}."
         )

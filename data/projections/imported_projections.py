@@ -14,6 +14,7 @@ from ...core.dates import DateLike
 from ...core.errors import InputError, one_of, warn
 from ...core.rates import improvements
 from ...core.unused import warn_unused
+from ...core.wording import Option
 from ..reading.candidates import listed
 from ..reading.figures import Notation
 from ..reading.layouts import Layout
@@ -28,7 +29,6 @@ from .last_year_held import held, held_on_request
 from .projection_tables import FITTED, KINDS, measures_in, records_of
 from .redating import redated
 
-_ASK = "Say which with --kind reduction_factor or --kind improvement."
 # A scale by age alone has no years of its own. It starts before the date of any table that is likely to be projected.
 _FIRST_YEAR = 1900
 
@@ -140,7 +140,8 @@ def _settled(dataset: xr.Dataset, kind: str | None, source: str) -> xr.Dataset:
             if kind is not None:
                 return datasets.member_by_member(datasets.rebuilt)(dataset, one_of("kind", kind, KINDS))
             raise InputError(
-                f"{source}: {error} Or keep one with --kind improvement or --kind reduction_factor."
+                f"{source}: {error} Or keep one with {Option('kind', 'improvement')} or "
+                f"{Option('kind', 'reduction_factor')}."
             ) from None
     return dataset
 
@@ -160,7 +161,7 @@ def _imported(
         rates, holds = read(layouts, kind or next(iter(stated), None), insist=bool(kind))
     else:
         if column is not None and kind is None:
-            raise InputError(f"{layouts[0].sheet.file} holds both reduction factors and improvements. {_ASK}")
+            raise InputError(f"{layouts[0].sheet.file} holds both reduction factors and improvements. {_ask()}")
         for layout in layouts:
             if measures_in(layout).isdisjoint(KINDS):
                 notes.append(warn(f"{layout.sheet.place(max(layout.header_row, 0))}: this table is not used."))
@@ -170,9 +171,13 @@ def _imported(
             # A file with both may have been edited in one alone.
             other, holds = read(by_kind["improvement"], "improvement", insist=True)
             if not _same_rates(rates, other):
-                raise InputError(f"{layouts[0].sheet.file}: its reduction factors and improvements disagree. {_ASK}")
+                raise InputError(f"{layouts[0].sheet.file}: its reduction factors and improvements disagree. {_ask()}")
     projection = _built(rates, layouts[0].sheet, recorded, notes)
     return held(projection) if holds else projection
+
+
+def _ask() -> str:
+    return f"Say which with {Option('kind', 'reduction_factor')} or {Option('kind', 'improvement')}."
 
 
 def _same_rates(rates: xr.DataArray, other: xr.DataArray) -> bool:
@@ -211,7 +216,7 @@ def _rates(records: pd.DataFrame, kind: str | None, insist: bool, notes: list[st
     if "year" not in records and kind is None:
         raise InputError(
             f"{sheet}: expected figures by age and year, but there is no year. "
-            "For yearly improvements by age alone, give --kind improvement."
+            f"For yearly improvements by age alone, give {Option('kind', 'improvement')}."
         )
     table = by_sex(records, "age", "year")
     holds = _is_open(records, "year", "+")
@@ -224,7 +229,7 @@ def _rates(records: pd.DataFrame, kind: str | None, insist: bool, notes: list[st
         return _with_open_ages(_from_factors(table, records), records, notes), False
     _refuse_mortality(records)
     if kind is None and not (abs(table) < 0.1).mean() > 0.5:
-        raise InputError(f"{sheet}: nothing says whether these are reduction factors or improvements. {_ASK}")
+        raise InputError(f"{sheet}: nothing says whether these are reduction factors or improvements. {_ask()}")
     refuse_percentages(records)
     if opening.notnull().mean() > 0.5:
         # The first column is itself a step, from a start year that the table leaves out.
@@ -248,7 +253,7 @@ def _refuse_mortality(records: pd.DataFrame) -> None:
     if len(adults) > 10 and adults.min() > 0 and (adults.diff() > 0).mean() > 0.8 and adults.max() > 5 * adults.min():
         raise InputError(
             f"{records['sheet'].iloc[0]}: the figures rise with age as death rates do, so are not improvements. "
-            "A table of mortality goes with --base."
+            f"A table of mortality goes with {Option('base')}."
         )
 
 

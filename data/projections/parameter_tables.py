@@ -11,6 +11,7 @@ from ...core.dates import DateLike, parse_date
 from ...core.errors import InputError
 from ...core.pandemic import check_half_life
 from ...core.unused import warn_unused
+from ...core.wording import Option
 from ..reading import vocabulary
 from ..reading.candidates import Candidate, one_group, require_no_overlap
 from ..reading.figures import Notation
@@ -123,7 +124,9 @@ def read_initial_rates(source: Source, *, date: DateLike | None = None, decimal:
     if recorded.get("convergence", "").upper() == IN_LOG_M and "log_m" not in _level_columns(layout):
         raise InputError(f"{layout.sheet}: these rates are falls in log m, and have lost their column log_m.")
     if date is None and "timing_date" not in recorded:
-        raise InputError(f"{layout.sheet}: the rates have no date. Give the foundation year's with --timing-date.")
+        raise InputError(
+            f"{layout.sheet}: the rates have no date. Give the foundation year's with {Option('timing_date')}."
+        )
     timing = parse_date(date or recorded["timing_date"], "The timing date")
     file = layout.sheet.file
     attrs = {"population": recorded.get("population", file), "source": file, "checksum": layout.sheet.checksum}

@@ -8,6 +8,7 @@ import pandas as pd
 
 from ...core.datasets import SEXES
 from ...core.errors import InputError, warn
+from ...core.wording import Option
 from ..reading import units, vocabulary
 from ..reading.figures import Notation
 from ..reading.layouts import Column, Layout
@@ -67,7 +68,7 @@ def records_of(
         if candidate.columns[0].measure in _NOT_A_PROJECTION or (candidate.measure in ("q", "m") and kind is None):
             raise InputError(
                 f"{sheet}: {candidate.title!r} is neither reduction factors nor improvements. "
-                "A table of mortality goes with --base."
+                f"A table of mortality goes with {Option('base')}."
             )
     parts = [_read(candidate, kind, notation) for candidate in chosen]
     for candidate, part in zip(chosen, parts, strict=True):
@@ -84,7 +85,9 @@ def records_of(
             others += [own for own, part in zip(chosen, parts, strict=True) if (part["sex"] == "").all()]
         if others:
             titles = ", ".join(repr(other.title[:60]) for other in others[:10])
-            notes.append(warn(f"{sheet}: these figures are not used: {titles}. --projection-column chooses others."))
+            notes.append(
+                warn(f"{sheet}: these figures are not used: {titles}. {Option('projection_column')} chooses others.")
+            )
     for layout in (layout for layout in layouts if not layout.across):
         for index in unheaded_columns(layout)[:1]:
             notes.append(warn(f"{layout.sheet.place(layout.header_row, index)}: figures with no header are not used."))
@@ -126,7 +129,7 @@ def _named(candidates: list[_Candidate], column: str) -> list[_Candidate]:
 
 def _listed(candidates: list[_Candidate]) -> str:
     titles = "; ".join(f"({k}) {candidate.title[:60]!r}" for k, candidate in enumerate(candidates[:25], 1))
-    return f"{titles}. Choose with --projection-column, by a number or by words."
+    return f"{titles}. Choose with {Option('projection_column')}, by a number or by words."
 
 
 def _read(candidate: _Candidate, kind: str | None, notation: Notation) -> pd.DataFrame:

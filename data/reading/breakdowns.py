@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...core.errors import InputError, did_you_mean, warn
+from ...core.wording import columns_option
 from . import vocabulary
 from .layouts import Column, Layout, cell_at, text_of
 from .named_columns import position_of
@@ -90,7 +91,7 @@ def _without_totals(
     sums = sums_of_others(figures, named)
     parts = [name for name in figures if name not in named and name not in sums]
     place = layout.sheet.place(layout.header_row, column.index)
-    remedy = f'Name the rows to add up, as with --columns "{column.title}={"+".join(parts[:3])}".'
+    remedy = f"Name the rows to add up, as with {columns_option(column.title, '+'.join(parts[:3]))}."
     for name in (name for name in sums if name not in named):
         raise InputError(
             f"{place}: {name!r} is the sum of {_listed(sums[name])}, so adding all the rows would count those twice. "
@@ -134,8 +135,9 @@ def _undecided(layout: Layout, records: pd.DataFrame, column: Column) -> InputEr
     values = _values(layout, records, column).unique()
     return InputError(
         f"{layout.sheet.place(layout.header_row, column.index)}: the figures are broken down by {column.title} "
-        f'({_listed(values)}), with no one total. Choose one, as with --columns "{column.title}={values[0]}", or add '
-        f'them up with --columns "{column.title}={SUM}".'
+        f"({_listed(values)}), with no one total. Choose one, as with "
+        f"{columns_option(column.title, values[0])}, or add "
+        f"them up with {columns_option(column.title, SUM)}."
     )
 
 

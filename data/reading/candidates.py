@@ -9,6 +9,7 @@ import pandas as pd
 
 from ...core.datasets import SEXES
 from ...core.errors import InputError, did_you_mean
+from ...core.wording import Option
 from . import vocabulary
 from .figures import is_figure
 from .layouts import Column, Layout, cell_at, text_of
@@ -84,7 +85,7 @@ def names_in(wanted: str, candidates: Sequence[Candidate]) -> list[str]:
     return [spelling[vocabulary.words(name)] for name in names]
 
 
-def require_one_a_sex(candidates: Sequence[Candidate], role: str, option: str | None) -> None:
+def require_one_a_sex(candidates: Sequence[Candidate], role: str, option: Option | None) -> None:
     """Refuse columns of one sex under different headings. Those under the same may be pages of one table."""
     for sex in (*SEXES, "total", ""):
         rivals = [one for one in candidates if one.sex in (sex, "")]
@@ -92,7 +93,7 @@ def require_one_a_sex(candidates: Sequence[Candidate], role: str, option: str | 
             raise _undecided(rivals, role, option)
 
 
-def require_no_overlap(parts: Sequence[tuple[Candidate, pd.DataFrame]], role: str, option: str | None) -> None:
+def require_no_overlap(parts: Sequence[tuple[Candidate, pd.DataFrame]], role: str, option: Option | None) -> None:
     """Refuse columns whose records give the same cell, though nothing in their headings tells them apart."""
     cells = pd.concat(
         records.filter(["sex", "age", "birth_year", "year"]).drop_duplicates().assign(part=k)
@@ -104,7 +105,7 @@ def require_no_overlap(parts: Sequence[tuple[Candidate, pd.DataFrame]], role: st
         raise _undecided([parts[k][0] for k in rivals], role, option)
 
 
-def one_group(candidate: Candidate, records: pd.DataFrame, names: Sequence[str], option: str | None) -> pd.DataFrame:
+def one_group(candidate: Candidate, records: pd.DataFrame, names: Sequence[str], option: Option | None) -> pd.DataFrame:
     """The records of the rows that have these names. Several areas, or other groups with the same ages, are refused."""
     groups = {title: records["row"].map(cells) for title, cells in candidate.categories.items()}
     for name in names:
@@ -136,14 +137,14 @@ def listed(names: Iterable[str], between: str = ", ") -> str:
     )
 
 
-def _undecided(rivals: Sequence[Candidate], role: str, option: str | None) -> InputError:
+def _undecided(rivals: Sequence[Candidate], role: str, option: Option | None) -> InputError:
     labels = [_label(one, rivals) for one in rivals[: _MOST_LISTED + 1]]
     sheets = {one.layout.sheet for one in rivals}
     where = rivals[0].layout.sheet if len(sheets) == 1 else rivals[0].layout.sheet.file
     return InputError(f"{where}: {listed(labels)} could each be {role}. {_advice(option, labels[0])}")
 
 
-def _advice(option: str | None, example: str) -> str:
+def _advice(option: Option | None, example: str) -> str:
     return f'Choose one, as with {option} "{example}".' if option else "Keep one, or give each a sheet of its own."
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...core.arrays import Floats
 from ...core.errors import InputError, one_of
+from ...core.wording import Option
 from .sheets import Sheet
 
 _MISSING = {"", ".", "..", "...", ":", "na", "n/a", "n.a.", "#n/a", "nan", "null", "none", "\\n", "<na>", "[x]"}
@@ -79,13 +80,18 @@ def _number(cell: str | float, mark: str, notation: Notation) -> float:
             return math.nan
         if cell in _DASHES:
             if notation.dash is None:
-                raise ValueError("could mean zero or missing. Say which with --dash zero or --dash missing")
+                raise ValueError(
+                    f"could mean zero or missing. Say which with {Option('dash', 'zero')} or "
+                    f"{Option('dash', 'missing')}"
+                )
             return 0.0 if notation.dash == "zero" else math.nan
         digits = cell.removesuffix("%").rstrip()
         if not is_figure(cell):
             raise ValueError("is not a number")
         if not _VALID[mark].fullmatch(digits):
-            raise ValueError(f"is not a number when {mark!r} marks decimals, as elsewhere in the table (see --decimal)")
+            raise ValueError(
+                f"is not a number when {mark!r} marks decimals, as elsewhere in the table (see {Option('decimal')})"
+            )
         number = float(re.sub(rf"[{_OTHER[mark]} '\u2019]", "", digits).replace(mark, "."))
         cell = float(f"{number / 100:.15g}") if cell.endswith("%") else number
     if math.isinf(cell):
@@ -120,5 +126,5 @@ def _mark(sheet: Sheet, cells: list[list[str | float]], rows: Sequence[int], col
     row, column_number, text = doubtful
     raise InputError(
         f"{sheet.place(row, column_number)}: {text!r} could hold a decimal mark or a thousands separator. "
-        "Say which marks decimals with --decimal point or --decimal comma."
+        f"Say which marks decimals with {Option('decimal', 'point')} or {Option('decimal', 'comma')}."
     )

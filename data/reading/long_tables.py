@@ -7,6 +7,7 @@ from itertools import pairwise
 from typing import Any
 
 from ...core import limits
+from ...core.wording import columns_option
 from . import vocabulary
 from .figures import is_figure
 from .layouts import LABELS, Column, Layout, cell_at, counts_rows, rows_below, spread_right, text_of
@@ -128,7 +129,7 @@ def tables_under(sheet: Sheet, header: HeaderRows, roles: list[Header]) -> list[
                 both = f"{titles[keys[role] - shift]!r} and {titles[c]!r}"
                 problem = (
                     f"{sheet.place(header.header_row, c)}: a second column of {role}: {both}. Remove or rename one; "
-                    f'for deaths and exposure, choose with --columns "{vocabulary.spoken_role(role)}={titles[c]}".'
+                    f"for deaths and exposure, choose with {columns_option(vocabulary.spoken_role(role), titles[c])}."
                 )
             elif role in vocabulary.KEYS:
                 keys.setdefault(role, c + shift)

@@ -5,6 +5,7 @@ from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
+from ...core.wording import Option
 from . import vocabulary
 from .figures import is_figure
 from .layouts import LABELS, Column, Layout, cell_at, counts_rows, mostly_digits, rows_below, spread_right, text_of
@@ -135,7 +136,7 @@ def _numbering_problem(layout: Layout) -> str:
         return ""
     return (
         f'{place}: these labels run 1, 2, 3 and have no header, so {NUMBERED}. Head them "Age" if they are ages. '
-        "For deaths and exposure you can instead give the ages, as --columns age=0-100."
+        f"For deaths and exposure you can instead give the ages, as {Option('columns', 'age=0-100')}."
     )
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ...core.errors import InputError, did_you_mean
+from ...core.wording import Option
 from . import vocabulary
 from .finding import find_layouts, layouts_found_by
 from .layouts import LABELS, Layout, cell_at, text_of
@@ -93,7 +94,9 @@ class Naming:
             if f"{key}={value}" in self._met:
                 continue
             if key in named.kept and _AREAS.fullmatch(vocabulary.words(key)):
-                raise InputError(f"columns: {key!r} divides a file into populations. Choose one with --population.")
+                raise InputError(
+                    f"columns: {key!r} divides a file into populations. Choose one with {Option('population')}."
+                )
             if key in named.kept:
                 cause = f"{key!r} is neither a column nor one of the roles {', '.join(ROLES)} and sheet."
                 raise InputError(f"columns: {cause}{did_you_mean(key, [*ROLES, *self._seen])}")

@@ -10,6 +10,7 @@ import xarray as xr
 from ...core import datasets
 from ...core.datasets.dimensions import first_place
 from ...core.errors import InputError, did_you_mean, warn
+from ...core.wording import Option
 from . import vocabulary
 from .candidates import Candidate, listed, require_one_a_sex
 from .figures import is_figure
@@ -19,9 +20,11 @@ from .recorded import CARRIED, recorded_in
 from .records import axis, refuse, refuse_duplicates, to_array
 from .sheets import Sheet
 
+_SHEET = Option("sheet")
+
 
 def layouts_in(
-    sheets: list[Sheet], sheet: str | None = None, option: str = "--sheet"
+    sheets: list[Sheet], sheet: str | None = None, option: Option | str = _SHEET
 ) -> tuple[list[Layout], dict[str, Any]]:
     """The tables of a file's visible sheets or of the one named, and whatever mortlab recorded beside them.
 
@@ -149,7 +152,7 @@ def refuse_percentages(records: pd.DataFrame) -> None:
         )
 
 
-def require_one_sheet(layouts: Sequence[Layout], option: str = "--sheet") -> None:
+def require_one_sheet(layouts: Sequence[Layout], option: Option | str = _SHEET) -> None:
     """Refuse tables on several sheets, unless there is one sheet for each sex."""
     sexes = {t.sheet.name: t.sex for t in layouts}
     if len(sexes) > 1 and not (len(sexes) == 2 and set(sexes.values()) == set(datasets.SEXES)):

@@ -13,6 +13,7 @@ from urllib.parse import urlsplit
 
 from ...core import limits
 from ...core.errors import InputError, LimitError, MortlabError, OutputError, warn
+from ...core.wording import Option
 from ..reading.sheets import read_bytes
 from ..writing.atomic import write_files
 
@@ -102,7 +103,9 @@ def ons_workbook() -> Path:
         If it has not been fetched. The message says how.
     """
     if not (path := cached_path()).is_file():
-        raise InputError("This needs the ONS deaths and population. Run `mortlab download`, or give --data FILE.")
+        raise InputError(
+            f"This needs the ONS deaths and population. Run `mortlab download`, or give {Option('data', 'FILE')}."
+        )
     return path
 
 
@@ -129,7 +132,7 @@ def download(url: str = URL, sha256: str = SHA256) -> Path:
     InputError
         If it cannot be fetched, or its checksum differs.
     """
-    return _kept(url, sha256, cached_path(), "give it with --data or save it")
+    return _kept(url, sha256, cached_path(), f"give it with {Option('data')} or save it")
 
 
 def download_editions(mirror: str | PathLike[str] | None = None) -> list[Path]:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...core.errors import InputError
+from ...core.wording import Option
 from ..reading import vocabulary
 from ..reading.layouts import LABELS, text_of
 from ..reading.r_objects import RValue, is_r_data, r_value
@@ -167,7 +168,7 @@ def _demogdata(members: Mapping[str, RValue], blank: Sheet) -> Sheet:
     if rows and not str(rows[-1][1]).endswith("+"):
         notes.append(
             f"{blank}: the top age, {text_of(rows[-1][1])}, is read as a single age. demography often makes it an "
-            "open group; if it is one, say so with --open-age."
+            f"open group; if it is one, say so with {Option('open_age')}."
         )
     return replace(sheet, notes=tuple(notes))
 

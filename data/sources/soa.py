@@ -12,6 +12,7 @@ from ...core.arrays import Floats, Ints
 from ...core.datasets import SEXES, YOUNGEST, noted
 from ...core.errors import InputError, ignored_warnings, spans, warn
 from ...core.unused import warn_unused
+from ...core.wording import Option
 from ..reading import vocabulary
 from . import soa_classes
 
@@ -126,7 +127,8 @@ def _chosen(parts: list[Any], column: str | int | None, source: str) -> Any:
     listed = "; ".join(f"({k}) {title!r}" for k, title in enumerate(titles, 1))
     miss = "" if column is None else f" {column!r} names {'more than one' if matches else 'none'} of them."
     raise InputError(
-        f"{source} holds several tables: {listed}.{miss} Choose one with --base-column, by its number or its words."
+        f"{source} holds several tables: {listed}.{miss} Choose one with {Option('base_column')}, by its number "
+        "or its words."
     )
 
 

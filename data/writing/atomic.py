@@ -11,6 +11,7 @@ from os import PathLike
 from pathlib import Path
 
 from ...core.errors import OutputError
+from ...core.wording import Option
 from .staging import Stage, clear_abandoned, sole_writer, stage_in
 
 # Requests to stop that end Python at once, with no exception to act on. Windows has the last in place of a hang-up.
@@ -28,7 +29,7 @@ def check_free(paths: Iterable[str | PathLike[str]], force: bool) -> None:
             if path.exists() and not path.is_file():
                 raise OutputError(f"{path} is a folder or a device, so cannot be written as a file.")
             if not force and os.path.lexists(path):
-                raise OutputError(f"{path} already exists. Give --force to replace it.")
+                raise OutputError(f"{path} already exists. Give {Option('force')} to replace it.")
             folder = next(parent for parent in path.absolute().parents if parent.exists())
             if not folder.is_dir():
                 raise OutputError(f"{path} cannot be written: {folder} is a file, not a folder.")
@@ -108,7 +109,7 @@ def _stage_and_rename(contents: Mapping[Path, bytes | None], force: bool) -> Non
             if not isinstance(error, OSError):
                 raise
             if isinstance(error, FileExistsError) and begun and not force:
-                problem = f"{path} already exists. Give --force to replace it."
+                problem = f"{path} already exists. Give {Option('force')} to replace it."
             else:
                 problem = f"{path} cannot be written: {error.strerror or error}."
             outcome = "No earlier file was changed." if is_whole else "Not every file could be put back as it was."

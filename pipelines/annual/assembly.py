@@ -11,7 +11,7 @@ import xarray as xr
 
 from ...core.datasets import as_provenance, noted, population_of
 from ...core.errors import InputError, spans, warn
-from ...core.wording import either
+from ...core.wording import Option, either
 from ...data.experience.deaths_and_exposure import read
 from ...data.sources import downloads
 from ...data.writing.atomic import write_files
@@ -195,7 +195,9 @@ def _require_every_cell(figures: pd.DataFrame, years: range) -> None:
         if not ages:
             where = "at any age"
         elif any_open and not is_open:
-            option = either(f"--open-age FILE={max(ages)}", f'the file as (file, {{"open_age": {max(ages)}}})')
+            option = either(
+                str(Option("open_age", f"FILE={max(ages)}")), f'the file as (file, {{"open_age": {max(ages)}}})'
+            )
             where = f"above age {max(ages)} (if that is an open group, give {option})"
         elif missing:
             where = f"at age {spans(missing)}"

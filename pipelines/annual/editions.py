@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from ...core.errors import InputError, did_you_mean, warn
-from ...core.wording import either
+from ...core.wording import Option, either
 from ...data.experience.counts import CONVERTED, NEXT_BIRTHDAY, Asked, Counts, check_definitions, counts_in
 from ...data.experience.deaths_and_exposure import parts_of, read
 from ...data.experience.discovery import Found, find_tables
@@ -191,7 +191,9 @@ def _shared_population(opened: list[_Opened], wanted: str | None) -> str | None:
     if all(names == {vocabulary.ENGLAND_AND_WALES, vocabulary.UNITED_KINGDOM} for _, names in named):
         return vocabulary.ENGLAND_AND_WALES
     if shared:
-        raise InputError(f"The files share several populations: {_listed(shared)}. Choose one with --population.")
+        raise InputError(
+            f"The files share several populations: {_listed(shared)}. Choose one with {Option('population')}."
+        )
     listed = "; ".join(f"{file}: {_listed(names)}" for file, names in named)
     raise InputError(f"The files have no population in common ({listed}).")
 
@@ -259,7 +261,7 @@ def _require_one_kind_of_sex(editions: list[Edition]) -> None:
     }
     if len(kinds) > 1:
         listed = ", and ".join(f"those of {file} are {kind}" for kind, file in kinds.items())
-        raise InputError(f"The figures do not match: {listed}. To assemble one sex, give --sex.")
+        raise InputError(f"The figures do not match: {listed}. To assemble one sex, give {Option('sex')}.")
 
 
 def _shared_definition(editions: list[Edition], term: str, name: str, usual: str) -> dict[str, str]:
@@ -280,7 +282,7 @@ def _with_top_age_settled(edition: Edition, editions: list[Edition]) -> Edition:
     at_top, below = (figures.loc[figures["age"] == age, "value"].sum() for age in (top, top - 1))
     if figures["open"].any() or not below:
         return edition
-    remedy = either(f"--open-age FILE={top}", f'the file as (file, {{"open_age": {top}}})')
+    remedy = either(str(Option("open_age", f"FILE={top}")), f'the file as (file, {{"open_age": {top}}})')
     every = pd.concat([other.figures for other in editions])
     # Past 100 a single age holds about half as many as the age below, and a group about as many.
     if top in set(every.loc[every["open"], "age"]) and at_top > below * (0.75 if top >= 100 else 1.5):

@@ -15,6 +15,7 @@ import xarray as xr
 
 from ... import data
 from ...core.errors import InputError, MortlabWarning, warn
+from ...core.wording import Option
 from ...data.format_version import check_version, stamp
 from ...data.reading.sheets import read_bytes
 
@@ -147,5 +148,5 @@ def _differs(file: Path, digests: Mapping[str, str]) -> bool:
 def _mixed(folder: Path, evidence: str) -> InputError:
     return InputError(
         f"{folder} does not hold one run: {evidence}. A refresh was stopped while writing it, or a file was "
-        "replaced. Refresh again, with --force."
+        f"replaced. Refresh again, with {Option('force')}."
     )

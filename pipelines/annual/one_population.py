@@ -10,7 +10,7 @@ from ...core.datasets import noted, rates_by_age
 from ...core.datasets.dimensions import extra_coords, extra_dims
 from ...core.errors import InputError, MortlabError, MortlabWarning, collected_warnings, spans, warn
 from ...core.fitting.shock_warning import Shocks
-from ...core.wording import either
+from ...core.wording import Option, either
 from ...psplines import PSplineFit
 from ..research.intervals import initial_rate_intervals
 from .bridge import bridge
@@ -126,6 +126,6 @@ def _part_for(dataset: xr.Dataset, member: xr.Dataset) -> xr.Dataset:
             raise InputError(f"{name} has nothing for {label}.")
         dataset = dataset.sel({dim: label}) if dim in dataset.dims else dataset
     if dims := extra_dims(dataset):
-        remedy = either("Give --sex.", "Label the data with data.read(..., sex=).")
+        remedy = either(f"Give {Option('sex')}.", "Label the data with data.read(..., sex=).")
         raise InputError(f"{name} is by {' and '.join(dims)}, and the data does not say which. {remedy}")
     return dataset

@@ -17,6 +17,7 @@ from ...core.pandemic import FIRST_YEAR as PANDEMIC_YEAR
 from ...core.pandemic import check_half_life
 from ...core.rates import percent
 from ...core.unused import warn_unused
+from ...core.wording import Option
 from ...data.experience.shock_detection import counted_years
 from ...data.reading.vocabulary import ENGLAND_AND_WALES
 from ..models import fitter, model_name, options_of
@@ -139,7 +140,7 @@ def _later_scope(experience: xr.Dataset, recipe: Recipe, request: Request, weigh
     if needed:
         raise InputError(
             f"{recipe.name} needs data for {spans(needed)}, and {source_of(experience)} ends in {ends}. To run its "
-            f"recipe on the years that there are, refresh with --last-year {ends}."
+            f"recipe on the years that there are, refresh with {Option('last_year', ends)}."
         )
     first = request.first_year or max(last - (recipe.years or 0) + 1, int(held[0]))
     if request.ages is None:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 from ...core.datasets.initial_rates import IN_LOG_M, IN_Q
 from ...core.errors import InputError, did_you_mean
+from ...core.wording import Option
 
 
 @dataclass(frozen=True)
@@ -65,6 +66,7 @@ def recipe_named(name: str) -> Recipe:
         )
     if 2009 < year < 2016:
         raise InputError(
-            f"mortlab has no recipe for CMI_{year}. The nearest is a refresh by CMI_2009's with --last-year {year - 1}."
+            f"mortlab has no recipe for CMI_{year}. The nearest is a refresh by CMI_2009's with "
+            f"{Option('last_year', year - 1)}."
         )
     raise InputError(f"{name!r} is not a recipe. Use {', '.join(RECIPES)}.{did_you_mean(str(name), RECIPES)}")

@@ -15,6 +15,7 @@ from ...core.datasets.dimensions import members
 from ...core.errors import InputError, one_of
 from ...core.fitting.fits import Fit, single
 from ...core.fitting.shock_warning import judged
+from ...core.wording import Option
 from ...data.experience.exposure_adjustment import adjusted_exposure
 from ..models import fitter
 from .recipes import CMI_2009
@@ -103,5 +104,5 @@ def _require_one_last_year(usable: xr.DataArray) -> None:
     if last.min() < last.max():
         raise InputError(
             f"The data ends in {int(last.min())} for some sexes or populations, and in {int(last.max())} for others. "
-            "Refresh them apart, or give one last year with --last-year."
+            f"Refresh them apart, or give one last year with {Option('last_year')}."
         )

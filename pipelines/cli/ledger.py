@@ -59,7 +59,9 @@ def _warn_of_unused(ledger: _Ledger) -> None:
 
     for name, spelling in ledger.typed.items():
         if name not in ledger.used:
-            warn_unused(ledger.reasons.get(name, "nothing that this command was asked for uses it"), **{spelling: True})
+            warn_unused(
+                ledger.reasons.get(name, "nothing that this command was asked for uses it"), **{spelling[2:]: True}
+            )
 
 
 def is_typed(name: str) -> bool:
@@ -96,7 +98,7 @@ def passing(*read_for_it: str, **flags: str) -> Iterator[None]:
     read earlier count as used by something else, unless they were only `read_for_it`.
     """
     from ...core.errors import collected_warnings, issue
-    from ...core.unused import unused_in
+    from ...core.unused import UnusedOption
 
     ledger = _ledger()
     used_elsewhere = ledger.used - ledger.own - set(read_for_it)
@@ -106,7 +108,7 @@ def passing(*read_for_it: str, **flags: str) -> Iterator[None]:
             yield
     finally:
         for warning in held:
-            argument, reason = unused_in(warning) or ("", "")
+            argument, reason = (warning.option.name, warning.reason) if isinstance(warning, UnusedOption) else ("", "")
             name = flags.get(argument, argument)
             if name not in ledger.typed:
                 issue(warning)

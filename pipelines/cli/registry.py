@@ -88,9 +88,9 @@ def _register(app: typer.Typer, name: str, command: Callable[..., None]) -> None
     @functools.wraps(command)
     def run(context: typer.Context, **given: Any) -> None:
         from ...core.errors import MortlabError
-        from ...core.wording import command_line
+        from ...core.wording import spelt_by
 
-        with warnings.catch_warnings(), command_line():
+        with warnings.catch_warnings(), spelt_by(terminal.as_flag):
             terminal.show_warnings()
             try:
                 with ledger.kept(_typed(context), own=inspect.signature(command).parameters.keys() - groups.keys()):

@@ -7,10 +7,18 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ...core.wording import Option
+
 if TYPE_CHECKING:
     import pandas as pd
 
 _shown: set[str] = set()
+
+
+def as_flag(option: Option) -> str:
+    """An option as the command line spells it."""
+    flag = f"--{option.name.replace('_', '-')}"
+    return flag if option.value is None else f'{flag} "{option.value}"' if option.quoted else f"{flag} {option.value}"
 
 
 def show_warnings() -> None:

@@ -21,6 +21,7 @@ from ...core.datasets import (
 from ...core.datasets.dimensions import combine, each_member, extra_coords
 from ...core.errors import InputError, collected_warnings, issue, spans
 from ...core.fitting.fits import single
+from ...core.wording import Option
 from ...projector.earlier import BORN, HISTORY
 
 # The paper gives the years alone. The ages, the layout and the knots were the closest of 18 settings tried.
@@ -63,7 +64,9 @@ def cohort_from(length: str, datasets: Sequence[xr.Dataset], sex: str | None) ->
     """An interim cohort projection whose profile is that of the user's data: one for each sex that it has."""
     chosen = datasets if len(datasets) == 1 else list(filter(is_pensioners, datasets))
     if len(chosen) != 1:
-        raise InputError("A cohort profile is derived from one population. Give its deaths and exposure with --data.")
+        raise InputError(
+            f"A cohort profile is derived from one population. Give its deaths and exposure with {Option('data')}."
+        )
     experience = chosen[0]
     if experience.sizes.get("sex", 1) > 1:
         experience = data.select(experience, sex=sex)

@@ -24,6 +24,7 @@ from ...core.errors import InputError
 from ...core.fitting.fits import Fit, single
 from ...core.fitting.randomness import Seed
 from ...core.fitting.simulation import check_percentiles
+from ...core.wording import Option
 from ...data.experience.selection import pick_sex
 from ...data.reading.vocabulary import ASSURED_LIVES, ENGLAND_AND_WALES
 
@@ -143,7 +144,7 @@ def _experience_for(
     elif experience is None and not datasets and recipe.dataset == "ONS_EW":
         experience = data.read(data.ons_workbook())
     elif experience is None:
-        raise MissingData(f"{name} needs the {population} deaths and exposure. Give them with --data.")
+        raise MissingData(f"{name} needs the {population} deaths and exposure. Give them with {Option('data')}.")
     attrs = dict(require(experience, "experience").attrs)
     source = attrs.get("source", "the data given")
     if attrs.get("population") != population:

@@ -12,6 +12,7 @@ from ...core.errors import InputError, one_of
 from ...core.fitting.randomness import Seed
 from ...core.many_fits import each_fit
 from ...core.unused import warn_unused
+from ...core.wording import Option
 from ...data.experience.selection import pick_sex
 from ...data.reading.sheets import Source
 from ...data.reading.vocabulary import parse_sex
@@ -211,7 +212,7 @@ def _converged(node: Base, sex: str | None, datasets: Sequence[xr.Dataset]) -> x
     if not rate:
         raise InputError(f'There is no default long-term rate. Put one in the name, as in "{recipe.name}_M [1.5%]".')
     if rate.lower().startswith("advanced"):
-        raise InputError("An Advanced name does not hold its tables. Give them with --parameters.")
+        raise InputError(f"An Advanced name does not hold its tables. Give them with {Option('parameters')}.")
     addition = constant.lstrip("+") if sign != "-" else f"-{constant}".replace("--", "").replace("-+", "-")
     named_sex = letter or sex
     own_sex = parse_sex(named_sex) if named_sex else None

@@ -16,7 +16,7 @@ from ...core.fitting.fits import single
 from ...core.fitting.shock_warning import judged
 from ...core.rates import q_from_mu
 from ...core.unused import warn_unused
-from ...core.wording import either
+from ...core.wording import Option, either
 from ...data.experience.selection import pick_sex
 from ...data.reading.sheets import Source
 from ...projector.us_scales import PUBLISHED, VERSIONS, as_the_soa_uses, published_scale
@@ -84,11 +84,14 @@ def scale_projection(
     if name in PUBLISHED:
         published = published_scale(name, sex)
     elif scale is None:
-        raise MissingData(f"{name} is not in pymort. Give your copy with --scale FILE, or rebuild it with --data.")
+        raise MissingData(
+            f"{name} is not in pymort. Give your copy with {Option('scale', 'FILE')}, or rebuild it with "
+            f"{Option('data')}."
+        )
     else:
         published = _copy_of(name, scale, sex)
     if assumptions.get("jump_off", 0) > (own := VERSIONS[name].jump_off if assumptions else 0):
-        raise InputError(f"{name}'s own history ends in {own}. A later jump-off needs --data.")
+        raise InputError(f"{name}'s own history ends in {own}. A later jump-off needs {Option('data')}.")
     return projector.mp_scale(published, name, **assumptions) if assumptions else published
 
 
@@ -155,7 +158,7 @@ def _in_range(experience: xr.Dataset, name: str, last_year: int) -> tuple[xr.Dat
     if last_year > years[-1]:
         raise MissingData(
             f"{name} needs data to {last_year}, and {source} has {spans(years)}. To run its recipe on those, give "
-            + either(f"--jump-off-year {years[-1] - 2}.", f"[jump-off {years[-1] - 2}] in the name.")
+            + either(f"{Option('jump_off_year', int(years[-1]) - 2)}.", f"[jump-off {years[-1] - 2}] in the name.")
         )
     departures = [f"ages are {used_ages[0]}-{used_ages[1]}, not 15-97"] if used_ages != _AGES else []
     departures += [f"the data starts in {first_year}, not {_FIRST_YEAR}"] if first_year != _FIRST_YEAR else []

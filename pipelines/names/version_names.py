@@ -12,6 +12,7 @@ from ...core.datasets import noted, notes_of, population_of, sex_of
 from ...core.datasets.dimensions import combine, each_member
 from ...core.errors import InputError
 from ...core.rates import parse_rate, percent
+from ...core.wording import Option
 from ...projector.later_defaults import shipped_versions
 from ..annual.recipes import Recipe
 from ..library.sheet_recipes import MissingData, matching
@@ -51,7 +52,7 @@ def later_projection(
         initial = _derived(experience, recipe, bracket.smoothing, weights)
     elif weights or recipe.name not in shipped_versions():
         what = "with other year weights " if weights else ""
-        raise MissingData(f"{recipe.name} {what}must be fitted afresh. Give deaths and exposure with --data.")
+        raise MissingData(f"{recipe.name} {what}must be fitted afresh. Give deaths and exposure with {Option('data')}.")
     else:
         initial = projector.default_rates(recipe.name, sex, smoothing=bracket.smoothing)
     projection = projector.converge(

@@ -19,6 +19,7 @@ from ...core.fitting.randomness import Seed, fix_seed
 from ...core.fitting.simulation import check_run, interval_percentiles
 from ...core.rates import parse_rate
 from ...core.unused import warn_unused
+from ...core.wording import Option
 from ..models import fitter, model_name
 from .trials import CONVERGENCE, Trial
 
@@ -253,7 +254,7 @@ def _errors(
     lacking = [name for name, own in errors.items() if own is None]
     if lacking:
         cause = f"No calibrated constants ship for {', '.join(lacking)}"
-        remedy = "Give --error LEVEL,TREND; --calibrate fits them."
+        remedy = f"Give {Option('error', 'LEVEL,TREND')}; {Option('calibrate')} fits them."
         if len(lacking) == len(errors):
             raise InputError(f"{cause}. {remedy}")
         warn(f"{cause}, whose intervals are not scored. {remedy}", MortlabWarning)
@@ -266,7 +267,9 @@ def _checked(spec: dict[str, Any]) -> dict[str, Any]:
         fitter(spec["model"], **options)
         return {**spec, "model": model_name(spec["model"])}
     if options.pop("long_term_rate", None) is None:
-        raise InputError("The model cmi has no default long-term rate. Give one, such as --long-term 1.5%.")
+        raise InputError(
+            f"The model cmi has no default long-term rate. Give one, such as {Option('long_term', '1.5%')}."
+        )
     options.pop("step_back", None)
     method = model_name(options.pop("method", "psac"))
     fitter(method, **options)

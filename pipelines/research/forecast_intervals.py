@@ -31,6 +31,7 @@ from ...core.fitting.cells import Cells
 from ...core.fitting.forecast_error import METHOD, SHIPPED, ErrorPaths, ForecastError
 from ...core.fitting.randomness import Seed, fix_seed, stream
 from ...core.fitting.simulation import Simulation, check_run, interval_percentiles
+from ...core.wording import Option
 
 FORECAST_ERRORS: Mapping[str, ForecastError] = MappingProxyType(SHIPPED)
 # A value is smooth in the two normals, so is found at these and interpolated between.
@@ -127,8 +128,8 @@ def _settled(
             f"error must be a ForecastError, such as pipelines.ForecastError(0.022, 0.008); got {error!r}."
         )
     error, year = error or SHIPPED.get(str(method)), own_year if year is None else year
-    lacking = {"no calibrated constants": "--error LEVEL,TREND"} if error is None else {}
-    lacking |= {"no last year of data": "--last-data-year YEAR"} if year is None else {}
+    lacking = {"no calibrated constants": f"{Option('error', 'LEVEL,TREND')}"} if error is None else {}
+    lacking |= {"no last year of data": f"{Option('last_data_year', 'YEAR')}"} if year is None else {}
     if error is None or year is None:
         raise InputError(
             f"{name} has {' and '.join(lacking)}, so no forecast interval of its own. Give "

@@ -14,7 +14,7 @@ from ...core.datasets.dimensions import extra_dims
 from ...core.dates import DateLike, parse_date
 from ...core.errors import InputError
 from ...core.rates import parse_rate, percent
-from ...core.wording import either
+from ...core.wording import Option, either
 from ...data.experience.selection import pick_sex
 from ...projector.defaults import are_cmi_2009
 from ...projector.parameters import core_values
@@ -67,12 +67,13 @@ def sensitivity(
     """
     if dims := extra_dims(datasets.check_initial_rates(initial)):
         raise InputError(
-            f"Sensitivities are for one {' and '.join(dims)} at a time. Choose with {either('--sex', '.sel()')}."
+            f"Sensitivities are for one {' and '.join(dims)} at a time. Choose with "
+            f"{either(str(Option('sex')), '.sel()')}."
         )
     initial = datasets.trimmed(initial)
     foundation, sex = datasets.InitialRatesConventions.of(initial).foundation_year, datasets.sex_of(initial)
     if base is None and sex not in datasets.SEXES:
-        option = either("--base", "base=")
+        option = either(str(Option("base")), "base=")
         raise InputError(f"The initial rates are for neither males nor females, so give a base table with {option}.")
     table = data.base_table("PCxA00", sex=sex) if base is None else base
     table = datasets.check_base_table(table)

@@ -9,6 +9,7 @@ import xarray as xr
 from ... import data
 from ...core import parallel
 from ...core.errors import MortlabError, MortlabWarning, warn
+from ...core.wording import Option
 from ...data.reading.sheets import Source
 from ...data.reading.vocabulary import ENGLAND_AND_WALES
 from ..library import sheet_recipes
@@ -26,7 +27,7 @@ WITHOUT_ROWS = (
     (GUIDE, "Figures 1, A.1-A.7 and B.1-B.8", "They are charts with no table. `mortlab.plots` draws ours."),
     (GUIDE, "Appendix B's sensitivities", "They are quoted as rough ranges. `mortlab sensitivity` gives ours."),
     (SLIDES, "The sensitivities of e70", "They are quoted as rough ranges. `mortlab sensitivity` gives ours."),
-    (SLIDES, "The charts of improvements and annuities", "They have no table. `compare --chart` draws ours."),
+    (SLIDES, "The charts of improvements and annuities", "They have no table. The command compare charts ours."),
     (PAPER_1, "Appendices A, B and C", "The public text lists them, but does not include them."),
     (PAPER_1, "Paragraph 38's two points of 100 A/E", "It needs the data both before and after a revision."),
     (PAPER_27, "Sections 3 and 4", "They repeat the library guide's example and ONS rates, but for one erratum."),
@@ -82,7 +83,7 @@ def reproduce(
     for dataset in datasets:
         population = dataset.attrs.get("population")
         if not is_wanted(dataset):
-            warn(f"The data for {population} is not used. If it is {WANTED}, read it with --population.")
+            warn(f"The data for {population} is not used. If it is {WANTED}, read it with {Option('population')}.")
         elif population == ENGLAND_AND_WALES and {"initial", "nearest"} & {*map(str, dataset.attrs.values())}:
             warn(f"The data for {population} is taken as initial exposure or age nearest, which the ONS's is not.")
     given = Experiences(datasets, None if mp_2021 is None else data.read_projection(mp_2021))

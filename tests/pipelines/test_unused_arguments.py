@@ -5,7 +5,7 @@ import pytest
 
 from mortlab import data, pipelines, projector, psplines, valuation
 from mortlab.core.errors import collected_warnings
-from mortlab.core.unused import unused_in
+from mortlab.core.unused import UnusedOption
 
 KNOTS = {"age_knots": np.arange(45, 101, 5), "time_knots": np.arange(1975, 2031, 5), "horizon": 0}
 BACKTEST = {"origins": [2007], "horizon": 2, "ages": (60, 84)}
@@ -45,7 +45,7 @@ CALLS = [
 def test_the_arguments_that_cannot_apply_are_named(men, named, call):
     with collected_warnings() as held:
         call(men)
-    assert [found[0] for found in map(unused_in, held) if found] == named.split()
+    assert [warning.option.name for warning in held if isinstance(warning, UnusedOption)] == named.split()
 
 
 def test_saved_initial_rates_take_a_date(men):
@@ -65,5 +65,5 @@ def test_every_setting_beside_a_file_of_initial_rates_counts(men, tmp_path):
     (tmp_path / "basis.toml").write_text(f"[initial]\n{settings}")
     with collected_warnings() as held:
         initial = projector.load_parameters("basis.toml")["initial"]
-    assert [unused_in(warning)[0] for warning in held] == ["cohort", "timing_date"]
+    assert [warning.option.name for warning in held] == ["cohort", "timing_date"]
     assert initial.attrs["population"] == "Scheme"

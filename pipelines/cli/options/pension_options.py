@@ -62,12 +62,12 @@ class Terms(ledger.OptionGroup):
         """Those of `valuation.annuity`, but for the spouse's projection. --base-date dates every table."""
         from .... import data
         from ....core.errors import collected_warnings, issue
-        from ....core.unused import unused_in
+        from ....core.unused import UnusedOption
 
         def table(source: str, extend: bool) -> "xr.Dataset":
             with collected_warnings() as raised:
                 found = data.base_table(source, date=base.base_date, extend=extend, decimal=reading.decimal_in(source))
-            for warning in (warning for warning in raised if not unused_in(warning)):
+            for warning in (warning for warning in raised if not isinstance(warning, UnusedOption)):
                 issue(warning)
             return found
 

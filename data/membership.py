@@ -106,6 +106,29 @@ def read_members(
     return members
 
 
+def members_in(source: Source, **options: Any) -> pd.DataFrame:
+    """What `read_members` gives; or gave already."""
+    if not (isinstance(source, pd.DataFrame) and _is_read(source)):
+        return read_members(source, **options)
+    warn_unused("the members have been read already", **options)
+    return source
+
+
+def _is_read(members: pd.DataFrame) -> bool:
+    """Whether this is what `read_members` gave, and still as sound."""
+    if "source" not in members.attrs:
+        return False
+    if list(members) not in (["member", "sex", "age", "pension"], ["member", "sex", "born", "pension"]):
+        return False
+    is_typed = members["pension"].dtype.kind == "f" and members.iloc[:, 2].dtype.kind in "fM"
+    return bool(
+        is_typed
+        and len(members)
+        and members["sex"].isin(["male", "female"]).all()
+        and members["pension"].between(0, 1e300).all()
+    )
+
+
 def _table(sheets: list[Sheet], named: dict[str, str]) -> tuple[Sheet, int, dict[str, int]]:
     """The sheet, its header's row, and each role's column."""
     file, wanted = sheets[0].file if sheets else "The workbook", named.pop("sheet", None)

@@ -18,7 +18,7 @@ from ..core.datasets import (
 )
 from ..core.datasets.initial_rates import IN_Q
 from ..core.errors import InputError, one_of
-from ..core.rates import percent
+from ..core.parsing import percent
 from ..projector.log_m import convergence_of
 from ..projector.parameters import core_values
 from ..projector.paths import weight

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from ..core.errors import InputError, one_of
-from ..core.rates import percent
+from ..core.parsing import percent
 from .style import COLOURS, GREY, PERCENT, basis_of, finish, lines, one, percent_format, start, within
 
 _SCORES = {

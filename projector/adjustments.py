@@ -23,7 +23,7 @@ from ..core.datasets import (
 )
 from ..core.datasets.projection import ERROR
 from ..core.errors import InputError, MortlabWarning, warn
-from ..core.rates import parse_rate, percent
+from ..core.parsing import parse_rate, percent
 from ..data.projections.last_year_held import HELD_AFTER, HELD_NOTE, held
 
 _TAGS = (" (reconstruction)", " (rebuilt)")

@@ -20,7 +20,7 @@ from ..core.datasets.dimensions import extra_coords, extra_dims
 from ..core.datasets.initial_rates import IN_LOG_M, LEVELS
 from ..core.errors import InputError, MortlabWarning, one_of, warn
 from ..core.fitting.forecast_error import METHOD, converged_from
-from ..core.rates import parse_rate
+from ..core.parsing import parse_rate
 from ..core.wording import Option
 from .log_m import improvements_in_q
 from .naming import GROUPS, describe

@@ -13,7 +13,8 @@ from ..core.arrays import Floats, Ints
 from ..core.datasets import GRID, LAST_YEAR, SurfaceConventions, labels_of, require
 from ..core.datasets.dimensions import extra_dims
 from ..core.errors import InputError, one_of, spans
-from ..core.rates import improvements, parse_rate, percent, q_from_mu
+from ..core.parsing import parse_rate, percent
+from ..core.rates import improvements, q_from_mu
 from .library_sheets import AGES, FIRST_YEAR, sheet
 
 COHORT_ENDS = {"short": 2010, "medium": 2020, "long": 2040}

@@ -8,7 +8,7 @@ import xarray as xr
 from ..core.arrays import Ints
 from ..core.datasets import InitialRatesConventions, sex_of
 from ..core.datasets.initial_rates import IN_LOG_M
-from ..core.rates import percent
+from ..core.parsing import percent
 from .defaults import are_cmi_2009
 from .later_defaults import shipped_as
 from .parameters import CONVERGENCE, core_values

@@ -13,7 +13,8 @@ from ..core import limits
 from ..core.arrays import Floats, Ints
 from ..core.datasets import LAST_YEAR, check_base_table
 from ..core.errors import InputError, one_of
-from ..core.rates import improvements, parse_rate
+from ..core.parsing import parse_rate
+from ..core.rates import improvements
 from .library_sheets import AGES, sheet
 
 GROUPS = ("Male_EWNI", "Male_S", "Female_UK")

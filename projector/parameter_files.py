@@ -16,7 +16,7 @@ from ..core.datasets.dimensions import extra_dims
 from ..core.datasets.initial_rates import IN_LOG_M, LEVELS
 from ..core.dates import parse_date
 from ..core.errors import InputError, MortlabError, did_you_mean
-from ..core.rates import percent
+from ..core.parsing import percent
 from ..core.unused import taking, warn_unused
 from ..data.experience.selection import pick_sex
 from ..data.format_version import FORMAT_VERSION, check_version

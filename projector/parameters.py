@@ -13,7 +13,7 @@ from ..core.arrays import Floats, Ints
 from ..core.datasets import InitialRatesConventions
 from ..core.datasets.initial_rates import IN_LOG_M, IN_Q
 from ..core.errors import InputError, MortlabWarning, spans, warn
-from ..core.rates import parse_rate
+from ..core.parsing import parse_rate
 
 # One figure; or a table by age (in the foundation year, for a cohort) or by birth_year.
 Table: TypeAlias = float | str | xr.DataArray | pd.Series | Mapping[int, float]

@@ -17,7 +17,7 @@ from ..core.arrays import Floats
 from ..core.datasets import GRID, LAST_YEAR, LIBRARY_OLDEST, SEXES, ProjectionConventions, labels_of, member_by_member
 from ..core.datasets.dimensions import combine, extra_coords
 from ..core.errors import InputError, one_of, spans
-from ..core.rates import parse_rate, percent
+from ..core.parsing import parse_rate, percent
 from ..data.projections.last_year_held import HELD_AFTER, HELD_NOTE, held
 from ..data.reading.vocabulary import parse_sex
 from .library_sheets import AGES

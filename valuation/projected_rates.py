@@ -36,7 +36,7 @@ from .timing import position
 _NEGLIGIBLE = 1e-12
 
 
-class Basis:
+class ProjectedRates:
     """q(x, t) = base q(x) RF(x, t) / RF(x, base date), with RF interpolated geometrically between years."""
 
     def __init__(
@@ -56,7 +56,7 @@ class Basis:
             self.notes.append(
                 f"Under guide timing its rates run between anniversaries of {conventions.timing_date:%d %B}."
             )
-        self._others: list[Basis] = []
+        self._others: list[ProjectedRates] = []
         self._extended_below = base_conventions.extended_below or 0
         sex, base_sex = sex_of(projection), sex_of(base)
         self.sex = base_sex or sex
@@ -99,13 +99,13 @@ class Basis:
         """The base table's name, made true of its figures."""
         return table_name(self._table)
 
-    def beside(self, base: xr.Dataset, projection: xr.Dataset | None = None) -> "Basis":
+    def beside(self, base: xr.Dataset, projection: xr.Dataset | None = None) -> "ProjectedRates":
         """Another table, and perhaps another projection, at the same date. Its notes join these."""
         if projection is not None and ERROR in self._projection.variables and ERROR not in projection.variables:
             # Both lives meet the same future.
             errors = self._projection[ERROR].reset_coords(drop=True)
             projection = projection.assign({ERROR: errors.reindex(year=projection["year"].values, method="nearest")})
-        other = Basis(self._projection if projection is None else projection, base, *self._arguments)
+        other = ProjectedRates(self._projection if projection is None else projection, base, *self._arguments)
         for dim in other.dims:
             if dim not in self.dims or not np.array_equal(other.coords.get(dim, []), self.coords.get(dim, [])):
                 raise InputError(f"{other.base_name} on {other.name} is by {dim}, unlike the member's own basis.")
@@ -116,7 +116,7 @@ class Basis:
         self._others.append(other)
         return other
 
-    def aligned(self, other: "Basis", values: Floats) -> Floats:
+    def aligned(self, other: "ProjectedRates", values: Floats) -> Floats:
         """An array of another basis, with its extra dimensions where this one has them."""
         axes = [f"axis {k}" for k in range(values.ndim - len(other.dims))]
         return np.asarray(xr.Variable([*other.dims, *axes], values).set_dims([*self.dims, *axes]).values)
@@ -143,7 +143,7 @@ class Basis:
             )
         return chosen
 
-    def ages_after(self, earlier: "Basis", ages: Any, wait: Callable[[Ints], Ints]) -> Ints:
+    def ages_after(self, earlier: "ProjectedRates", ages: Any, wait: Callable[[Ints], Ints]) -> Ints:
         """Ages that can be valued on an `earlier` table for their `wait`, and then on this one."""
         chosen = whole_numbers("An age", ages, *limits.AGES)
         waits = np.maximum(wait(chosen), 0)
@@ -187,7 +187,9 @@ class Basis:
         # The Guide's model improves a q of 1 like any other; the library holds it.
         return np.where((ages >= self.limiting_age) | ((base == 1) & (self.limiting_age == LIBRARY_OLDEST)), 1.0, q)
 
-    def survival(self, ages: Ints, years: Ints, basis: str, before: tuple["Basis", Ints] | None = None) -> Floats:
+    def survival(
+        self, ages: Ints, years: Ints, basis: str, before: tuple["ProjectedRates", Ints] | None = None
+    ) -> Floats:
         """The chance of living 0, 1, 2, ... more years, along a new last axis; NaN where the rates run out.
 
         `before` is another basis, and the years for which each life is on it first.

@@ -13,11 +13,14 @@ from ..core.arrays import Floats
 from ..core.datasets import BaseTableConventions, member_by_member
 from ..core.dates import DateLike
 from ..core.errors import InputError
-from .pension import Pension, for_each_couple
-from .projected_rates import Basis, whole_numbers
+from ..core.unused import warn_unused
+from .assumptions import Assumptions
+from .pension import Members, Pension
+from .projected_rates import ProjectedRates, whole_numbers
 from .values import complete_expectation
 
 BASES = ("cohort", "period")
+AGES = range(20, 101, 5)
 POINTS = ((45, 20), (55, 10), (60, 0), (65, 0), (70, 0), (80, 0))
 
 
@@ -66,21 +69,31 @@ def model_points(
     InputError
         If the basis does not cover an age or the date, or an argument is out of range.
     """
+    settings = {"date": date, "interest": interest, "timing": timing, "old_age_scenario": old_age_scenario}
+    return points_on(_on_both_bases(projection, base, **settings, **terms), points)
+
+
+def points_on(assumptions: Assumptions, points: Sequence[tuple[int, int]]) -> xr.Dataset:
     if np.ndim(points) != 2 or np.shape(points)[1] != 2:
         raise InputError(f"points must be (age, deferment) pairs; got {points!r}.")
-    wait = whole_numbers("A deferment", [wait for _, wait in points], *limits.AGES)
+    wait, terms = whole_numbers("A deferment", [wait for _, wait in points], *limits.AGES), assumptions.terms
+    warn_unused("each model point has its own deferment", deferred=terms.deferred, vesting_age=terms.vesting_age)
 
-    def value(projection: xr.Dataset, base: xr.Dataset, **terms: Any) -> xr.Dataset:
-        rates = Basis(projection, base, date, timing, old_age_scenario)
-        pension = Pension(rates, interest, **terms)
-        ages = pension.ages([age for age, _ in points], lambda _: wait)
+    def value(pension: Pension) -> xr.Dataset:
+        rates, ages = pension.rates, pension.ages([age for age, _ in points], wait)
         year, later = rates.years(None), rates.ages(ages + wait)
-        lives = [(ages, year, basis, wait) for basis in _bases(rates)]
-        annuities = [pension.value(pension.alive(*own), *own) for own in lives]
+        by_basis = [Members(ages, year, basis, wait) for basis in _bases(rates)]
+        annuities = [pension.value(pension.alive(members), members) for members in by_basis]
         expectations = [complete_expectation(rates.survival(later, year + wait, basis)) for basis in _bases(rates)]
         return _dataset(pension, annuities, expectations, ("point",), age=("point", ages), deferment=("point", wait))
 
-    return for_each_couple(value, projection, base, terms)
+    return replace(assumptions, terms=replace(terms, deferred=None, vesting_age=None)).each_couple(value)
+
+
+def _on_both_bases(projection: xr.Dataset, base: xr.Dataset, **arguments: Any) -> Assumptions:
+    if "basis" in arguments:
+        raise InputError("basis cannot be given: these values are on both the cohort and the period basis.")
+    return Assumptions.of(projection, base, **arguments)
 
 
 @member_by_member
@@ -136,7 +149,7 @@ def grid(
     *,
     date: DateLike,
     interest: float | str = 0.05,
-    ages: Sequence[int] = range(20, 101, 5),
+    ages: Sequence[int] = AGES,
     years: Sequence[int] | None = None,
     vesting_age: int = 0,
     timing: str | None = None,
@@ -184,25 +197,28 @@ def grid(
     >>> valuation.grid(projector.flat("1%"), data.base_table("S1PMA"), date="2009-07-01").annuity.shape
     (2, 17, 7)
     """
-    vesting = limits.whole("The vesting age", vesting_age, *limits.AGES)
+    settings = {"date": date, "interest": interest, "timing": timing, "old_age_scenario": old_age_scenario}
+    return grid_on(_on_both_bases(projection, base, vesting_age=vesting_age, **settings, **terms), ages, years)
 
-    def value(projection: xr.Dataset, base: xr.Dataset, **terms: Any) -> xr.Dataset:
-        rates = Basis(projection, base, date, timing, old_age_scenario)
-        pension = Pension(rates, interest, **terms)
-        down = pension.ages(ages, lambda own: vesting - own)
+
+def grid_on(assumptions: Assumptions, ages: Sequence[int], years: Sequence[int] | None) -> xr.Dataset:
+    warn_unused("a grid takes a vesting age instead", deferred=assumptions.terms.deferred)
+
+    def value(pension: Pension) -> xr.Dataset:
+        rates, down = pension.rates, pension.ages(ages)
         along = rates.years(range(rates.date.year, rates.date.year + 31, 5) if years is None else years)
         annuities, expectations = [], []
         for basis in _bases(rates):
-            lives = down[:, None], along[None, :], basis, vesting - down[:, None]
-            alive = pension.alive(*lives)
-            annuities.append(pension.value(alive, *lives))
+            members = Members(down[:, None], along[None, :], basis, pension.wait(down)[:, None])
+            alive = pension.alive(members)
+            annuities.append(pension.value(alive, members))
             expectations.append(complete_expectation(alive))
         return _dataset(pension, annuities, expectations, ("age", "year"), age=down, year=along)
 
-    return for_each_couple(value, projection, base, terms)
+    return replace(assumptions, terms=replace(assumptions.terms, deferred=None)).each_couple(value)
 
 
-def _bases(rates: Basis) -> tuple[str, ...]:
+def _bases(rates: ProjectedRates) -> tuple[str, ...]:
     return BASES[:1] if rates.scenario in (1, 2) else BASES
 
 

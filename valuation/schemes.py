@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .. import data
 from ..core import limits
 from ..core.arrays import Bools, Floats
 from ..core.datasets import name_of, noted, notes_of, require
@@ -17,7 +16,8 @@ from ..core.errors import InputError, warn
 from ..core.unused import shared_options, taking
 from ..data.experience.selection import pick_sex
 from ..data.reading.sheets import Source
-from .values import annuity
+from .assumptions import Assumptions
+from .values import annuity_on
 
 _MOST_NAMED = 5
 
@@ -59,27 +59,30 @@ def liabilities(
     >>> valuation.liabilities(projector.flat("1%"), base, members, date="2007-07-01").liability.round().tolist()
     [12311.0, 13287.0]
     """
+    from ..data.membership import members_in
+
     for name in {"ages", "years"} & set(terms):
         raise InputError(f"{name} cannot be given: each member is valued at their own age, on the date.")
-    for dataset, kind in ((projection, "projection"), (base, "base table")):
+    return liabilities_on(Assumptions.of(projection, base, date=date, **terms), members_in(members))
+
+
+def liabilities_on(assumptions: Assumptions, table: pd.DataFrame) -> pd.DataFrame:
+    """`liabilities`, for members that have been read."""
+    for dataset, kind in ((assumptions.lives.projection, "projection"), (assumptions.lives.base, "base table")):
         if others := set(extra_dims(require(dataset, kind))) - {"sex"}:
             raise InputError(f"A scheme is valued on one basis. Select one {' and '.join(others)} with .sel().")
-    table = members if _is_read(members) else data.read_members(members)
-    assert isinstance(table, pd.DataFrame)
-    day = parse_date(date, "The calculation date")
+    day = parse_date(assumptions.date, "The calculation date")
     ages = table["age"].to_numpy(float) if "age" in table else _exact_ages(table["born"], day)
     _refuse(table, ~((ages >= 0) & (ages <= limits.AGES[1])), f"is not of an age that can be alive on {day}")
     sexes = table["sex"].unique().tolist()
-    notes = _doubts(base, sexes, terms)
+    notes = _doubts(assumptions, sexes)
     values, described = np.empty(len(table)), []
     # An argument that one sex's members have no use for may matter to the other's.
     with shared_options():
         for sex in sexes:
             is_of_sex = (table["sex"] == sex).to_numpy()
-            with taking(*terms):
-                values[is_of_sex], attrs = _annuities(
-                    projection, base, table[is_of_sex], ages[is_of_sex], sex, {"date": day, **terms}
-                )
+            with taking(*assumptions.arguments()):
+                values[is_of_sex], attrs = _annuities(assumptions, table[is_of_sex], ages[is_of_sex], sex)
             described.append(attrs)
 
     valued = table[["member", "sex"]].assign(age=ages, pension=table["pension"], annuity=values)
@@ -93,31 +96,15 @@ def liabilities(
     return valued
 
 
-def _is_read(members: Source) -> bool:
-    """Whether this is what `read_members` gave, and still as sound."""
-    if not isinstance(members, pd.DataFrame) or "source" not in members.attrs:
-        return False
-    if list(members) not in (["member", "sex", "age", "pension"], ["member", "sex", "born", "pension"]):
-        return False
-    is_typed = members["pension"].dtype.kind == "f" and members.iloc[:, 2].dtype.kind in "fM"
-    return bool(
-        is_typed
-        and len(members)
-        and members["sex"].isin(["male", "female"]).all()
-        and members["pension"].between(0, 1e300).all()
-    )
-
-
-def _doubts(base: xr.Dataset, sexes: list[str], terms: dict[str, Any]) -> list[str]:
+def _doubts(assumptions: Assumptions, sexes: list[str]) -> list[str]:
     if len(sexes) < 2:
         return []
-    if terms.get("spouse_base") is not None:
-        gap = terms.get("spouse_age_gap")
-        if gap and not hasattr(gap, "items"):
-            raise InputError(
-                f"The members are of both sexes, so give spouse_age_gap for each, as male={gap},female={-gap}."
-            )
-    tables = [base, *(terms[name] for name in ("spouse_base", "deferred_base") if terms.get(name) is not None)]
+    lives, base, gap = assumptions.lives, assumptions.lives.base, assumptions.terms.spouse_age_gap
+    if lives.spouse_base is not None and gap and isinstance(gap, int):
+        raise InputError(
+            f"The members are of both sexes, so give spouse_age_gap for each, as male={gap},female={-gap}."
+        )
+    tables = [table for table in (base, lives.spouse_base, lives.deferred_base) if table is not None]
     unisex = [
         name_of(table)
         for table in tables
@@ -140,38 +127,32 @@ def _exact_ages(born: pd.Series, day: dt.date) -> Floats:
 
 
 def _annuities(
-    projection: xr.Dataset, base: xr.Dataset, members: pd.DataFrame, ages: Floats, sex: str, terms: dict[str, Any]
+    assumptions: Assumptions, members: pd.DataFrame, ages: Floats, sex: str
 ) -> tuple[Floats, dict[str, Any]]:
     """The values for the members of one sex, and the description of their basis."""
+    projection, base = assumptions.lives.projection, assumptions.lives.base
     try:
         pick_sex(projection, sex, name_of(projection))
-        table = pick_sex(base, sex, name_of(base))
+        assumptions = assumptions.on(base=pick_sex(base, sex, name_of(base)))
     except InputError as error:
         _refuse(members, np.ones(len(members), dtype=bool), f"cannot be valued: {error}".removesuffix("."))
     whole = np.unique([np.floor(ages), np.ceil(ages)]).astype(int)
     try:
-        values = annuity(projection, table, ages=whole.tolist(), **terms)
+        values = annuity_on(assumptions, whole.tolist())
     except InputError:
-        _name_the_members(projection, table, members, ages, whole.tolist(), terms)
+        _name_the_members(assumptions, members, ages, whole.tolist())
         raise
     lacking = whole[np.isnan(values.values)]
     _refuse(members, _rests_on(ages, lacking), f"has no value. {values.attrs.get('missing')}".removesuffix("."))
     return np.interp(ages, whole, values.values), dict(values.attrs)
 
 
-def _name_the_members(
-    projection: xr.Dataset,
-    base: xr.Dataset,
-    members: pd.DataFrame,
-    ages: Floats,
-    whole: list[int],
-    terms: dict[str, Any],
-) -> None:
+def _name_the_members(assumptions: Assumptions, members: pd.DataFrame, ages: Floats, whole: list[int]) -> None:
     """Where some ages cannot be valued, say whose they are."""
     errors = {}
     for age in whole:
         try:
-            annuity(projection, base, ages=age, **terms)
+            annuity_on(assumptions, age)
         except InputError as error:
             errors[age] = str(error)
     about_age = {age: error for age, error in errors.items() if f"age {age}" in error or len(errors) < len(whole)}

@@ -1,19 +1,21 @@
 """Values for lives of exact ages at a calculation date."""
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
 import xarray as xr
 
 from ..core import limits
-from ..core.arrays import Floats, Ints
-from ..core.datasets import member_by_member
+from ..core.arrays import Floats
 from ..core.dates import DateLike
 from ..core.errors import InputError
 from ..core.unused import warn_unused
-from .pension import TERMS, Pension, for_each_couple
-from .projected_rates import Basis, whole_numbers
+from .assumptions import Assumptions
+from .pension import Lives, Members, Pension
+from .projected_rates import whole_numbers
+from .terms import PensionTerms
 
 Wholes: TypeAlias = int | Sequence[int]
 _ONE_TABLE = "it says when to leave the deferred_base, and there is none"
@@ -121,14 +123,47 @@ def annuity(
     >>> valuation.annuity(projector.flat("1%"), base, ages=[60, 65], date="2007-07-01").round(3).values.tolist()
     [13.842, 12.311]
     """
-    arguments = locals()
+    terms = PensionTerms(
+        deferred=deferred,
+        vesting_age=vesting_age,
+        frequency=frequency,
+        approximation=approximation,
+        arrears=bool(arrears),
+        escalation=escalation,
+        escalation_timing=escalation_timing,
+        guarantee=guarantee,
+        deferred_interest=deferred_interest,
+        lives=form,
+        spouse_share=spouse_share,
+        spouse_age_gap=spouse_age_gap,
+    )
+    lives = Lives(projection, base, spouse_projection, spouse_base, deferred_base)
+    return annuity_on(Assumptions(lives, date, interest, terms.checked(), basis, timing, old_age_scenario), ages, years)
 
-    def value(projection: xr.Dataset, base: xr.Dataset, **terms: Any) -> xr.DataArray:
-        pension = Pension(Basis(projection, base, date, timing, old_age_scenario), interest, **terms)
-        lives = _Lives(pension, ages, years, basis, deferred, vesting_age)
-        return lives.labelled("annuity", pension.value(lives.survival(), *lives.grid), **pension.attrs())
 
-    return for_each_couple(value, projection, base, {name: arguments[name] for name in TERMS})
+def annuity_on(assumptions: Assumptions, ages: Wholes, years: Wholes | None = None) -> xr.DataArray:
+    return assumptions.each_couple(lambda pension: _Grid(pension, ages, years, assumptions.basis).annuity())
+
+
+def values_on(
+    assumptions: Assumptions,
+    ages: Wholes,
+    years: Wholes | None = None,
+    curtate: bool = False,
+    survival_to: Wholes | None = None,
+) -> xr.Dataset:
+    """`annuity`, `expectation`, and given an age the `survival` to it."""
+
+    def values(pension: Pension) -> xr.Dataset:
+        grid = _Grid(pension, ages, years, assumptions.basis)
+        found = [
+            grid.annuity(),
+            grid.expectation(curtate),
+            *([] if survival_to is None else [grid.survival(survival_to)]),
+        ]
+        return xr.Dataset({value.name: value for value in found}, attrs=found[1].attrs | found[0].attrs)
+
+    return assumptions.each_couple(values)
 
 
 def expectation(
@@ -192,15 +227,9 @@ def expectation(
     >>> valuation.expectation(*basis, ages=[60, 65], date="2024-07-01", years=[2024, 2034]).shape
     (2, 2)
     """
-    if deferred_base is None:
-        warn_unused(_ONE_TABLE, deferred=bool(deferred), vesting_age=bool(vesting_age))
-
-    def value(projection: xr.Dataset, base: xr.Dataset, **terms: Any) -> xr.DataArray:
-        pension = Pension(Basis(projection, base, date, timing, old_age_scenario), 0.0, **terms)
-        lives = _Lives(pension, ages, years, basis, deferred, vesting_age)
-        return lives.labelled("expectation", complete_expectation(lives.survival()) - 0.5 * curtate)
-
-    return for_each_couple(value, projection, base, {"deferred_base": deferred_base})
+    lives, terms = Lives(projection, base, deferred_base=deferred_base), _waiting(deferred_base, deferred, vesting_age)
+    assumptions = Assumptions(lives, date, 0.0, terms, basis, timing, old_age_scenario)
+    return assumptions.each_couple(lambda pension: _Grid(pension, ages, years, basis).expectation(curtate))
 
 
 def survival(
@@ -264,23 +293,11 @@ def survival(
     >>> valuation.survival(*basis, ages=[65], to_age=65, date="2024-07-01").item()
     1.0
     """
-    if deferred_base is None:
-        warn_unused(_ONE_TABLE, deferred=bool(deferred), vesting_age=bool(vesting_age))
-
-    def value(projection: xr.Dataset, base: xr.Dataset, **terms: Any) -> xr.DataArray:
-        pension = Pension(Basis(projection, base, date, timing, old_age_scenario), 0.0, **terms)
-        lives = _Lives(pension, ages, years, basis, deferred, vesting_age)
-        ends = whole_numbers("to_age", to_age, *limits.AGES)
-        if ends.size not in (1, lives.ages.size) or (ends < lives.ages).any():
-            raise InputError(f"to_age must be one age, or one for each of ages, and no younger; got {to_age}.")
-        alive = lives.survival()
-        term = np.minimum(ends - lives.ages, alive.shape[-1] - 1)
-        return lives.labelled("survival", np.where(np.arange(alive.shape[-1]) == term[:, None, None], alive, 0).sum(-1))
-
-    return for_each_couple(value, projection, base, {"deferred_base": deferred_base})
+    lives, terms = Lives(projection, base, deferred_base=deferred_base), _waiting(deferred_base, deferred, vesting_age)
+    assumptions = Assumptions(lives, date, 0.0, terms, basis, timing, old_age_scenario)
+    return assumptions.each_couple(lambda pension: _Grid(pension, ages, years, basis).survival(to_age))
 
 
-@member_by_member
 def mortality(
     projection: xr.Dataset,
     base: xr.Dataset,
@@ -330,48 +347,68 @@ def mortality(
     >>> valuation.mortality(*basis, ages=range(65, 100), date="2025-01-01", birth_year=1960).dims
     ('age',)
     """
-    rates = Basis(projection, base, date, timing, old_age_scenario)
-    if birth_year is None:
-        lives = _Lives(Pension(rates, 0.0), ages, years, "period")
-        return lives.labelled("q", rates.q(*np.broadcast_arrays(lives.ages[:, None], lives.years)))
-    if years is not None:
+    if birth_year is not None and years is not None:
         raise InputError("A cohort reaches each age in one year, so give birth_year or years, not both.")
-    born, attained = limits.whole("The year of birth", birth_year, *limits.YEARS), rates.ages(ages)
-    reached = rates.years(born + attained)
-    q = rates.q(attained, reached)
-    coords = {**rates.coords, "age": attained, "year": ("age", reached), "birth_year": born}
-    cohort = xr.DataArray(q, coords, (*rates.dims, "age"), "q", {**rates.attrs(q), "basis": "cohort"})
-    return cohort.isel(age=0) if np.ndim(ages) == 0 else cohort
+
+    def q(pension: Pension) -> xr.DataArray:
+        if birth_year is None:
+            return _Grid(pension, ages, years, "period").q()
+        rates = pension.rates
+        born, attained = limits.whole("The year of birth", birth_year, *limits.YEARS), rates.ages(ages)
+        reached = rates.years(born + attained)
+        values = rates.q(attained, reached)
+        coords = {**rates.coords, "age": attained, "year": ("age", reached), "birth_year": born}
+        cohort = xr.DataArray(values, coords, (*rates.dims, "age"), "q", {**rates.attrs(values), "basis": "cohort"})
+        return cohort.isel(age=0) if np.ndim(ages) == 0 else cohort
+
+    return Assumptions(Lives(projection, base), date, timing=timing, old_age_scenario=old_age_scenario).each_couple(q)
 
 
 def complete_expectation(alive: Floats) -> Floats:
     return alive[..., 1:].sum(axis=-1) + 0.5
 
 
-class _Lives:
-    """A grid of ages by calculation years, and how to label what is computed on it."""
+def _waiting(deferred_base: xr.Dataset | None, deferred: int, vesting_age: int) -> PensionTerms:
+    if deferred_base is None:
+        warn_unused(_ONE_TABLE, deferred=bool(deferred), vesting_age=bool(vesting_age))
+    return PensionTerms(deferred=deferred, vesting_age=vesting_age)
 
-    def __init__(
-        self, pension: Pension, ages: Wholes, years: Wholes | None, basis: str, deferred: int = 0, vesting_age: int = 0
-    ) -> None:
-        self.pension, self.rates, self.basis = pension, pension.rates, basis
-        deferment = limits.whole("The deferment", deferred, *limits.AGES)
-        vesting = limits.whole("The vesting age", vesting_age, *limits.AGES)
 
-        def wait(own: Ints) -> Ints:
-            return np.maximum(deferment, vesting - own)
+class _Grid:
+    """One couple's values on a grid of ages by calculation years."""
 
-        self.ages, self.years = pension.ages(ages, wait), self.rates.years(years)
-        self.grid = self.ages[:, None], self.years[None, :], basis, wait(self.ages)[:, None]
+    def __init__(self, pension: Pension, ages: Wholes, years: Wholes | None, basis: str) -> None:
+        self.pension, self.rates = pension, pension.rates
+        self.ages, self.years = pension.ages(ages), self.rates.years(years)
+        self.members = Members(self.ages[:, None], self.years[None, :], basis, pension.wait(self.ages)[:, None])
         self._one_age, self._one_year = np.ndim(ages) == 0, years is None or np.ndim(years) == 0
 
-    def survival(self) -> Floats:
-        return self.pension.alive(*self.grid)
+    @cached_property
+    def _alive(self) -> Floats:
+        return self.pension.alive(self.members)
 
-    def labelled(self, name: str, values: Floats, **attrs: Any) -> xr.DataArray:
+    def annuity(self) -> xr.DataArray:
+        return self._labelled("annuity", self.pension.value(self._alive, self.members), **self.pension.attrs())
+
+    def expectation(self, curtate: bool) -> xr.DataArray:
+        return self._labelled("expectation", complete_expectation(self._alive) - 0.5 * curtate)
+
+    def survival(self, to_age: Wholes) -> xr.DataArray:
+        ends = whole_numbers("to_age", to_age, *limits.AGES)
+        if ends.size not in (1, self.ages.size) or (ends < self.ages).any():
+            raise InputError(f"to_age must be one age, or one for each of ages, and no younger; got {to_age}.")
+        term = np.minimum(ends - self.ages, self._alive.shape[-1] - 1)
+        is_at_end = np.arange(self._alive.shape[-1]) == term[:, None, None]
+        return self._labelled("survival", np.where(is_at_end, self._alive, 0).sum(-1))
+
+    def q(self) -> xr.DataArray:
+        return self._labelled("q", self.rates.q(*np.broadcast_arrays(self.members.ages, self.members.years)))
+
+    def _labelled(self, name: str, values: Floats, **attrs: Any) -> xr.DataArray:
         dims, coords = list(self.rates.dims), dict[str, Any](self.rates.coords)
         for dim, labels, one in (("age", self.ages, self._one_age), ("year", self.years, self._one_year)):
             coords[dim] = labels[0] if one else labels
             dims += [] if one else [dim]
         values = values[..., 0 if self._one_age else slice(None), 0 if self._one_year else slice(None)]
-        return xr.DataArray(values, coords, dims, name, {**self.rates.attrs(values), "basis": self.basis, **attrs})
+        described = {**self.rates.attrs(values), "basis": self.members.basis, **attrs}
+        return xr.DataArray(values, coords, dims, name, described)

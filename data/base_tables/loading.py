@@ -22,7 +22,7 @@ from ...core.datasets import (
 from ...core.datasets.dimensions import combine
 from ...core.dates import DateLike, parse_date
 from ...core.errors import InputError, did_you_mean
-from ...core.rates import percent
+from ...core.parsing import percent
 from ...core.unused import warn_unused
 from ...core.wording import Option
 from ..experience.selection import pick_sex

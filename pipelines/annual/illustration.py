@@ -13,7 +13,7 @@ from ...core.datasets import OLDEST, SEXES, BaseTableConventions, sex_of, table_
 from ...core.datasets.dimensions import members
 from ...core.dates import DateLike, parse_date
 from ...core.errors import InputError
-from ...core.rates import parse_rate, percent
+from ...core.parsing import parse_rate, percent
 from ...data.experience.shock_detection import counted_years
 from ...data.reading.vocabulary import ENGLAND_AND_WALES, UNITED_KINGDOM
 

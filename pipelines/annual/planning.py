@@ -15,7 +15,7 @@ from ...core.datasets.dimensions import members
 from ...core.errors import InputError, MortlabWarning, one_of, spans, warn
 from ...core.pandemic import FIRST_YEAR as PANDEMIC_YEAR
 from ...core.pandemic import check_half_life
-from ...core.rates import percent
+from ...core.parsing import percent
 from ...core.unused import warn_unused
 from ...core.wording import Option
 from ...data.experience.shock_detection import counted_years

@@ -11,7 +11,7 @@ from ... import data, projector
 from ...core.datasets import noted, notes_of, population_of, sex_of
 from ...core.datasets.dimensions import combine, each_member
 from ...core.errors import InputError
-from ...core.rates import parse_rate, percent
+from ...core.parsing import parse_rate, percent
 from ...core.wording import Option
 from ...projector.later_defaults import shipped_versions
 from ..annual.recipes import Recipe

@@ -6,7 +6,7 @@ import xarray as xr
 
 from ... import plots, valuation
 from ...core.datasets import notes_of
-from ...core.rates import percent
+from ...core.parsing import percent
 from ..research.forecast_intervals import percentiles_of
 from .page import Block, Notes, chart
 from .refresh_tables import LEVEL, MEASURES, Member, by_member

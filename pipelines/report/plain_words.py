@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 from ...core.datasets.initial_rates import IN_LOG_M, IN_Q
-from ...core.rates import percent
+from ...core.parsing import percent
 from ..annual.illustration import in_words
 from ..models import MODELS
 

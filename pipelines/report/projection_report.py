@@ -7,7 +7,7 @@ import xarray as xr
 from ... import plots, valuation
 from ...core.datasets import BaseTableConventions, described, notes_of, youngest_published
 from ...core.errors import spans
-from ...core.rates import percent
+from ...core.parsing import percent
 from ...plots.style import basis_of
 from ...valuation.samples import POINTS
 from ..annual.illustration import in_words

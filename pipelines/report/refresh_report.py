@@ -11,7 +11,7 @@ import pandas as pd
 from ... import data, plots
 from ...core.datasets import ExperienceConventions, assumed_in, notes_of
 from ...core.parallel import Executor
-from ...core.rates import percent
+from ...core.parsing import percent
 from ...data.writing.spreadsheets import INDEPENDENT
 from ...projector.defaults import are_cmi_2009
 from ..annual.illustration import in_words

@@ -14,7 +14,8 @@ from ...core.datasets import SEXES, rates_by_age, sex_of
 from ...core.datasets.dimensions import label
 from ...core.fitting.fits import Fit
 from ...core.fitting.forecast_error import METHOD, SHIPPED
-from ...core.rates import WEEKS_IN_YEAR, percent
+from ...core.parsing import percent
+from ...core.rates import WEEKS_IN_YEAR
 from ...data.reading.vocabulary import ENGLAND_AND_WALES
 from ..annual.illustration import SampleBasis, in_words
 from ..annual.movement import CURRENT, NEW, PREVIOUS, REVISED, ROLLED

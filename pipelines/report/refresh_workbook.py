@@ -10,7 +10,7 @@ import pandas as pd
 
 from ... import data
 from ...core.datasets import GRID
-from ...core.rates import percent
+from ...core.parsing import percent
 from ...data.writing.export import worksheets
 from ...data.writing.spreadsheets import Worksheet, about
 from ..annual.bridge import STEPS

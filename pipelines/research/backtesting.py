@@ -17,7 +17,7 @@ from ...core.errors import InputError, MortlabError, MortlabWarning, one_of, war
 from ...core.fitting.forecast_error import SHIPPED, ForecastError, converged_from
 from ...core.fitting.randomness import Seed, fix_seed
 from ...core.fitting.simulation import check_run, interval_percentiles
-from ...core.rates import parse_rate
+from ...core.parsing import parse_rate
 from ...core.unused import warn_unused
 from ...core.wording import Option
 from ..models import fitter, model_name

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ... import valuation
 from ...core import limits
 from ...core.arrays import Floats
 from ...core.datasets import (
@@ -32,6 +31,8 @@ from ...core.fitting.forecast_error import METHOD, SHIPPED, ErrorPaths, Forecast
 from ...core.fitting.randomness import Seed, fix_seed, stream
 from ...core.fitting.simulation import Simulation, check_run, interval_percentiles
 from ...core.wording import Option
+from ...valuation.assumptions import Assumptions
+from ...valuation.values import values_on
 
 FORECAST_ERRORS: Mapping[str, ForecastError] = MappingProxyType(SHIPPED)
 # A value is smooth in the two normals, so is found at these and interpolated between.
@@ -197,13 +198,8 @@ def value_intervals(
 
 def values_of(projection: xr.Dataset, base: xr.Dataset, ages: Sequence[int], **options: Any) -> xr.Dataset:
     """`annuity` and `expectation`, from the arguments of `valuation.annuity`."""
-    annuity = valuation.annuity(projection, base, ages=ages, **options)
-    shared: dict[str, Any] = {key: options.get(key) for key in ("date", "timing")}
-    shared |= {key: options[key] for key in ("basis", "years", "old_age_scenario") if key in options}
-    if options.get("deferred_base") is not None:
-        shared |= {key: options[key] for key in ("deferred_base", "deferred", "vesting_age") if key in options}
-    expectation = valuation.expectation(projection, base, ages=ages, **shared)
-    return xr.Dataset({"annuity": annuity, "expectation": expectation}, attrs=annuity.attrs)
+    years = options.pop("years", None)
+    return values_on(Assumptions.of(projection, base, **options), ages, years)
 
 
 def with_bounds(

@@ -218,7 +218,7 @@ def initial_rate_intervals(
         result = rates_by_age(initial)
         if long_term_rate is not None and base is not None and date is not None:
             year, foundation = parse_date(date, "The date").year, int(initial.year[-1])
-            last = max(year + 152 - youngest_life(ages, terms or {}), foundation + 1)
+            last = max(year + 152 - youngest_life(ages, (terms or {}).get("spouse_age_gap")), foundation + 1)
             if not terms and isinstance(long_term_rate, str | float):
                 initial = _from_age(initial, min(ages) - max(year - foundation, 0) - 1)
             projection = projector.converge(initial, long_term_rate, to_year=last)

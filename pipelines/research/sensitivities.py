@@ -13,7 +13,7 @@ from ...core import datasets
 from ...core.datasets.dimensions import extra_dims
 from ...core.dates import DateLike, parse_date
 from ...core.errors import InputError
-from ...core.rates import parse_rate, percent
+from ...core.parsing import parse_rate, percent
 from ...core.wording import Option, either
 from ...data.experience.selection import pick_sex
 from ...projector.defaults import are_cmi_2009

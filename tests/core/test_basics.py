@@ -8,7 +8,8 @@ from threadpoolctl import threadpool_info, threadpool_limits
 from mortlab.core import DataWarning, InputError, LimitError
 from mortlab.core.dates import parse_date
 from mortlab.core.fitting.cells import prepare
-from mortlab.core.rates import parse_rate, q_from_mu
+from mortlab.core.parsing import parse_rate
+from mortlab.core.rates import q_from_mu
 from mortlab.core.threads import one_thread
 from support import simulated
 

@@ -262,7 +262,7 @@ def sensitivity(
       mortlab sensitivity --sex male --chart sensitivity.png
     """
     from ....core.errors import one_of
-    from ....core.rates import percent
+    from ....core.parsing import percent
     from ....data.writing.atomic import check_free
     from ....projector.defaults import are_cmi_2009
     from ...research import sensitivities

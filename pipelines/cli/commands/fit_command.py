@@ -171,7 +171,7 @@ def fit(
         pension |= {"date": date, "interest": interest, "vesting_age": vesting_age}
         if "spouse_base" in pension and terms.spouse_projection:
             pension["spouse_projection"] = project(terms.spouse_projection)
-        youngest = youngest_life(valued, pension)
+        youngest = youngest_life(valued, pension.get("spouse_age_gap"))
         reach = parse_date(date, "The calculation date").year + 121 - youngest - int(experience.year[-1])
         simulation = simulate(max(reach, 1))
         with ledger.passing(*vars(terms)):

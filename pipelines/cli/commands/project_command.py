@@ -93,7 +93,7 @@ def _report(projection: "xr.Dataset", table: "xr.Dataset | None", date: str | No
     from .... import data
     from ....core.datasets import SEXES, sex_of
     from ....core.dates import parse_date
-    from ....core.rates import parse_rate
+    from ....core.parsing import parse_rate
     from ....data.experience.selection import pick_sex
     from ...report.projection_report import projection_report
 

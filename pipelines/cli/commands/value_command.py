@@ -189,7 +189,7 @@ def last_year_needed(date: str, lives: dict[str, Any], grid: bool) -> int:
     from ....valuation.samples import POINTS
 
     youngest = min(lives.get("ages") or ([YOUNGEST] if grid else [age for age, _ in lives.get("points", POINTS)]))
-    youngest = youngest_life([youngest], lives)
+    youngest = youngest_life([youngest], lives.get("spouse_age_gap"))
     last_valued = max(lives.get("years") or [parse_date(date, "The calculation date").year + _GRID_YEARS * grid])
     return min(last_valued + LIBRARY_OLDEST - max(youngest, 0), limits.YEARS[1])
 

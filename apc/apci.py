@@ -17,6 +17,7 @@ from ..core.fitting.design import Design, Term, level_grid
 from ..core.fitting.fits import FitSet, fit_each
 from ..core.fitting.jump_off import FITTED, forecast_settings
 from ..core.fitting.randomness import Seed
+from ..core.fitting.shock_warning import Allowance
 from ..core.fitting.simulation import Simulation
 from ..core.fitting.timeseries import CMI_ORDER
 from .linear import LinearFit, evaluate
@@ -174,8 +175,7 @@ def fit_apci(
             half_life,
         )
 
-    overlaid = () if half_life is None else range(pandemic.FIRST_YEAR, limits.YEARS[1] + 1)
-    return fit_each(fit_cells, experience, weights, allowed_for=overlaid)
+    return fit_each(fit_cells, experience, weights, allowance=Allowance(has_overlay=half_life is not None))
 
 
 def all_smoothings(smoothing: Any) -> tuple[float, float, float, float]:

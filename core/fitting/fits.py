@@ -3,7 +3,7 @@
 import json
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Generic, TypeVar
@@ -19,7 +19,7 @@ from ..threads import one_thread
 from .cells import Cells, Weights, prepare, weight_grid
 from .poisson import deviance_residuals, unit_deviance
 from .randomness import Seed
-from .shock_warning import Shocks, is_judged
+from .shock_warning import NO_ALLOWANCE, Allowance, Shocks, is_judged
 from .simulation import Simulation
 
 
@@ -271,18 +271,15 @@ def fit_each(
     weights: Weights,
     *,
     check_size: bool = True,
-    allowed_for: Collection[int] = (),
+    allowance: Allowance = NO_ALLOWANCE,
 ) -> F | FitSet[F]:
-    """Fit one population, or each member of a dataset that has extra dimensions.
-
-    The model has its own allowance for any shock in the years `allowed_for`.
-    """
+    """Fit one population, or each member of a dataset that has extra dimensions."""
 
     def fit_one(member: xr.Dataset, member_weights: Weights, population: xr.Dataset) -> F:
         cells = prepare(member, member_weights, for_model=check_size)
         if not is_judged(population):
             fitted = cells.years[cells.observed.any(axis=0)].tolist()
-            cells = replace(cells, attrs=noted(cells.attrs, Shocks.of(population, fitted, allowed_for).warn()))
+            cells = replace(cells, attrs=noted(cells.attrs, Shocks.of(population, fitted, allowance).warn()))
         return fit_cells(_detached(cells))
 
     def fit_member(labels: dict[str, Any], part: xr.Dataset) -> F:

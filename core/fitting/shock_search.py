@@ -54,6 +54,10 @@ class StandardisedRates:
             start += 1
         return shocks
 
+    def jump_years(self) -> list[int]:
+        """Those in which the rate rose as steeply as it does when a shock starts."""
+        return self.years[self._jumps() > _JUMP].tolist()
+
     def _drifts(self) -> Floats:
         """The mean yearly change in the history before each year."""
         last = np.maximum(np.arange(self.years.size) - 1, 0)
@@ -98,10 +102,14 @@ def standardised_rates(population: xr.Dataset) -> list[StandardisedRates]:
 def shock_years_in(rates: list[StandardisedRates]) -> list[int]:
     """One population's shock years, from its `standardised_rates`."""
     whole, *sexes = rates
-    # All the deaths date a shock best. One sex adds only a shock that they miss.
-    together = {year for shock in whole.shocks() for year in shock}
-    missed = [shock for sex in sexes for shock in sex.shocks() if shock[0] not in together]
-    return sorted(together.union(*missed))
+    found = {year for shock in whole.shocks() for year in shock}
+    together = set(found)
+    for shock in (shock for sex in sexes for shock in sex.shocks()):
+        # One sex can draw out a shock that they share, but not into years in which the whole is back where it was.
+        is_shared = not together.isdisjoint(shock)
+        still_raised = whole.years[whole.heavier_than_before(shock[0])].tolist()
+        found.update(year for year in shock if not is_shared or year in still_raised)
+    return sorted(found)
 
 
 def _array(population: xr.Dataset, name: str, dims: list[str]) -> Floats:

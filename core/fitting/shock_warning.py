@@ -1,17 +1,33 @@
 """The one warning of shock years, which every fit gives."""
 
-from collections.abc import Collection
 from dataclasses import dataclass
 
 import xarray as xr
 
 from ..errors import spans, warn
 from ..wording import Option, either
-from .shock_search import PANDEMIC, shock_years_in, standardised_rates
+from .shock_search import PANDEMIC, StandardisedRates, shock_years_in, standardised_rates
 
 _LAST_YEARS = 5
 # Marks experience whose shocks the caller has judged, knowing more than the fit: the other sex, or a recipe.
 _JUDGED = "shocks_judged"
+
+
+@dataclass(frozen=True)
+class Allowance:
+    """How a recipe or a model deals with the pandemic: by weighting some years, or with an overlay that fades."""
+
+    weighted: tuple[int, ...] = ()
+    has_overlay: bool = False
+
+    def years(self, rates: StandardisedRates) -> set[int]:
+        """An overlay can only fall after its first year, so cannot take up a later jump."""
+        later = rates.years[rates.years >= PANDEMIC[0]].tolist() if self.has_overlay else []
+        jumps = [year for year in rates.jump_years() if year > PANDEMIC[0]]
+        return {*self.weighted, *(year for year in later if not jumps or year < jumps[0])}
+
+
+NO_ALLOWANCE = Allowance()
 
 
 @dataclass(frozen=True)
@@ -27,11 +43,11 @@ class Shocks:
     pandemic: list[int]
 
     @classmethod
-    def of(cls, population: xr.Dataset, fitted: list[int], allowed_for: Collection[int] = ()) -> "Shocks":
-        """`fitted` are the years that have weight. The model or recipe has dealt with those `allowed_for`."""
+    def of(cls, population: xr.Dataset, fitted: list[int], allowance: Allowance = NO_ALLOWANCE) -> "Shocks":
+        """`fitted` are the years that have weight."""
         rates = standardised_rates(population)
         years, whole = shock_years_in(rates), rates[0]
-        last_years = fitted[-_LAST_YEARS:]
+        last_years, allowed_for = fitted[-_LAST_YEARS:], allowance.years(whole)
         doubted = {year for year in PANDEMIC if year in last_years and year not in years and year not in allowed_for}
         if set(PANDEMIC) & set(years):
             # The data is enough to show the pandemic, so it also shows which of its years were no heavier than before.

@@ -148,7 +148,8 @@ def weighted(
         "; ..." if len(targets) > 20 else ""
     )
     result = _times(experience, weights)
-    return result.assign_attrs(noted(result.attrs, [f"Weights: {listed}."]))
+    opening = "Further weights, which multiply the earlier ones" if "weight" in experience else "Weights"
+    return result.assign_attrs(noted(result.attrs, [f"{opening}: {listed}."]))
 
 
 @member_by_member

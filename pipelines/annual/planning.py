@@ -13,6 +13,7 @@ from ...core import limits
 from ...core.datasets import labels_of, population_of, require, source_of, weights_of
 from ...core.datasets.dimensions import members
 from ...core.errors import InputError, MortlabWarning, one_of, spans, warn
+from ...core.fitting.shock_warning import Allowance
 from ...core.pandemic import FIRST_YEAR as PANDEMIC_YEAR
 from ...core.pandemic import check_half_life
 from ...core.parsing import percent
@@ -50,12 +51,12 @@ class Request:
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """The cut and weighted data, and how to fit it. `allowed_for` are the shock years that the recipe deals with."""
+    """The cut and weighted data, and how to fit it."""
 
     experience: xr.Dataset
     settings: Settings
     notes: list[str]
-    allowed_for: tuple[int, ...]
+    allowance: Allowance
 
 
 def planned(experience: xr.Dataset, request: Request) -> Plan:
@@ -76,17 +77,18 @@ def planned(experience: xr.Dataset, request: Request) -> Plan:
     notes = [_label(recipe)] if recipe.is_later else []
     departures = _departures(used, settings, weights, recipe, usual)
     notes += [f"Departure from {usual.name}'s recipe: {departure}." for departure in departures]
-    overlaid = [year for year in years if year >= PANDEMIC_YEAR] if recipe.half_life else []
-    allowed_for = tuple(sorted({*overlaid, *(year for year in recipe.year_weights if weights.get(year, 1) < 1)}))
-    plan = Plan(data.weighted(used, years={t: w for t, w in weights.items() if w != 1}), settings, notes, allowed_for)
-    return plan if request.shock_years is None else _allowing_for_shocks(plan, request.shock_years, recipe)
+    lightened = tuple(year for year in recipe.year_weights if weights.get(year, 1) < 1)
+    allowance = Allowance(lightened, has_overlay=bool(recipe.half_life))
+    plan = Plan(data.weighted(used, years={t: w for t, w in weights.items() if w != 1}), settings, notes, allowance)
+    return plan if request.shock_years is None else _allowing_for_shocks(plan, request, recipe)
 
 
-def _allowing_for_shocks(plan: Plan, asked: str, recipe: Recipe) -> Plan:
-    one_of("shock_years", asked, ("auto",))
+def _allowing_for_shocks(plan: Plan, request: Request, recipe: Recipe) -> Plan:
+    """A year whose weight the user has given keeps it."""
+    one_of("shock_years", request.shock_years, ("auto",))
     if recipe.half_life:
         raise InputError("The pandemic overlay is fitted to the shock years, so cannot have them weighted out as well.")
-    experience, found = without_shocks(plan.experience)
+    experience, found = without_shocks(plan.experience, kept=request.year_weights or ())
     said = []
     for population, years in found.items():
         outcome = f"weight 0 is given to {spans(years)}" if years else "none is found"
@@ -97,7 +99,7 @@ def _allowing_for_shocks(plan: Plan, asked: str, recipe: Recipe) -> Plan:
     if settings.options.get("overdispersion"):
         said.append("the smoothing allows for overdispersion")
     notes = [f"Departure from {recipe.name}'s recipe: {departure}." for departure in said]
-    return Plan(experience, settings, [*plan.notes, *notes], plan.allowed_for)
+    return Plan(experience, settings, [*plan.notes, *notes], plan.allowance)
 
 
 def _recipes(experience: xr.Dataset, request: Request) -> tuple[Recipe, Recipe]:

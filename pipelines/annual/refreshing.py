@@ -241,7 +241,7 @@ def refresh(
     paths = limits.whole("The number of paths", paths, 0, limits.REPLICATES)
     _warn_of_unused(settings, paths)
     parts = list(members(used))
-    shocks = [shocks_of(used, selection, options.get("weights"), plan.allowed_for) for selection, _ in parts]
+    shocks = [shocks_of(used, selection, options.get("weights"), plan.allowance) for selection, _ in parts]
     one = partial(refresh_member, settings=settings, asked=basis, earlier=earlier, paths=paths)
     tasks = [partial(one, part, shock) for (_, part), shock in zip(parts, shocks, strict=True)]
     done, failures = [], {}

@@ -86,7 +86,7 @@ def _derived(experience: xr.Dataset, recipe: Recipe, smoothing: float | None, we
 
     def initial_rates(selection: dict[str, Any], part: xr.Dataset) -> xr.Dataset:
         initial = plan.settings.initial_rates(plan.settings.fit(part))
-        shocks = shocks_of(plan.experience, selection, None, plan.allowed_for).warn()
+        shocks = shocks_of(plan.experience, selection, None, plan.allowance).warn()
         return initial.assign_attrs(noted({}, [*plan.notes, *notes_of(initial.attrs), *shocks]))
 
     return combine(each_member(plan.experience, initial_rates))

@@ -75,3 +75,25 @@ def test_england_and_wales_has_one_shock_which_ends_in_2023(england_and_wales):
     for cells in (england_and_wales, data.select(england_and_wales, sex="male", ages=(55, 89))):
         assert data.shock_years(cells) == [2020, 2021, 2022, 2023]
     assert shock_warnings(lambda: pipelines.refresh(england_and_wales, recipe="CMI_2023", last_year=2024)) == []
+
+
+def test_an_overlay_does_not_allow_for_a_later_jump(men):
+    spiked = men.assign(deaths=men.deaths * np.where(men.year == 2023, 1.25, 1))
+    expected = ["Some years look like a shock (2020-2023), and a fit reads 2023 as a trend."]
+    assert shock_warnings(lambda: apc.fit_apci(spiked, overlay_half_life=1)) == expected
+    assert shock_warnings(lambda: pipelines.refresh(spiked, pandemic="overlay")) == expected
+
+
+def test_one_sex_draws_out_a_shared_shock_while_the_whole_is_still_raised(england_and_wales):
+    oldest = england_and_wales.sel(age=slice(90, 100), year=slice(1984, None))
+    assert 2022 in data.shock_years(oldest.sel(sex="male"))
+    assert 2022 in data.shock_years(oldest)
+    assert 2024 not in data.shock_years(oldest)
+
+
+def test_auto_leaves_a_weight_that_the_user_gave(men):
+    result = pipelines.refresh(men, recipe="CMI_2023", shock_years="auto", year_weights={2022: 0.5})
+    assert result.experience.weight.sel(age=65, year=slice(2019, None)).values.tolist() == [1, 0, 0, 0.5, 0.15]
+    assert (
+        "Further weights, which multiply the earlier ones: year 2020: 0; year 2021: 0." in result.initial.attrs["notes"]
+    )

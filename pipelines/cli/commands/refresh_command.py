@@ -95,7 +95,7 @@ def refresh(
     check_folder(out, force)
     is_later = recipe_named(recipe).is_later if recipe else pandemic == "overlay"
     # A recipe's weight for a year gives way to the user's, so those go to it apart from the data.
-    own_weights = is_later or pandemic is not None
+    own_weights = is_later or pandemic is not None or shock_years is not None
     experience = (replace(weighting, year_weight=None) if own_weights else weighting).apply(reading.one(data, sex))
     method = "apci" if is_later and not ledger.is_typed("method") else method
     chosen: dict[str, Any] = {"step_back": step_back} if ledger.is_typed("step_back") else {}

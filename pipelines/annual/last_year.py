@@ -37,5 +37,8 @@ def last_years_run(experience: xr.Dataset, request: Request, plan: Plan, basis: 
                 year = initial.attrs["foundation_year"]
                 tables = [(labels, default_base(part, year)) for labels, part in members(then.experience)]
                 basis = replace(basis, base=combine(tables))
-    described = f"{then.settings.recipe}'s recipe on the same data to {last - 1}"
+    recipe_alone = Request(request.recipe, request.pandemic, last_year=request.last_year, method=request.method)
+    has_departures = any(value and value != getattr(recipe_alone, name) for name, value in vars(request).items())
+    departures = ", with the weights and settings that were chosen for this run," * has_departures
+    described = f"{then.settings.recipe}'s recipe{departures} on the same data to {last - 1}"
     return Previous(initial, then.experience, basis, [], described, is_remade=True)

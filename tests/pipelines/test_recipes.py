@@ -242,3 +242,11 @@ def test_the_shipped_defaults_are_derived_again(version, assembled):
 def test_a_weight_after_the_recipes_last_year_is_warned_of(recent, weights):
     with pytest.warns(MortlabWarning, match="has no effect.*2023|2023 has no effect"):
         pipelines.project(f"CMI_2022_M [1.5%; {weights}]", recent)
+
+
+def test_last_years_run_says_when_it_shares_this_runs_departures(recent):
+    def described(**departures):
+        return pipelines.refresh(recent, recipe="CMI_2023", **departures).bridge.attrs["previous"]
+
+    assert described() == "CMI_2022's recipe on the same data to 2022"
+    assert "with the weights and settings that were chosen for this run" in described(year_weights={2022: 1})

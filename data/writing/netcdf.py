@@ -54,7 +54,7 @@ def load(path: str | PathLike[str]) -> xr.Dataset:
             check_version(stored.attrs["format_version"], file)
             if stored.nbytes > limits.UNPACKED_BYTES:
                 raise LimitError(f"{file} unpacks to more than the limit of {limits.UNPACKED_BYTES >> 20} MiB.")
-            variables = {name: variable.load() for name, variable in stored.variables.items()}
+            variables = {name: _with_dates(variable.load()) for name, variable in stored.variables.items()}
             coords = {name: variables.pop(name) for name in stored.coords}
             own = stamp()
             attrs = {k: v.item() if isinstance(v, np.generic) else v for k, v in stored.attrs.items() if k not in own}
@@ -87,3 +87,8 @@ def load_as(path: Any, kind: str) -> xr.Dataset:
         return require(dataset, kind)
     except InputError as error:
         raise InputError(f"{shown(path)}: {error}") from None
+
+
+def _with_dates(variable: xr.Variable) -> xr.Variable:
+    """Dates, which xarray saves as numbers with a calendar. Other numbers stay so, whatever their units say."""
+    return xr.coders.CFDatetimeCoder().decode(variable).load() if "calendar" in variable.attrs else variable

@@ -1,5 +1,6 @@
 """CSV and xlsx content in which users' text stays text."""
 
+import datetime as dt
 import io
 import math
 import re
@@ -157,8 +158,11 @@ def _close_abandoned_files(error: Exception) -> None:
 def _put(page: Any, row: int, column: int, value: Any) -> Any:
     cell = page.cell(row, column)
     if isinstance(value, int | float):
-        cell.value = value if math.isfinite(value) else None
-    elif value is not None and value is not pd.NA:
+        cell.value = value if math.isfinite(value) else None if math.isnan(value) else str(value)
+    elif isinstance(value, dt.date) and value is not pd.NaT and getattr(value, "tzinfo", None) is None:
+        is_a_day = not isinstance(value, dt.datetime) or value.time() == dt.time()
+        cell.value, cell.number_format = value, "yyyy-mm-dd" if is_a_day else "yyyy-mm-dd hh:mm:ss"
+    elif value is not None and value is not pd.NA and value is not pd.NaT:
         cell.value = _UNPRINTABLE.sub(" ", str(value))[:_LONGEST_CELL]
         cell.data_type = "s"
     return cell

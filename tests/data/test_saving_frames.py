@@ -70,3 +70,13 @@ def test_a_workbook_keeps_notes_and_names_what_it_leaves_out(tmp_path, denmark):
     assert ["2024: columns", "year"] in rows
     data.save(flat.assign(mine=flat.improvement), tmp_path / "one.xlsx")
     assert ["left out, but kept by .nc", "mine"] in sheet(tmp_path / "one.xlsx", "About").values.tolist()
+
+
+def test_dates_and_infinities_survive(tmp_path):
+    frame = pd.DataFrame({"born": pd.to_datetime(["1959-03-04", None]), "ratio": [1.5, float("inf")]})
+    for suffix in (".nc", ".xlsx"):
+        data.save(frame, tmp_path / f"frame{suffix}")
+    for saved in (data.load(tmp_path / "frame.nc").to_dataframe(), pd.read_excel(tmp_path / "frame.xlsx", header=2)):
+        assert saved["born"].iloc[0] == pd.Timestamp("1959-03-04")
+        assert pd.isna(saved["born"].iloc[1])
+        assert saved["ratio"].astype(float).tolist() == [1.5, float("inf")]

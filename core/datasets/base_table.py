@@ -66,7 +66,12 @@ def table_name(table: xr.Dataset) -> str:
     if len(shares) > 1 or None in shares:
         return f"{name.removesuffix(' (edited)')} (edited)"
     share = shares.pop()
-    return name if share == "100%" else f"{share} {'of ' * _has_share(name)}{name}"
+    return name if share == "100%" else with_share(str(share), name)
+
+
+def with_share(share: str, name: str) -> str:
+    """The name of a percentage of a table."""
+    return f"{share} {'of ' * _has_share(name)}{name}"
 
 
 def table_label(table: xr.Dataset) -> str:

@@ -1,10 +1,10 @@
 """Base tables of q by age: published, from a user's file, or computed from experience."""
 
 import re
+from collections.abc import Mapping
 from numbers import Integral
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -22,9 +22,8 @@ from ...core.datasets import (
 from ...core.datasets.dimensions import combine
 from ...core.dates import DateLike, parse_date
 from ...core.errors import InputError, did_you_mean
-from ...core.parsing import percent
 from ...core.unused import warn_unused
-from ...core.wording import Option
+from ...core.wording import Option, name_of_option
 from ..experience.selection import pick_sex
 from ..reading import vocabulary
 from ..reading.sheets import Source, is_file, is_netcdf
@@ -32,11 +31,16 @@ from ..sources import soa
 from ..sources.us_tables import is_us_name, us_table
 from ..writing import netcdf
 from .life_tables import closed, life_table
+from .rating import rated
 
 CORE_TABLES = ("PCxA00", "S1PxA", "Ax00 Ult", "ILT05-07x[E&W]")
 _CORE_NAMES = re.compile(r"PC[MFx]A00|S1P[MFx]A|A[MFx]C?00 Ult")
 _SHARE = re.compile(r"\s*(\d+\.?\d*|\.\d+) ?%[ _]*(?:of )?(.+)", re.IGNORECASE)
 _INTERIM = re.compile(r"ILT ?05-07 ?([MFX]?) ?(\[E ?&? ?W\])?", re.IGNORECASE)
+
+
+class UndatedTable(InputError):
+    """A base table states no date, and none was given."""
 
 
 @member_by_member
@@ -51,6 +55,8 @@ def base_table(
     sheet: str | None = None,
     column: str | None = None,
     decimal: str | None = None,
+    percentage: float | str | Mapping[str, float | str] | None = None,
+    age_rating: int | str | Mapping[str, int] | None = None,
 ) -> xr.Dataset:
     """A base table: `q` (age), for lives aged exactly that on the table's date.
 
@@ -78,6 +84,12 @@ def base_table(
         name of a group of rows, such as an area. Put commas between names if it takes more than one.
     decimal : {"point", "comma"}, optional
         What marks decimals, where the figures leave it open.
+    percentage : float, str or dict, optional
+        Scales every q below 1, as 0.95 or "95%"; or by sex, as ``{"male": "95%", "female": "102%"}``. A figure by
+        sex makes a table that states no sex into one for both.
+    age_rating : int or dict, optional
+        Whole years, or those by sex. With -1, a life aged x takes the table's rate of x - 1, and the improvements of
+        age x.
 
     Returns
     -------
@@ -97,10 +109,14 @@ def base_table(
     ('2002-09-01', 1.0)
     """
     share, unscaled = _share_in(source)
-    if share != 1:
+    if share is not None and percentage is not None:
+        raise InputError(
+            f"{source!r} has a percentage already, so cannot take {name_of_option(Option('percentage'))} too."
+        )
+    if share is not None or percentage is not None or age_rating is not None:
         options: dict[str, Any] = {"period": period, "sheet": sheet, "column": column, "decimal": decimal}
-        return _scaled(base_table(unscaled, sex=sex, date=date, extend=extend, experience=experience, **options), share)
-    source = unscaled
+        standard = base_table(unscaled, sex=sex, date=date, extend=extend, experience=experience, **options)
+        return rated(standard, share or percentage, age_rating)
     if isinstance(source, pd.Series):
         source = source.rename_axis("age").to_frame("q")
     is_named = isinstance(source, Integral) or (isinstance(source, str) and _is_name(source))
@@ -131,7 +147,9 @@ def base_table(
             name = name.replace("x", vocabulary.parse_sex(sex)[0].upper())
     if date is None and "date" not in {*table.attrs, *table.coords}:
         what = table.attrs.get("source", name)
-        raise InputError(f"{what} has no date. Give the date on which its ages are exact, with {Option('base_date')}.")
+        raise UndatedTable(
+            f"{what} has no date. Give the date on which its ages are exact, with {Option('base_date')}."
+        )
     conventions = BaseTableConventions.of(table, date=date and parse_date(date, "The base table's date"))
     core = core and conventions.date.isoformat() == table.attrs.get("date")
     table = conventions.onto(table).assign_attrs(name=name, level="Core" if core else "Advanced")
@@ -145,21 +163,14 @@ def needs_experience(source: object) -> bool:
     return isinstance(source, str) and bool(_INTERIM.fullmatch(_share_in(source)[1].strip()))
 
 
-def _share_in(source: Any) -> tuple[float, Any]:
+def _share_in(source: Any) -> tuple[float | None, Any]:
     """The 0.9 and the PCMA00 of "90% PCMA00"."""
     found = _SHARE.fullmatch(source) if isinstance(source, str) and not is_file(source) else None
     if not found:
-        return 1, source
+        return None, source
     if not 0 < float(found[1]) <= 1000 or _SHARE.fullmatch(found[2]):
         raise InputError(f"{source!r}: a base table takes one percentage, above 0% and at most 1000%.")
     return float(found[1]) / 100, found[2]
-
-
-def _scaled(table: xr.Dataset, share: float) -> xr.Dataset:
-    """The age at which the table ends life stays."""
-    q = table.variables["q"]
-    scaled = table.assign(q=q.copy(data=np.where(q.values == 1, 1, np.minimum(share * q.values, 1))))
-    return named(scaled.assign_attrs(level="Advanced"), f"{percent(share)} {name_of(table)}")
 
 
 def _is_name(text: str) -> bool:

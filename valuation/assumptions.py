@@ -13,8 +13,8 @@ from ..core.errors import InputError, did_you_mean
 from ..core.requests import but, given, rows_of
 from ..core.wording import Option, name_of_option
 from .pension import Lives, Pension
+from .pension_terms import PensionTerms
 from .projected_rates import ProjectedRates
-from .terms import PensionTerms
 
 R = TypeVar("R", xr.Dataset, xr.DataArray)
 _OF_LIVES = tuple(own.name for own in fields(Lives))

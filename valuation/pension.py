@@ -13,8 +13,8 @@ from ..core.errors import InputError
 from ..core.parsing import parse_rate, parse_share, percent
 from ..core.unused import warn_unused
 from .payments import Payments
+from .pension_terms import PensionTerms
 from .projected_rates import ProjectedRates
-from .terms import PensionTerms
 
 _USUAL_SHARE, _WIDEST_GAP = 0.5, 60
 

@@ -14,8 +14,8 @@ from ..core.errors import InputError
 from ..core.unused import warn_unused
 from .assumptions import Assumptions
 from .pension import Lives, Members, Pension
+from .pension_terms import PensionTerms
 from .projected_rates import whole_numbers
-from .terms import PensionTerms
 
 Wholes: TypeAlias = int | Sequence[int]
 _ONE_TABLE = "it says when to leave the deferred_base, and there is none"

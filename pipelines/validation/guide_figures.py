@@ -12,7 +12,7 @@ from ...core.arrays import Floats
 from ...core.datasets import SEXES, sex_of
 from ..names.by_name import project
 from . import published
-from .comparisons import GUIDE, RECONSTRUCTION, SHIPPED, SLIDES, Comparison, Experiences, needed
+from .published_rows import GUIDE, RECONSTRUCTION, SHIPPED, SLIDES, Experiences, PublishedRow, needed
 
 _AGES, _YEARS = (18, 102), (1961, 2008)
 _OLDEST_AT_ZERO = 4
@@ -38,17 +38,19 @@ _TYPICAL = {
 _INTERVALS = ("q", "improvement", "q, grouped", "improvement, grouped", "improvement, over years")
 
 
-def comparisons(given: Experiences) -> Iterator[Comparison]:
+def comparisons(given: Experiences) -> Iterator[PublishedRow]:
     """The Guide's appendix C and its examples, then the slides."""
     for sex in SEXES:
         yield from _appendix_c(sex, _covering(given.ons(sex), sex))
     men = _covering(given.ons("male"), "male")
     status, family = SHIPPED * (men is None), "CMI_2009 examples, %"
     figures = {f"RF(65) on {date}, %": factor for date, factor in _FACTORS.items()}
-    yield Comparison(GUIDE, family, "male", "CMI_2009_M [1%]", figures, partial(_factors, men), status, relative=False)
+    yield PublishedRow(
+        GUIDE, family, "male", "CMI_2009_M [1%]", figures, partial(_factors, men), status, relative=False
+    )
     figures = {f"initial {name} rate at {age}, %": rate for (name, age), rate in _COMPONENTS.items()}
     for oldest, label in ((0, "CMI_2009_M"), (_OLDEST_AT_ZERO, "CMI_2009_M, oldest cohorts at zero")):
-        yield Comparison(
+        yield PublishedRow(
             GUIDE, family, "male", label, figures, partial(_components, men, oldest), status, relative=False
         )
     yield from _slides(given)
@@ -69,7 +71,7 @@ def _initial(experience: xr.Dataset | None, sex: str, last_year: int = _YEARS[1]
     return apc.initial_rates(fit.surface, cohort_zero_oldest=oldest)
 
 
-def _appendix_c(sex: str, experience: xr.Dataset | None) -> Iterator[Comparison]:
+def _appendix_c(sex: str, experience: xr.Dataset | None) -> Iterator[PublishedRow]:
     name, table = f"CMI_2009_{sex[0].upper()} [1.5%]", published.cmi_2009()
     for oldest, label in ((0, ""), (_OLDEST_AT_ZERO, ", oldest cohorts at zero")):
         for ages in ((20, 70), (75, 100)):
@@ -77,11 +79,11 @@ def _appendix_c(sex: str, experience: xr.Dataset | None) -> Iterator[Comparison]
             figures = {f"e{cell.age}_{cell.year}": cell.expectation for cell in cells.itertuples()}
             task = partial(_expectations, experience, sex, cells, oldest=oldest)
             family = f"{'Oldest cohorts at zero' if oldest else 'CMI_2009'}, ages {ages[0]}-{ages[1]}"
-            yield Comparison(GUIDE, family, sex, name + label, figures, task, SHIPPED * (experience is None))
+            yield PublishedRow(GUIDE, family, sex, name + label, figures, task, SHIPPED * (experience is None))
     cells = published.cmi_2009_movement().query(f"sex == '{sex}'")
     figures = {f"change in e{cell.age}_{cell.year}, %": cell.percent for cell in cells.itertuples()}
     task = partial(_movement, experience, sex, cells)
-    yield Comparison(
+    yield PublishedRow(
         GUIDE, "CMI_2009 over its prototype, %", sex, f"{name} over CPMv0.0", figures, task, relative=False
     )
 
@@ -112,23 +114,25 @@ def _components(experience: xr.Dataset | None, oldest: int) -> list[float]:
     return [100 * float(projection[f"initial_{name}"].sel(age=age)) for name, age in _COMPONENTS]
 
 
-def _slides(given: Experiences) -> Iterator[Comparison]:
+def _slides(given: Experiences) -> Iterator[PublishedRow]:
     for pattern, values in _E65.items():
         for rate, e65 in enumerate(values):
             name, is_spliced = pattern.format(rate), "then" in pattern
             family, status = (
                 ("Slides: cohort underpins", RECONSTRUCTION) if is_spliced else ("Slides: CMI_2009", SHIPPED)
             )
-            yield Comparison(SLIDES, family, "male", f"{name} (slides)", {"e65_2009": e65}, partial(_e65, name), status)
+            yield PublishedRow(
+                SLIDES, family, "male", f"{name} (slides)", {"e65_2009": e65}, partial(_e65, name), status
+            )
     for source, (deaths, exposure, cells, years, intervals) in _TYPICAL.items():
         experience = {"E&W population": given.ons("male"), "Life office pensioners": given.pensioners()}.get(source)
         figures = {"typical deaths": float(deaths), "typical exposure": float(exposure)}
-        yield Comparison(SLIDES, "Slides: typical cells", "male", source, figures, partial(_typical, experience))
+        yield PublishedRow(SLIDES, "Slides: typical cells", "male", source, figures, partial(_typical, experience))
         figures = {f"95% interval on {name}, %": width for name, width in zip(_INTERVALS, intervals, strict=True)}
         task = partial(_rules_of_thumb, deaths, cells, years)
-        yield Comparison(SLIDES, "Slides: intervals, %", "male", source, figures, task, relative=False)
+        yield PublishedRow(SLIDES, "Slides: intervals, %", "male", source, figures, task, relative=False)
     figures = {"years on e70 from 1% on q": 0.1}
-    yield Comparison(
+    yield PublishedRow(
         SLIDES, "Slides: years", "male", "CMI_2009_M [1%] (slides)", figures, _one_percent_on_q, SHIPPED, relative=False
     )
 

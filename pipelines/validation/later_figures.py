@@ -18,7 +18,7 @@ from ...core.rates import WEEKS_IN_YEAR
 from ...data.reading.sheets import Source
 from ..annual.recipes import RECIPES
 from . import published
-from .comparisons import RECONSTRUCTION
+from .published_rows import RECONSTRUCTION
 
 NO_BASE, NO_RECIPE = "no base table", "no recipe"
 CHANGES = "Later models, changes"

@@ -11,17 +11,17 @@ from ...core.arrays import Floats
 from ...projector.library_sheets import AGES, FIRST_YEAR, sheet
 from ..names.by_name import project
 from . import published
-from .comparisons import (
+from .published import ILLUSTRATED, MEASURES
+from .published_rows import (
     LIBRARY,
     RECONSTRUCTION,
-    Comparison,
     Experiences,
+    PublishedRow,
     family_of,
     is_fitted,
     projection_of,
     status_of,
 )
-from .published import ILLUSTRATED, MEASURES
 
 # Section 2's two examples: the projection, the base table and its date, the sex, q by age and date, and the
 # percentage reduction factors that it quotes, by age and year.
@@ -69,29 +69,29 @@ _IN_2130 = {
 }
 
 
-def comparisons(given: Experiences) -> Iterator[Comparison]:
+def comparisons(given: Experiences) -> Iterator[PublishedRow]:
     """Sections 7, 5 and 8, then the worked examples of section 2 and the ONS's rates in section 3."""
     for row in published.library().itertuples():
         experience = given.assured() if "_Ass_" in row.projection else given.ons(row.sex)
         figures = {measure: getattr(row, measure) for measure in MEASURES}
         task = partial(_points, row.projection, row.sex, experience if is_fitted(row.projection) else None)
-        yield Comparison(
+        yield PublishedRow(
             LIBRARY, family_of(row.projection), row.sex, row.projection, figures, task, status_of(row.projection)
         )
     men = given.ons("male")
     for percentile, values in published.PERCENTILES.items():
         name, figures = f"{ILLUSTRATED}_{percentile}", dict(zip(MEASURES, values, strict=False))
-        yield Comparison(LIBRARY, "PSAC percentiles", "male", name, figures, partial(_points, name, "male", men))
+        yield PublishedRow(LIBRARY, "PSAC percentiles", "male", name, figures, partial(_points, name, "male", men))
     for scenario, all_twelve in published.SCENARIOS.items():
         name, figures = f"{ILLUSTRATED}_50", dict(zip(MEASURES, all_twelve, strict=True))
         task = partial(_points, name, "male", men, scenario)
-        yield Comparison(LIBRARY, "Old-age scenarios", "male", f"{name}, scenario {scenario}", figures, task)
+        yield PublishedRow(LIBRARY, "Old-age scenarios", "male", f"{name}, scenario {scenario}", figures, task)
     for (name, old_age, age), q in _IN_2130.items():
         label, task = (
             f"{name} in 2130" + (f", scenario {old_age}" if old_age else ""),
             partial(_in_2130, name, men, old_age, age),
         )
-        yield Comparison(LIBRARY, "q in 2130", "male", label, {f"q{age}": q}, task)
+        yield PublishedRow(LIBRARY, "q in 2130", "male", label, {f"q{age}": q}, task)
     yield from _worked_examples()
     yield from _ons_rates()
 
@@ -108,18 +108,18 @@ def _in_2130(name: str, experience: xr.Dataset | None, scenario: int | None, age
     return valuation.mortality(projection, base, ages=age, date="2130-07-01", old_age_scenario=scenario).values
 
 
-def _worked_examples() -> Iterator[Comparison]:
+def _worked_examples() -> Iterator[PublishedRow]:
     for (name, table, date, sex), rates, factors in _EXAMPLES:
         quoted = {f"q{age} on {day}": q for (age, day), q in rates.items()}
         label = f"{name} on {table}"
         task = partial(example_rates, name, table, date, list(rates))
-        yield Comparison(LIBRARY, "Worked examples", sex, label, quoted, task, RECONSTRUCTION)
+        yield PublishedRow(LIBRARY, "Worked examples", sex, label, quoted, task, RECONSTRUCTION)
         task = partial(example_rates, factors, table, date, list(rates))
-        yield Comparison(
+        yield PublishedRow(
             LIBRARY, "Worked examples, on the quoted factors", sex, f"Quoted factors on {table}", quoted, task
         )
         quoted = {f"RF({age}, {year}), %": factor for (age, year), factor in factors.items()}
-        yield Comparison(
+        yield PublishedRow(
             LIBRARY, "Worked examples", sex, label, quoted, partial(_factors, name, list(factors)), RECONSTRUCTION
         )
 
@@ -147,7 +147,7 @@ def _factors(name: str, cells: list[tuple[int, int]]) -> list[float]:
     return [100 * float(factors.sel(age=age, year=year)) for age, year in cells]
 
 
-def _ons_rates() -> Iterator[Comparison]:
+def _ons_rates() -> Iterator[PublishedRow]:
     for (year, group), table in published.ons_falls().groupby(["base_year", "group"], sort=False):
         by_age = table.drop(columns=["base_year", "group"]).set_index("age")
         spans = [(year, year + 1), (2011, 2012), (2021, 2022), (year + 24, year + 25), (year, year + 25)]
@@ -155,7 +155,7 @@ def _ons_rates() -> Iterator[Comparison]:
         figures = dict(zip(measures, by_age.to_numpy().ravel(), strict=True))
         sex, name = group.partition("_")[0].lower(), f"ONS_{year}_{group}_Principal, yearly rates"
         task = partial(_falls_in_m, int(year), group, by_age.index.tolist(), spans)
-        yield Comparison(LIBRARY, "ONS falls in m, %", sex, name, figures, task, RECONSTRUCTION, relative=False)
+        yield PublishedRow(LIBRARY, "ONS falls in m, %", sex, name, figures, task, RECONSTRUCTION, relative=False)
 
 
 def _falls_in_m(year: int, group: str, ages: list[int], spans: list[tuple[int, int]]) -> Floats:

@@ -15,8 +15,8 @@ from ...data.reading.vocabulary import ENGLAND_AND_WALES
 from ..library import sheet_recipes
 from ..library.cohort_recipe import is_pensioners
 from . import guide_figures, library_figures, soa_figures, working_paper_figures
-from .comparisons import FAILED, GUIDE, LIBRARY, NO_DATA, PAPER_1, PAPER_27, SLIDES, Comparison, Experiences
 from .later_figures import CHANGES, later_figures
+from .published_rows import FAILED, GUIDE, LIBRARY, NO_DATA, PAPER_1, PAPER_27, SLIDES, Experiences, PublishedRow
 
 PAPERS = (library_figures, guide_figures, working_paper_figures, soa_figures)
 WANTED = f"{', '.join(sheet_recipes.POPULATIONS.values())}, Pensioners or United States"
@@ -103,7 +103,7 @@ def is_wanted(experience: xr.Dataset) -> bool:
     return is_named or is_pensioners(experience) or soa_figures.is_united_states(experience)
 
 
-def _rows(comparison: Comparison, result: object) -> pd.DataFrame:
+def _rows(comparison: PublishedRow, result: object) -> pd.DataFrame:
     if isinstance(result, sheet_recipes.MissingData):
         return comparison.rows(np.nan, NO_DATA)
     if isinstance(result, MortlabError):

@@ -13,7 +13,7 @@ from ...core.datasets import SEXES, population_of, sex_of
 from ...projector.us_scales import VERSIONS
 from ..names.by_name import project
 from . import published
-from .comparisons import Comparison, Experiences, needed
+from .published_rows import Experiences, PublishedRow, needed
 
 SOA = "Society of Actuaries"
 _VESTING_AGE = 62
@@ -30,7 +30,7 @@ def is_united_states(experience: xr.Dataset) -> bool:
     return bool(re.search(r"united states|\bUSA?\b", population_of(experience), re.IGNORECASE))
 
 
-def comparisons(given: Experiences) -> Iterator[Comparison]:
+def comparisons(given: Experiences) -> Iterator[PublishedRow]:
     """The reports' values, then each scale from its own history, and from raw data."""
     keys = ["kind", "base", "scale", "sex", "year", "interest", "interest_before_62"]
     for (kind, base, scale, letter, year, interest, before), rows in published.soa_values().groupby(keys, sort=False):
@@ -45,7 +45,7 @@ def comparisons(given: Experiences) -> Iterator[Comparison]:
         )
         copy = given.mp_2021 if scale == "MP-2021" else None
         lives = {"ages": rows["age"].tolist(), "date": f"{year}-01-01"}
-        yield Comparison(
+        yield PublishedRow(
             SOA,
             "SOA reports",
             sex,
@@ -59,11 +59,11 @@ def comparisons(given: Experiences) -> Iterator[Comparison]:
         for name in VERSIONS:
             copy = given.mp_2021 if name == "MP-2021" else None
             task = partial(_gaps, name, sex, copy, None)
-            yield Comparison(
+            yield PublishedRow(
                 SOA, "MP scales, from their own history", sex, f"{name}, own history", _GAPS, task, relative=False
             )
             task = partial(_from_raw, name, sex, copy, experience)
-            yield Comparison(SOA, "MP scales, from raw data", sex, f"{name}, raw data", _GAPS, task, relative=False)
+            yield PublishedRow(SOA, "MP scales, from raw data", sex, f"{name}, raw data", _GAPS, task, relative=False)
 
 
 def _values(

@@ -16,19 +16,19 @@ from ..library.sheet_recipes import MissingData
 from ..names.by_name import project
 from ..research.diagnostics import actual_over_expected, crude_improvements
 from . import published
-from .comparisons import (
+from .library_figures import example_rates
+from .published_rows import (
     PAPER_1,
     PAPER_27,
     RECONSTRUCTION,
-    Comparison,
     Experiences,
+    PublishedRow,
     family_of,
     is_fitted,
     needed,
     projection_of,
     status_of,
 )
-from .library_figures import example_rates
 
 # The library's guide (section 7) says that some of Working Paper 27's values rest on inconsistent data.
 ERRATA = {"Ass": "erratum: initial exposure taken as central", "ONS": "erratum: inconsistent data"}
@@ -38,13 +38,13 @@ _RISE_AT_70 = {"Short Cohort": 5, "Medium Cohort": 8, "Long Cohort": 13}
 _RISES = "Working Paper 1, rises and ratios, %"
 
 
-def comparisons(given: Experiences) -> Iterator[Comparison]:
+def comparisons(given: Experiences) -> Iterator[PublishedRow]:
     """Working Paper 27's sections 8, 3 and 10, then Working Paper 1."""
     yield from _values(given)
     lives = {(65, "2000-12-31"): 0.125810}
     task = partial(example_rates, "Medium Cohort", "PNML00", "2000-06-30", list(lives))
     figures = {f"q{age} on {day}": q for (age, day), q in lives.items()}
-    yield Comparison(
+    yield PublishedRow(
         PAPER_27,
         "Working Paper 27: worked example",
         "male",
@@ -63,14 +63,14 @@ def _tagged(name: str) -> str:
     return f"{name} ({PAPER_27})"
 
 
-def _values(given: Experiences) -> Iterator[Comparison]:
+def _values(given: Experiences) -> Iterator[PublishedRow]:
     for row in published.working_paper_27().to_dict("records"):
         sex, name = row.pop("sex"), row.pop("projection")
         dataset = "Ass" if "_Ass_" in name else "ONS"
         experience = given.assured() if dataset == "Ass" else given.ons(sex)
         status = ERRATA[dataset] if is_fitted(name) else status_of(name)
         task = partial(_points, name, sex, experience if is_fitted(name) or name.startswith("ONS") else None)
-        yield Comparison(PAPER_27, f"{PAPER_27}: {family_of(name)}", sex, _tagged(name), row, task, status)
+        yield PublishedRow(PAPER_27, f"{PAPER_27}: {family_of(name)}", sex, _tagged(name), row, task, status)
 
 
 def _points(name: str, sex: str, experience: xr.Dataset | None) -> Floats:
@@ -86,7 +86,7 @@ def _points(name: str, sex: str, experience: xr.Dataset | None) -> Floats:
     return np.concatenate([values.annuity, values.expectation])
 
 
-def _improvements(given: Experiences) -> Iterator[Comparison]:
+def _improvements(given: Experiences) -> Iterator[PublishedRow]:
     keys = ["data", "sex", "first", "last", "pooled"]
     for (source, sex, first, last, pooled), table in published.crude_improvements().groupby(keys, sort=False):
         experience = {"ONS": given.ons(sex), "Assured Lives": given.assured(), "Pensioners": given.pensioners()}[source]
@@ -97,7 +97,7 @@ def _improvements(given: Experiences) -> Iterator[Comparison]:
         task = partial(_crude, experience, sex, ages, (int(first), int(last)), int(pooled))
         label = f"{source}, {first} to {last}" + (f", {pooled} years at each end" if pooled > 1 else "")
         family = f"{PAPER_27}: crude improvements, {source}, %"
-        yield Comparison(PAPER_27, family, sex, label, figures, task, relative=False)
+        yield PublishedRow(PAPER_27, family, sex, label, figures, task, relative=False)
 
 
 def _crude(
@@ -113,18 +113,18 @@ def _crude(
     return 100 * table["improvement"].to_numpy()
 
 
-def _paper_1(given: Experiences) -> Iterator[Comparison]:
+def _paper_1(given: Experiences) -> Iterator[PublishedRow]:
     for name, rise in _RISE_AT_70.items():
         figures, label = {"rise in a70 at 3%, %": float(rise)}, f"{name} over 90% PML92"
-        yield Comparison(
+        yield PublishedRow(
             PAPER_1, _RISES, "male", label, figures, partial(_rise_at_70, name), RECONSTRUCTION, relative=False
         )
     # Paragraph 42: pensioners' mortality in 1999 was some 10% lighter than projected.
     task = partial(_over_expected, given.pensioners())
-    yield Comparison(PAPER_1, _RISES, "male", "Pensioners over PML92 in 1999", {"100 A/E": 90}, task, relative=False)
+    yield PublishedRow(PAPER_1, _RISES, "male", "Pensioners over PML92 in 1999", {"100 A/E": 90}, task, relative=False)
     # Paragraphs 24 and 33.
     figures = {"year of birth at the peak in 1999": 1926, "first year over 4.2% for 1926": 1994}
-    yield Comparison(
+    yield PublishedRow(
         PAPER_1, f"{PAPER_1}, years", "male", "Smoothed pensioners", figures, _ridge, RECONSTRUCTION, relative=False
     )
 

@@ -8,7 +8,7 @@ from pymort import MortXML
 from mortlab import data, pipelines, projector
 from mortlab.core import InputError
 from mortlab.pipelines.validation import published, soa_figures
-from mortlab.pipelines.validation.comparisons import Experiences
+from mortlab.pipelines.validation.published_rows import Experiences
 from support import csv_of, shared, simulated
 
 pytestmark = pytest.mark.filterwarnings("ignore::mortlab.core.MortlabWarning", "ignore::DeprecationWarning")

@@ -22,7 +22,7 @@ Task: TypeAlias = Callable[[], ArrayLike]
 
 
 @dataclass(frozen=True)
-class Comparison:
+class PublishedRow:
     """`task` gives our figures in the order of `published`. Those that are not `relative` can be near zero."""
 
     paper: str

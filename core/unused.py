@@ -44,7 +44,6 @@ def shared_options() -> Iterator[None]:
     ['sheet has no effect: no file is read.']
     """
     doubted: dict[Option, UnusedOption] = {}
-    used: set[Option] = set()
 
     def held_back(warning: Warning) -> Warning | None:
         if not isinstance(warning, UnusedOption):
@@ -52,12 +51,8 @@ def shared_options() -> Iterator[None]:
         doubted[warning.option] = warning
         return None
 
-    token = _used.set(used)
-    try:
-        with diverted_warnings(held_back):
-            yield
-    finally:
-        _used.reset(token)
+    with collected_uses() as used, diverted_warnings(held_back):
+        yield
     mark_used(*used)
     for option, warning in doubted.items():
         if option not in used:
@@ -83,6 +78,25 @@ def taking(*names: str, **arguments: str | Option) -> Iterator[None]:
     with diverted_warnings(in_the_callers_terms):
         yield
     mark_used(*(option for argument, option in behind.items() if argument not in unused))
+
+
+@contextmanager
+def known_as(**arguments: str) -> Iterator[None]:
+    """As `taking`, for its warnings alone: whether the options are used is settled elsewhere."""
+    with collected_uses() as used, taking(**arguments):
+        yield
+    mark_used(*used.difference(map(Option, arguments.values())))
+
+
+@contextmanager
+def collected_uses() -> Iterator[set[Option]]:
+    """Hold back the record of the options that are used, for work that may come to nothing."""
+    used: set[Option] = set()
+    token = _used.set(used)
+    try:
+        yield used
+    finally:
+        _used.reset(token)
 
 
 def mark_used(*options: Option) -> None:

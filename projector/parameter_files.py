@@ -2,7 +2,6 @@
 
 import datetime as dt
 import json
-import tomllib
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -17,11 +16,11 @@ from ..core.datasets.initial_rates import IN_LOG_M, LEVELS
 from ..core.dates import parse_date
 from ..core.errors import InputError, MortlabError, did_you_mean
 from ..core.parsing import percent
-from ..core.unused import taking, warn_unused
+from ..core.unused import known_as, warn_unused
 from ..data.experience.selection import pick_sex
 from ..data.format_version import FORMAT_VERSION, check_version
 from ..data.projections.parameter_tables import read_improvements
-from ..data.reading.sheets import decode, read_bytes, shown
+from ..data.reading.sheets import read_toml, shown
 from ..data.writing import netcdf
 from ..data.writing.atomic import write_files
 from ..data.writing.spreadsheets import csv_text
@@ -57,11 +56,7 @@ def load_parameters(path: str | PathLike[str], *, sex: str | None = None) -> dic
     InputError
         If the file, or a table that it names, cannot be read.
     """
-    file, folder = shown(path), Path(path).parent
-    try:
-        document = tomllib.loads(decode(read_bytes(path), file).replace("\xa0", " "))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f'{file}: {error}. Rates and file names need quotation marks, as in "1.5%".') from None
+    file, folder, document = shown(path), Path(path).parent, read_toml(path)
     check_version(document.get("format_version", 1), file)
     try:
         _known(document, _KEYS, "setting")
@@ -79,6 +74,17 @@ def load_parameters(path: str | PathLike[str], *, sex: str | None = None) -> dic
     except MortlabError as error:
         raise type(error)(f"{file}: {error}") from None
     return {"initial": initial, "long_term_rate": None, **arguments}
+
+
+def files_named_in(path: Path) -> list[Path]:
+    """The tables that a file of parameters rests on."""
+    document = read_toml(path)
+    entries = [*(document.get(name) for name in _TABLES), *map(document.get("initial", {}).get, _INITIAL_KEYS[:4])]
+    return [_file(entry, path.parent)[0] for entry in entries if _is_a_table(entry)]
+
+
+def _is_a_table(entry: Any) -> bool:
+    return isinstance(entry, dict) or (isinstance(entry, str) and Path(entry).suffix[1:2].isalpha())
 
 
 def _known(section: Any, keys: tuple[str, ...], what: str) -> None:
@@ -99,7 +105,7 @@ def _file(entry: Any, folder: Path) -> tuple[Path, dict[str, Any]]:
 
 
 def _value(entry: Any, folder: Path, rate: bool) -> Any:
-    if isinstance(entry, dict) or (isinstance(entry, str) and Path(entry).suffix[1:2].isalpha()):
+    if _is_a_table(entry):
         path, options = _file(entry, folder)
         return data.read_parameter(path, rate=rate, **options)
     return entry
@@ -111,7 +117,7 @@ def _initial(section: Any, folder: Path) -> xr.Dataset:
         path, options = _file(section["file"], folder)
         tables = {name: section.get(name) for name in _INITIAL_KEYS[1:4]}
         warn_unused("[initial] takes all its rates from the whole of its file", **tables, sheet=options.get("sheet"))
-        with taking(date="timing_date"):
+        with known_as(date="timing_date"):
             rates = data.read_initial_rates(path, date=section.get("timing_date"), decimal=options.get("decimal"))
         return rates.assign_attrs(population=str(section["population"])) if "population" in section else rates
     lacking = [key for key in _INITIAL_KEYS[1:5] if key not in section]

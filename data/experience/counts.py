@@ -1,7 +1,6 @@
 """One population's deaths and exposure as records, in mortlab's terms, before they are paired."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,8 @@ from ..reading import asides, units, vocabulary
 from ..reading.breakdowns import one_figure_a_cell
 from ..reading.figures import Notation
 from ..reading.layouts import cell_at
+from ..reading.named_columns import NamedColumns
+from ..reading.read_options import ReadOptions
 from ..reading.records import place, read_records, refuse, refuse_duplicates
 from .columns_read import account_for
 from .discovery import Found, Table, row_measures
@@ -42,18 +43,6 @@ _EXPOSURE_WORDS = {
 }
 
 
-@dataclass(frozen=True)
-class Asked:
-    """What the user has said of some files."""
-
-    notation: Notation = field(default_factory=Notation)
-    population: str | None = None
-    sex: str | None = None
-    exposure: str | None = None
-    age_definition: str | None = None
-    kept: Mapping[str, str] = field(default_factory=dict)
-
-
 @dataclass(frozen=True, eq=False)
 class Counts:
     """`records` has one row for each `measure` ("deaths", "exposure" or "m"), `sex`, `age` and `year`."""
@@ -71,7 +60,7 @@ def check_definitions(exposure: str | None, age_definition: str | None) -> None:
         one_of("age definition", age_definition, ("last", "nearest", NEXT_BIRTHDAY))
 
 
-def counts_in(found: Found, asked: Asked) -> Counts:
+def counts_in(found: Found, asked: ReadOptions) -> Counts:
     """The figures of the population and sex that are asked for, by age last birthday unless they are age nearest."""
     files = {table.layout.sheet.checksum: table.layout.sheet.file for table in found.tables}
     source = " + ".join(files.values())
@@ -103,10 +92,10 @@ def counts_in(found: Found, asked: Asked) -> Counts:
     return Counts(records, attrs, [*notes, *territory_notes, *account_notes])
 
 
-def _records(table: Table, asked: Asked) -> tuple[pd.DataFrame, list[str]]:
+def _records(table: Table, asked: ReadOptions) -> tuple[pd.DataFrame, list[str]]:
     layout = table.layout
     _require_one_column_a_role(table)
-    records = read_records(layout, table.columns, asked.notation)
+    records = read_records(layout, table.columns, Notation(asked.decimal, asked.dash))
     if table.by_row is not None:
         names = pd.Series([cell_at(layout.sheet.rows[row], table.by_row.index) for row in records["row"]])
         measures = row_measures(table)
@@ -116,7 +105,8 @@ def _records(table: Table, asked: Asked) -> tuple[pd.DataFrame, list[str]]:
     open_age = vocabulary.age_label(table.recorded.get("open_age", ""))
     if open_age:
         records = records.assign(age_mark=records["age_mark"].mask(records["age"] == open_age.value, "+"))
-    records, notes = (records, []) if layout.across else one_figure_a_cell(layout, records, asked.kept)
+    kept = NamedColumns.parse(asked.columns).kept
+    records, notes = (records, []) if layout.across else one_figure_a_cell(layout, records, kept)
     if (asked.age_definition or _age_definition(table)) == NEXT_BIRTHDAY:
         refuse(records, records["age"] == 0, "nobody is aged 0 next birthday")
         records = records.assign(age=records["age"] - 1)
@@ -165,7 +155,7 @@ def _exposure_type(table: Table) -> str | None:
     return stated or next(iter(said), None)
 
 
-def _definitions(tables: list[Table], asked: Asked) -> dict[str, Any]:
+def _definitions(tables: list[Table], asked: ReadOptions) -> dict[str, Any]:
     """What the files say of their own ages and exposure. The user's word is applied later, and settles a clash."""
     exposures = [table for table in tables if "exposure" in table.measures]
     for table in exposures:
@@ -200,7 +190,7 @@ def _definitions(tables: list[Table], asked: Asked) -> dict[str, Any]:
     return found
 
 
-def _bases_said_aside(tables: list[Table], found: Found, asked: Asked, stated: dict[str, Any]) -> list[str]:
+def _bases_said_aside(tables: list[Table], found: Found, asked: ReadOptions, stated: dict[str, Any]) -> list[str]:
     """Warn where a default is about to be used, and a footnote or the like says otherwise."""
     doubts = {}
     if asked.age_definition is None and "age_definition" not in stated:

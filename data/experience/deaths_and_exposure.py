@@ -32,11 +32,11 @@ from ...core.errors import InputError, warn
 from ...core.fitting.cells import WITHOUT_EXPOSURE
 from ...core.unused import warn_unused
 from ..reading import vocabulary
-from ..reading.figures import Notation
 from ..reading.named_columns import NamedColumns
+from ..reading.read_options import ReadOptions
 from ..reading.sheets import is_netcdf, shown
 from ..writing import netcdf
-from .counts import CONVERTED, JANUARY, NEXT_BIRTHDAY, Asked, check_definitions, counts_in
+from .counts import CONVERTED, JANUARY, NEXT_BIRTHDAY, check_definitions, counts_in
 from .discovery import files_in, find_tables
 from .pairing import paired
 from .selection import select
@@ -118,9 +118,8 @@ def read(
             raise InputError("ages and years label plain arrays. To cut experience to a range, use data.select.")
         named = NamedColumns.parse(columns)
         found = find_tables([part for source in sources for part in parts_of(source, ages, years)], named)
-        dataset = paired(
-            counts_in(found, Asked(Notation(decimal, dash), population, sex, exposure, age_definition, named.kept))
-        )
+        options = ReadOptions(population, exposure, age_definition, open_age, decimal, dash, columns, sex)
+        dataset = paired(counts_in(found, options))
         dataset.attrs |= noted({}, map(as_provenance, notes_of(dataset.attrs)))
         dataset.attrs.setdefault("population", vocabulary.population_name(population or _default_name(sources)))
 

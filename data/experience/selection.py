@@ -22,6 +22,10 @@ from ...core.fitting.cells import weight_grid
 from ..reading.vocabulary import parse_sex
 
 
+class MissingSex(InputError):
+    """A dataset does not have the sex that is asked for."""
+
+
 def select(
     experience: xr.Dataset,
     *,
@@ -81,7 +85,7 @@ def pick_sex(dataset: xr.Dataset, sex: str, what: str) -> xr.Dataset:
         return dataset.assign_coords(sex=sex)
     labels = dataset["sex"]
     if sex not in (held := list(dict.fromkeys(np.ravel(labels.values).tolist()))):
-        raise InputError(f"{what} is for {' and '.join(map(str, held))} lives, not {sex}.")
+        raise MissingSex(f"{what} is for {' and '.join(map(str, held))} lives, not {sex}.")
     if "sex" in dataset.dims:
         chosen = dataset.sel(sex=sex)
         return chosen.assign_attrs(noted({}, notes_on(chosen))) if "notes" in chosen.attrs else chosen

@@ -5,6 +5,7 @@ import csv
 import hashlib
 import io
 import re
+import tomllib
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
@@ -114,6 +115,14 @@ def is_netcdf(source: object) -> bool:
             return file.read(4) in NETCDF_MARKS
     except OSError:
         return False
+
+
+def read_toml(path: str | PathLike[str]) -> dict[str, Any]:
+    """A file of settings, as any editor saves it."""
+    try:
+        return tomllib.loads(decode(read_bytes(path), shown(path)).replace("\xa0", " "))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f'{shown(path)}: {error}. Rates and file names need quotation marks, as in "1.5%".') from None
 
 
 def is_file(path: str | PathLike[str]) -> bool:

@@ -13,11 +13,12 @@ from ...core.datasets import as_provenance, noted, population_of
 from ...core.errors import InputError, spans, warn
 from ...core.wording import Option, either
 from ...data.experience.deaths_and_exposure import read
+from ...data.reading.read_options import ReadOptions
 from ...data.sources import downloads
 from ...data.writing.atomic import write_files
 from ...data.writing.export import check_suffix
 from . import assembly_files
-from .editions import Edition, Terms, read_editions
+from .editions import Edition, read_editions
 from .open_groups import YEAR, with_one_top_age
 from .revisions import overlap, overridden, revised
 from .seams import seams_in
@@ -134,7 +135,7 @@ def assemble(
     """
     if len(files) == 1 and isinstance(files[0], list):
         files = tuple(files[0])
-    shared = Terms(population, sex, exposure, age_definition, open_age, decimal, dash, columns)
+    shared = ReadOptions(population, exposure, age_definition, open_age, decimal, dash, columns, sex)
     editions, attrs = read_editions(files or downloads.ons_editions(), shared)
 
     figures = editions[0].figures

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
+from operator import methodcaller
 from os import PathLike
 from typing import Any
 
@@ -9,35 +10,19 @@ import pandas as pd
 
 from ...core.errors import InputError, did_you_mean, warn
 from ...core.wording import Option, either
-from ...data.experience.counts import CONVERTED, NEXT_BIRTHDAY, Asked, Counts, check_definitions, counts_in
+from ...data.experience.counts import CONVERTED, NEXT_BIRTHDAY, Counts, check_definitions, counts_in
 from ...data.experience.deaths_and_exposure import parts_of, read
 from ...data.experience.discovery import Found, find_tables
 from ...data.reading import vocabulary
-from ...data.reading.figures import Notation
 from ...data.reading.layouts import cell_at, text_of
 from ...data.reading.named_columns import NamedColumns
+from ...data.reading.read_options import STATED, ReadOptions, takers
 from ...data.reading.records import refuse
 from ...data.reading.sheets import is_netcdf, shown
 from .assembly_files import as_table, cells_of
 from .open_groups import YEAR, added_up
 
-# Each term that a file can state: the attribute that holds it, and what is assumed if nothing does.
-_DEFINITIONS = {"age_definition": ("age_definition", "last"), "exposure": ("exposure_type", "central")}
 _FIGURES = ["measure", "sex", "year", "age", "value"]
-
-
-@dataclass(frozen=True)
-class Terms:
-    """How to read a file, in the words of `data.read`."""
-
-    population: str | None = None
-    sex: str | None = None
-    exposure: str | None = None
-    age_definition: str | None = None
-    open_age: int | None = None
-    decimal: str | None = None
-    dash: str | None = None
-    columns: Mapping[str, str | int] | str | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +42,7 @@ class Edition:
 class _Opened:
     name: str
     found: Found
-    terms: Terms
+    terms: ReadOptions
 
     @property
     def populations(self) -> set[str]:
@@ -73,40 +58,36 @@ class _Opened:
         return names
 
     def counts(self, **changes: Any) -> Counts:
-        terms = replace(self.terms, **changes)
-        notation, kept = Notation(terms.decimal, terms.dash), NamedColumns.parse(terms.columns).kept
-        asked = Asked(notation, terms.population, terms.sex, terms.exposure, terms.age_definition, kept)
-        return counts_in(self.found, asked)
+        return counts_in(self.found, replace(self.terms, **changes))
 
     def describes(self, term: str) -> bool:
         return term != "exposure" or any("exposure" in table.measures for table in self.found.tables)
 
     def states(self, term: str) -> bool:
         try:
-            return _DEFINITIONS[term][0] in self.counts().attrs
+            return STATED[term][0] in self.counts().attrs
         except InputError:
             # It may need this very term. Any other fault is met again when it is read in earnest.
             return False
 
 
-def read_editions(files: Sequence[Any], shared: Terms) -> tuple[list[Edition], dict[str, Any]]:
+def read_editions(files: Sequence[Any], shared: ReadOptions) -> tuple[list[Edition], dict[str, Any]]:
     """Each file's figures, and the population and definitions that they all have."""
     opened = _open_all([_with_terms(file) for file in files], shared)
     population = _shared_population(opened, shared.population)
     for term in ("population", "sex", "decimal", "dash"):
         opened = _given(opened, term, population if term == "population" else getattr(shared, term), opened)
-    for term in _DEFINITIONS:
+    for term in STATED:
         if (value := getattr(shared, term)) is not None:
             free = [own for own in opened if own.describes(term) and getattr(own.terms, term) is None]
-            # If all of them speak for themselves, it can only be meant to override them.
-            opened = _given(opened, term, value, [own for own in free if not own.states(term)] or free)
+            opened = _given(opened, term, value, takers(free, methodcaller("states", term)))
     editions = [_edition(own, shared.open_age) for own in opened]
     if shared.open_age is not None and not any("open_age" in edition.attrs for edition in editions):
         raise InputError(f"The open age must be a file's top age, and none ends at {shared.open_age}.")
     _require_one_kind_of_sex(editions)
 
     attrs = {"population": population} if population else {}
-    for term, (name, usual) in _DEFINITIONS.items():
+    for term, (name, usual) in STATED.items():
         described = [edition for edition, own in zip(editions, opened, strict=True) if own.describes(term)]
         attrs |= _shared_definition(described, term, name, usual)
     for edition, own in zip(editions, opened, strict=True):
@@ -115,17 +96,17 @@ def read_editions(files: Sequence[Any], shared: Terms) -> tuple[list[Edition], d
     return [_with_top_age_settled(edition, editions) for edition in editions], attrs
 
 
-def _with_terms(file: Any) -> tuple[Any, Terms]:
+def _with_terms(file: Any) -> tuple[Any, ReadOptions]:
     source, own = file if isinstance(file, tuple) and len(file) == 2 else (file, {})
     if not isinstance(source, str | PathLike | pd.DataFrame) or not isinstance(own, Mapping):
         raise InputError(f"Each file must be a path, a DataFrame or (file, options); got {type(file).__name__}.")
-    known = [field.name for field in fields(Terms)]
+    known = [field.name for field in fields(ReadOptions)]
     for name in own.keys() - set(known):
         raise InputError(f"A file's options are {', '.join(known)}; got {name!r}.{did_you_mean(name, known)}")
-    return source, Terms(**own)
+    return source, ReadOptions(**own)
 
 
-def _open_all(sources: list[tuple[Any, Terms]], shared: Terms) -> list[_Opened]:
+def _open_all(sources: list[tuple[Any, ReadOptions]], shared: ReadOptions) -> list[_Opened]:
     """Column names that are aimed at no file are for the files that have them."""
     opened, misfits, fitted = [], [], False
     for source, terms in sources:
@@ -148,7 +129,7 @@ def _open_all(sources: list[tuple[Any, Terms]], shared: Terms) -> list[_Opened]:
     return opened
 
 
-def _open(source: Any, terms: Terms) -> _Opened:
+def _open(source: Any, terms: ReadOptions) -> _Opened:
     named = NamedColumns.parse(terms.columns)
     if not is_netcdf(source):
         found = find_tables(parts_of(source, None, None), named)
@@ -164,11 +145,11 @@ def _open(source: Any, terms: Terms) -> _Opened:
     return _Opened(shown(source), Found(tables, []), terms)
 
 
-def _given(opened: list[_Opened], term: str, value: Any, takers: list[_Opened]) -> list[_Opened]:
-    """The files, with this term set for those of the takers that have none of their own."""
+def _given(opened: list[_Opened], term: str, value: Any, taking: list[_Opened]) -> list[_Opened]:
+    """The files, with this term set for those of the `taking` that have none of their own."""
     return [
         replace(own, terms=replace(own.terms, **{term: value}))
-        if own in takers and getattr(own.terms, term) is None
+        if own in taking and getattr(own.terms, term) is None
         else own
         for own in opened
     ]
@@ -214,7 +195,7 @@ def _edition(opened: _Opened, shared_open_age: int | None) -> Edition:
             raise InputError(f"{opened.name} has no figures for {sex} lives.")
         records = records[records["sex"].isin([sex, ""])].assign(sex=sex)
     attrs = dict(counts.attrs)
-    for term, (name, _) in _DEFINITIONS.items():
+    for term, (name, _) in STATED.items():
         if (value := getattr(terms, term)) is not None:
             attrs[name] = CONVERTED.get(value, value)
 

@@ -1,0 +1,128 @@
+"""How a file is read, and the one rule for which files an option is about."""
+
+import os
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+from ...core import parsing
+from ...core.errors import InputError
+from ...core.requests import a_file, row, rows_of, updated
+from ...core.unused import taking, warn_unused
+from ...core.wording import Option
+
+T = TypeVar("T")
+# What a file can state for itself: each option, with the attribute that holds it and what is assumed otherwise.
+STATED = {"age_definition": ("age_definition", "last"), "exposure": ("exposure_type", "central")}
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """How one source is read, in the words of `data.read`."""
+
+    population: str | None = row("NAME", "Which population of the file (the ONS workbook also has UK), or its name.")
+    exposure: str | None = row(
+        "central|initial|january", "Overrides what the file says; january is for populations on 1 January."
+    )
+    age_definition: str | None = row("last|nearest|next", "Overrides what the file says.")
+    open_age: int | None = row("AGE", "The top age is an open group, though a plain number.", parsing.whole)
+    decimal: str | None = row("point|comma", "What marks decimals, if a file is ambiguous.")
+    dash: str | None = row("zero|missing", "What a dash in place of a figure means.")
+    columns: Mapping[str, str | int] | str | None = row(
+        "ROLE=NAME,...", "Which column is which, as year=Yr,age=x,deaths=D,exposure=E."
+    )
+    sex: str | None = None
+
+
+NAMES = tuple(rows_of(ReadOptions))
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One value of a reading option: for one file, or with none for any that does not speak for itself."""
+
+    name: str
+    value: str
+    file: Path | None = None
+
+    @property
+    def option(self) -> Option:
+        return Option(self.name, self.spelt(Path()) if self.file else None)
+
+    def spelt(self, folder: Path) -> str:
+        """As it is typed in this folder."""
+        return self.value if self.file is None else f"{relative(self.file, folder)}={self.value}"
+
+
+@dataclass(frozen=True)
+class Readings:
+    """The reading options of a whole job. Each is VALUE or FILE=VALUE, and may repeat."""
+
+    entries: tuple[Entry, ...] = ()
+
+    def updated(self, typed: Mapping[str, Any], folder: Path = Path()) -> "Readings":
+        """With these options in the place of any of the same name."""
+        entries = [entry for entry in self.entries if entry.name not in typed]
+        for name, values in typed.items():
+            if name not in NAMES:
+                raise InputError(f"{name!r} is not a reading option. They are {', '.join(NAMES)}.")
+            listed = values if isinstance(values, list | tuple) else [] if values is None else [values]
+            entries += [_entry(name, value, folder) for value in listed]
+        return Readings(tuple(sorted(entries, key=lambda entry: NAMES.index(entry.name))))
+
+    def offer(self) -> None:
+        """Within `shared_options`, warn of each entry unless some file is read with it."""
+        for entry in self.entries:
+            reason = "that file is not among those that it can describe" if entry.file else _NO_FILE
+            warn_unused(reason, entry.option)
+
+    def shared(self, name: str) -> Entry | None:
+        """The last value that names no file; of `columns`, all of them together."""
+        values = [entry.value for entry in self.entries if entry.name == name and entry.file is None]
+        return Entry(name, ",".join(values) if name == "columns" else values[-1]) if values else None
+
+    def aimed(self, name: str, paths: Sequence[Any]) -> Entry | None:
+        """The last value that names one of these files."""
+        real = {os.path.realpath(path) for path in paths if isinstance(path, str | os.PathLike)}
+        entries = [e for e in self.entries if e.name == name and e.file and os.path.realpath(e.file) in real]
+        return entries[-1] if entries else None
+
+    @contextmanager
+    def of(
+        self, paths: Sequence[Any], names: Collection[str] = NAMES, shared: Collection[str] = NAMES
+    ) -> Iterator[ReadOptions]:
+        """These options of one source: the values that name its files, or else those of the `shared` that name none."""
+        found = [self.aimed(name, paths) or (self.shared(name) if name in shared else None) for name in names]
+        entries = [entry for entry in found if entry]
+        with taking(**{entry.name: entry.option for entry in entries}):
+            yield updated(ReadOptions(), {entry.name: entry.value for entry in entries})
+
+
+_NO_FILE = "no file that it describes is read"
+
+
+def takers(sources: Sequence[T], speaks_for_itself: Callable[[T], bool]) -> list[T]:
+    """The sources that a shared value is for. If all of them speak for themselves, it can only be meant to override."""
+    return [source for source in sources if not speaks_for_itself(source)] or list(sources)
+
+
+def relative(path: Path, folder: Path) -> str:
+    """A file's name as seen from a folder, in a form that every system reads."""
+    try:
+        return Path(os.path.relpath(path, folder)).as_posix()
+    except ValueError:  # Windows has no way from one drive to another.
+        return path.as_posix()
+
+
+def _entry(name: str, typed: Any, folder: Path) -> Entry:
+    if name == "columns" and isinstance(typed, Mapping):
+        typed = ",".join(f"{role}={column}" for role, column in typed.items())
+    text = str(typed)
+    for at in (k for k, letter in enumerate(text[:-1]) if letter == "=" and k):
+        file, value = a_file(text[:at], folder), text[at + 1 :]
+        # In deaths=D, "deaths" is a role even if a folder has that name.
+        if os.path.exists(file) and (name != "columns" or "=" in value.partition(",")[0]):
+            return Entry(name, value, file)
+    return Entry(name, text)

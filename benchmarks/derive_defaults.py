@@ -12,7 +12,7 @@ import xarray as xr
 import mortlab.projector
 from mortlab import data, pipelines
 from mortlab.core.datasets import SEXES
-from mortlab.pipelines.annual.planning import Request, planned
+from mortlab.pipelines.annual.planning import RefreshRequest, planned
 from mortlab.pipelines.annual.recipes import RECIPES, Recipe
 from mortlab.projector.later_defaults import FILE
 
@@ -43,7 +43,7 @@ def assembled(folder: Path) -> dict[str, xr.Dataset]:
 
 def terms_of(experience: xr.Dataset, recipe: Recipe, smoothing: float) -> xr.Dataset:
     """One fit's yearly falls in log m by age, by year and by cohort, and its last year's level."""
-    plan = planned(experience, Request(recipe=recipe.name, options={"smoothing": smoothing}))
+    plan = planned(experience, RefreshRequest(recipe=recipe.name, options={"smoothing": smoothing}))
     fit = plan.settings.fit(plan.experience)
     initial, parameters = plan.settings.initial_rates(fit), fit.parameters  # type: ignore[attr-defined]
     ages, last = parameters.age.values, int(parameters.year[-1])
@@ -67,7 +67,7 @@ def version_of(experience: xr.Dataset, recipe: Recipe, census: str) -> xr.Datase
     terms = xr.combine_nested(
         fits, ["smoothing", "sex"], data_vars="all", coords="minimal", compat="override", join="exact"
     )
-    label, *departures = planned(experience, Request(recipe=recipe.name)).notes
+    label, *departures = planned(experience, RefreshRequest(recipe=recipe.name)).notes
     if departures:
         raise SystemExit(f"The defaults must follow their recipe. {' '.join(departures)}")
     return terms.assign(

@@ -6,7 +6,7 @@ import xarray as xr
 
 import peers
 from mortlab import apc, data, leecarter, pipelines, projector, psplines, valuation
-from mortlab.pipelines.annual.planning import Request, planned
+from mortlab.pipelines.annual.planning import RefreshRequest, planned
 from mortlab.pipelines.library.sheet_recipes import library_names
 from scale import simulated
 from timing import medians, shown, table
@@ -14,7 +14,7 @@ from timing import medians, shown, table
 
 def later_recipe(ons: xr.Dataset) -> list[xr.Dataset]:
     """CMI_2019's initial rates on the workbook's last 41 years, which are as many cells as any version fits."""
-    plan = planned(ons, Request(recipe="CMI_2019", last_year=int(ons.year[-1])))
+    plan = planned(ons, RefreshRequest(recipe="CMI_2019", last_year=int(ons.year[-1])))
     return [plan.settings.initial_rates(plan.settings.fit(plan.experience.sel(sex=sex))) for sex in ons.sex.values]
 
 

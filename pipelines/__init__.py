@@ -7,8 +7,11 @@ from ..core.lazy import on_first_use
 if TYPE_CHECKING:
     from .annual.assembly import Assembly, assemble
     from .annual.refreshing import Refresh, refresh
+    from .basis.basis import Basis
+    from .basis.comparison import Comparison, compare
     from .models import fit
     from .names.by_name import project
+    from .names.families import projection_names
     from .research.backtesting import Backtest, backtest
     from .research.calibration import calibrate
     from .research.diagnostics import actual_over_expected, compare_improvements, crude_improvements, residuals_by
@@ -22,12 +25,15 @@ __all__ = [
     "FORECAST_ERRORS",
     "Assembly",
     "Backtest",
+    "Basis",
+    "Comparison",
     "ForecastError",
     "Refresh",
     "actual_over_expected",
     "assemble",
     "backtest",
     "calibrate",
+    "compare",
     "compare_improvements",
     "crude_improvements",
     "difference",
@@ -36,6 +42,7 @@ __all__ = [
     "improvement_intervals",
     "initial_rate_intervals",
     "project",
+    "projection_names",
     "refresh",
     "reproduce",
     "residuals_by",
@@ -51,6 +58,9 @@ __getattr__ = on_first_use(
         "annual.refreshing": "Refresh refresh",
         "names.by_name": "project",
         "validation.reproduction": "reproduce",
+        "basis.basis": "Basis",
+        "basis.comparison": "Comparison compare",
+        "names.families": "projection_names",
         "models": "fit",
         "research.backtesting": "Backtest backtest",
         "research.calibration": "calibrate",

@@ -10,11 +10,11 @@ from ...core.errors import InputError, ignored_warnings
 from ...core.pandemic import FIRST_YEAR as PANDEMIC_YEAR
 from .illustration import SampleBasis, default_base
 from .movement import Previous
-from .planning import Plan, Request, planned
+from .planning import Plan, RefreshRequest, planned
 from .recipes import LATEST_WEIGHTED, RECIPES
 
 
-def last_years_run(experience: xr.Dataset, request: Request, plan: Plan, basis: SampleBasis) -> Previous:
+def last_years_run(experience: xr.Dataset, request: RefreshRequest, plan: Plan, basis: SampleBasis) -> Previous:
     """By the version before, if this run is its version's own year; otherwise by this run's recipe, a year earlier.
 
     `basis` is what this run's options would have given that one.
@@ -28,6 +28,7 @@ def last_years_run(experience: xr.Dataset, request: Request, plan: Plan, basis: 
     # Whatever is wrong with this data is said by this year's run.
     with ignored_warnings():
         then = planned(experience, earlier)
+        by_recipe = planned(experience, RefreshRequest(earlier.recipe, earlier.pandemic, last_year=earlier.last_year))
         parts = [
             (labels, then.settings.initial_rates(then.settings.fit(part))) for labels, part in members(then.experience)
         ]
@@ -37,8 +38,6 @@ def last_years_run(experience: xr.Dataset, request: Request, plan: Plan, basis: 
                 year = initial.attrs["foundation_year"]
                 tables = [(labels, default_base(part, year)) for labels, part in members(then.experience)]
                 basis = replace(basis, base=combine(tables))
-    recipe_alone = Request(request.recipe, request.pandemic, last_year=request.last_year, method=request.method)
-    has_departures = any(value and value != getattr(recipe_alone, name) for name, value in vars(request).items())
-    departures = ", with the weights and settings that were chosen for this run," * has_departures
+    departures = ", with the weights and settings that were chosen for this run," * (then.notes != by_recipe.notes)
     described = f"{then.settings.recipe}'s recipe{departures} on the same data to {last - 1}"
     return Previous(initial, then.experience, basis, [], described, is_remade=True)

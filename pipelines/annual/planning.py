@@ -31,7 +31,7 @@ _ZERO_TO_AGE, _ZERO_FROM_AGE = 30, 110
 
 
 @dataclass(frozen=True)
-class Request:
+class RefreshRequest:
     """What the user has asked for. None leaves a choice to the recipe."""
 
     recipe: str | None = None
@@ -59,7 +59,7 @@ class Plan:
     allowance: Allowance
 
 
-def planned(experience: xr.Dataset, request: Request) -> Plan:
+def planned(experience: xr.Dataset, request: RefreshRequest) -> Plan:
     recipe, usual = _recipes(require(experience, "experience"), request)
     weights = {**recipe.year_weights, **(request.year_weights or {})}
     used = _later_scope(experience, recipe, request, weights) if recipe.is_later else _guide_scope(experience, request)
@@ -83,7 +83,7 @@ def planned(experience: xr.Dataset, request: Request) -> Plan:
     return plan if request.shock_years is None else _allowing_for_shocks(plan, request, recipe)
 
 
-def _allowing_for_shocks(plan: Plan, request: Request, recipe: Recipe) -> Plan:
+def _allowing_for_shocks(plan: Plan, request: RefreshRequest, recipe: Recipe) -> Plan:
     """A year whose weight the user has given keeps it."""
     one_of("shock_years", request.shock_years, ("auto",))
     if recipe.half_life:
@@ -102,7 +102,7 @@ def _allowing_for_shocks(plan: Plan, request: Request, recipe: Recipe) -> Plan:
     return Plan(experience, settings, [*plan.notes, *notes], plan.allowance)
 
 
-def _recipes(experience: xr.Dataset, request: Request) -> tuple[Recipe, Recipe]:
+def _recipes(experience: xr.Dataset, request: RefreshRequest) -> tuple[Recipe, Recipe]:
     """The recipe to follow, and the row of the table that it was made from."""
     pandemic = request.pandemic and one_of("pandemic", request.pandemic, ("weights", "overlay"))
     usual = recipe_named(request.recipe) if request.recipe else LATEST_OVERLAID if pandemic == "overlay" else CMI_2009
@@ -127,11 +127,13 @@ def _recipes(experience: xr.Dataset, request: Request) -> tuple[Recipe, Recipe]:
     return recipe, usual
 
 
-def _guide_scope(experience: xr.Dataset, request: Request) -> xr.Dataset:
+def _guide_scope(experience: xr.Dataset, request: RefreshRequest) -> xr.Dataset:
     return scope(experience, request.ages, request.first_year, request.last_year)
 
 
-def _later_scope(experience: xr.Dataset, recipe: Recipe, request: Request, weights: Mapping[int, float]) -> xr.Dataset:
+def _later_scope(
+    experience: xr.Dataset, recipe: Recipe, request: RefreshRequest, weights: Mapping[int, float]
+) -> xr.Dataset:
     """The recipe's ages and years. Last years that have no weight need no data."""
     last = limits.whole("The last year", request.last_year or recipe.last_year, *limits.YEARS)
     held = labels_of(experience, "year")
@@ -159,7 +161,7 @@ def _last_with_data(experience: xr.Dataset) -> int:
     return int(experience.year.where(has_data, 0).max())
 
 
-def _settings(used: xr.Dataset, recipe: Recipe, request: Request) -> Settings:
+def _settings(used: xr.Dataset, recipe: Recipe, request: RefreshRequest) -> Settings:
     method = model_name(request.method or recipe.method)
     ages, first = (int(used.age[0]), int(used.age[-1])), int(used.year[0])
     split, options = split_options(request.split, request.step_back, recipe.step_back), dict(request.options)

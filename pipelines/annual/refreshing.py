@@ -21,7 +21,7 @@ from .illustration import SampleBasis
 from .last_year import last_years_run
 from .movement import REVISED, Previous, changed_settings, load_previous
 from .one_population import refresh_member
-from .planning import Request, planned
+from .planning import RefreshRequest, planned
 from .recipes import CMI_2009
 from .settings import Settings
 from .shocks import shocks_of
@@ -209,7 +209,7 @@ def refresh(
     >>> pipelines.refresh(data.denmark(), paths=0)
     <refresh: Denmark to 2012, foundation 2010>
     """
-    request = Request(
+    request = RefreshRequest(
         recipe=recipe,
         pandemic=pandemic,
         half_life=half_life,

@@ -1,14 +1,24 @@
 """A command's --help, with its options grouped by subject and the common ones first."""
 
+from collections.abc import Iterable
 from typing import Any
 
 from typer.core import TyperCommand
 
+from ...core.requests import rows_of
+from ...valuation.pension_terms import PensionTerms
+from ..basis.table_request import options_of
+
+
+def _flags(names: Iterable[str]) -> str:
+    return " ".join(names).replace("_", "-")
+
+
 _COMMON = {
     "refresh": "out recipe last-year previous sex shock-years force",
-    "project": "sex long-term defaults data out report force csv",
-    "value": "base date ages interest sex long-term defaults level csv",
-    "compare": "sex long-term data members base date interest chart csv",
+    "project": "basis sex long-term defaults data out report force csv",
+    "value": "basis base date ages interest sex long-term defaults level csv",
+    "compare": "sex long-term data ages members base date interest chart csv",
     "fit": "sex ages years horizon out report force",
     "diagnose": "sex against base projection age-band year-band csv",
     "backtest": "models origins horizon ages sex long-term chart csv",
@@ -16,9 +26,9 @@ _COMMON = {
 }
 _SUBJECTS = {
     "What to value": "ages value-ages years period curtate survival-to points model-points grid",
-    "The pension": "deferred vesting-age frequency approximation arrears escalation escalation-timing guarantee "
-    "deferred-base deferred-interest",
-    "A spouse": "spouse-base spouse-share spouse-age-gap spouse-projection lives",
+    "The pension": _flags(rows_of(PensionTerms)),
+    "A spouse": f"{_flags(options_of('spouse_base'))} spouse-share spouse-age-gap spouse-projection lives",
+    "The table before vesting": _flags(options_of("deferred_base")),
     "A scheme": "members member-columns date-order",
     "Intervals": "intervals level error last-data-year calibrate",
     "Random draws": "bootstrap paths replicates seed",
@@ -31,10 +41,10 @@ _SUBJECTS = {
     "MP scales": "scale cohort-share jump-off-year",
     "An imported projection": "sheet projection-column kind",
     "The values shown": "",
-    "The base table": "base base-date base-period base-sheet base-column extend-base",
+    "The base table": _flags(options_of("base")),
     "Dates and conventions": "date interest timing timing-date old-age-scenario",
     "Reading files": "population exposure age-definition open-age decimal dash columns",
-    "Output": "out report chart components rebase save-parameters residuals force csv verbose",
+    "Output": "out report chart components rebase save-parameters save-basis residuals force csv verbose",
     "Running": "jobs scheduler",
 }
 # A refresh's --ages are those that it fits, and its basis moves none of its rates.

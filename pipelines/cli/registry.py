@@ -11,9 +11,15 @@ from typing import Annotated, Any
 
 import typer
 
-from . import ledger, terminal
+from ...core.errors import MortlabError
+from ...core.unused import shared_options
+from ...core.wording import spelt_by
+from . import terminal
 from .help_groups import GroupedCommand
+from .options.from_rows import Flags
 
+# It returns any exit status but 0.
+Command = Callable[..., int | None]
 # Each command's module and function.
 PLACES = {
     "refresh": "commands.refresh_command.refresh",
@@ -22,18 +28,18 @@ PLACES = {
     "compare": "commands.compare_command.compare",
     "fit": "commands.fit_command.fit",
     "check": "commands.check_command.check",
-    "diagnose": "commands.check_command.diagnose",
-    "reproduce": "commands.backtest_command.reproduce",
+    "diagnose": "commands.diagnose_command.diagnose",
+    "reproduce": "commands.reproduce_command.reproduce",
     "backtest": "commands.backtest_command.backtest",
-    "sensitivity": "commands.backtest_command.sensitivity",
-    "list": "commands.check_command.list_names",
-    "download": "commands.assemble_command.download",
+    "sensitivity": "commands.sensitivity_command.sensitivity",
+    "list": "commands.list_command.list_names",
+    "download": "commands.download_command.download",
     "assemble": "commands.assemble_command.assemble",
     "explore": "commands.explore_command.explore",
 }
 
 
-def function_of(command: str) -> Callable[..., None]:
+def function_of(command: str) -> Command:
     module, _, function = PLACES[command].rpartition(".")
     return getattr(import_module(f".{module}", __package__), function)
 
@@ -74,29 +80,30 @@ def _top(
     """
 
 
-def _register(app: typer.Typer, name: str, command: Callable[..., None]) -> None:
-    """Add a command. An argument that is a dataclass stands for its fields, so commands can share options."""
+def _register(app: typer.Typer, name: str, command: Command) -> None:
+    """Add a command. A parameter that is a dataclass, or has `Flags`, stands for many, which commands can share."""
     groups: dict[str, Any] = {}
-    flat = [inspect.Parameter("context", inspect.Parameter.KEYWORD_ONLY, annotation=typer.Context)]
+    flat: list[inspect.Parameter] = []
     for parameter in inspect.signature(command).parameters.values():
-        if dataclasses.is_dataclass(parameter.annotation):
-            groups[parameter.name] = parameter.annotation
-            flat += inspect.signature(parameter.annotation).parameters.values()  # type: ignore[arg-type]
+        group = getattr(parameter.annotation, "__metadata__", [parameter.annotation])[0]
+        if isinstance(group, Flags):
+            groups[parameter.name] = group.gathered
+            flat += group.parameters()
+        elif isinstance(group, type) and dataclasses.is_dataclass(group):
+            groups[parameter.name] = functools.partial(_gathered, group)
+            flat += inspect.signature(group).parameters.values()
         else:
             flat.append(parameter)
 
     @functools.wraps(command)
-    def run(context: typer.Context, **given: Any) -> None:
-        from ...core.errors import MortlabError
-        from ...core.wording import spelt_by
-
+    def run(**typed: Any) -> None:
         with warnings.catch_warnings(), spelt_by(terminal.as_flag):
             terminal.show_warnings()
             try:
-                with ledger.kept(_typed(context), own=inspect.signature(command).parameters.keys() - groups.keys()):
-                    for key, group in groups.items():
-                        given[key] = group(**{field.name: given.pop(field.name) for field in dataclasses.fields(group)})
-                    command(**given)
+                gathered = {key: gather(typed) for key, gather in groups.items()}
+                with shared_options():
+                    status = command(**typed, **gathered)
+                raise typer.Exit(status or 0)
             except MortlabError as error:
                 print(f"Error: {error}", file=sys.stderr)
                 raise typer.Exit(2) from None
@@ -114,11 +121,5 @@ def _register(app: typer.Typer, name: str, command: Callable[..., None]) -> None
     app.command(name, cls=GroupedCommand, short_help=str(command.__doc__).partition("\n")[0])(run)
 
 
-def _typed(context: typer.Context) -> dict[str, str]:
-    """The flags on the command line, whatever their values: each one's name, and its spelling."""
-    typed = {}
-    for parameter in context.command.params:
-        source = context.get_parameter_source(str(parameter.name))
-        if source is not None and source.name == "COMMANDLINE":
-            typed[str(parameter.name)] = parameter.opts[0]
-    return typed
+def _gathered(group: Any, typed: dict[str, Any]) -> Any:
+    return group(**{field.name: typed.pop(field.name) for field in dataclasses.fields(group)})

@@ -42,13 +42,8 @@ def say(text: str = "", csv: bool = False) -> None:
 def say_once(text: str) -> None:
     """A remark on standard error, however often the command comes to it."""
     if text not in _shown:
-        count_as_shown(text)
+        _shown.add(text)
         say(text, csv=True)
-
-
-def count_as_shown(text: str) -> None:
-    """Keep this out of the notes: it is said in another way."""
-    _shown.add(text)
 
 
 def notes(lines: Iterable[str], csv: bool = False, verbose: bool = False) -> None:

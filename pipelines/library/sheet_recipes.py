@@ -39,7 +39,7 @@ class MissingData(InputError):
 
 
 @dataclass(frozen=True)
-class Recipe:
+class SheetRecipe:
     model: str
     sex: str
     dataset: str
@@ -57,20 +57,20 @@ class Recipe:
 
 
 RECIPES = (
-    Recipe("PSAP", "male", "Ass", (22, 90), 4),
-    Recipe("PSAP", "male", "ONS_EW", (23, 89), 6, until=2003),
-    Recipe("PSAP", "male", "ONS_EW", (24, 89), 5),
-    Recipe("PSAP", "female", "ONS_EW", (23, 89), 6),
-    Recipe("PSAC", "male", "Ass", (21, 90), 3),
-    Recipe("PSAC", "male", "ONS_EW", (21, 89), 4),
-    Recipe("PSAC", "female", "ONS_EW", (24, 89), 5),
-    Recipe("LC", "male", "Ass", (20, 90)),
-    Recipe("LC", "male", "ONS_EW", (20, 89)),
-    Recipe("LC", "female", "ONS_EW", (20, 89)),
+    SheetRecipe("PSAP", "male", "Ass", (22, 90), 4),
+    SheetRecipe("PSAP", "male", "ONS_EW", (23, 89), 6, until=2003),
+    SheetRecipe("PSAP", "male", "ONS_EW", (24, 89), 5),
+    SheetRecipe("PSAP", "female", "ONS_EW", (23, 89), 6),
+    SheetRecipe("PSAC", "male", "Ass", (21, 90), 3),
+    SheetRecipe("PSAC", "male", "ONS_EW", (21, 89), 4),
+    SheetRecipe("PSAC", "female", "ONS_EW", (24, 89), 5),
+    SheetRecipe("LC", "male", "Ass", (20, 90)),
+    SheetRecipe("LC", "male", "ONS_EW", (20, 89)),
+    SheetRecipe("LC", "female", "ONS_EW", (20, 89)),
 )
 
 
-def find(stem: str, year: int) -> Recipe:
+def find(stem: str, year: int) -> SheetRecipe:
     for recipe in RECIPES:
         if recipe.stem.lower() == stem.lower() and year <= recipe.until:
             return recipe
@@ -89,7 +89,7 @@ def matching(datasets: Sequence[xr.Dataset], dataset: str, sex: str | None = Non
 
 
 def rebuild_sheet(
-    recipe: Recipe,
+    recipe: SheetRecipe,
     year: int,
     percentile: float | None,
     datasets: Sequence[xr.Dataset],
@@ -135,7 +135,7 @@ def rebuild_sheet(
 
 
 def _experience_for(
-    recipe: Recipe, name: str, year: int, datasets: Sequence[xr.Dataset], ages: tuple[int, int] | None
+    recipe: SheetRecipe, name: str, year: int, datasets: Sequence[xr.Dataset], ages: tuple[int, int] | None
 ) -> tuple[xr.Dataset, list[str]]:
     population, departures = POPULATIONS[recipe.dataset], []
     experience = matching(datasets, recipe.dataset, recipe.sex)

@@ -1,41 +1,28 @@
 """Any projection by its name."""
 
-from collections.abc import Iterator, Sequence
-from functools import cache, partial
+from collections.abc import Sequence
+from os import PathLike
 from typing import Any
 
 import xarray as xr
 
-from ... import projector
 from ...core import parallel
-from ...core.errors import InputError, one_of
+from ...core.errors import InputError
 from ...core.fitting.randomness import Seed
-from ...core.many_fits import each_fit
-from ...core.unused import warn_unused
-from ...core.wording import Option
-from ...data.experience.selection import pick_sex
+from ...core.requests import but, updated
+from ...core.unused import known_as, shared_options
+from ...data.reading.read_options import NAMES as READING
+from ...data.reading.read_options import Readings
 from ...data.reading.sheets import Source
-from ...data.reading.vocabulary import parse_sex
-from ...projector.earlier import CALIBRATED, COHORT_ENDS
-from ...projector.us_scales import PUBLISHED, VERSIONS
-from ..annual.recipes import recipe_named
-from ..library import sheet_recipes
-from ..library.cohort_recipe import cohort_from
-from .grammar import Base, Minimum, Node, Splice, parse
-from .scale_names import scale_name, scale_projection
-from .version_names import Bracket, later_projection
-
-_ONS_VARIANTS = {"p": "Principal", "h": "HLE", "l": "LLE"}
-# Working Paper 27 names no country: its males are those of England, Wales and Northern Ireland.
-_ONS_COUNTRIES = {"male": "EWNI", "female": "UK"}
-SHIPPED, FROM_DATA = "shipped", "data"
-NOT_A_COHORT = "only an interim cohort whose name gives no profile takes one"
-NOT_A_COPY = "only MP-2021 is read from your own copy"
-NOT_BOOTSTRAPPED = "only a Lee-Carter percentile is bootstrapped"
+from .cohort_names import SHIPPED
+from .family import Inputs
+from .projection_request import ProjectionRequest
+from .resolver import fields_taken, resolve
+from .sheet_names import REPLICATES
 
 
 def project(
-    name: str,
+    name: str | int | PathLike[str] | xr.Dataset,
     experience: xr.Dataset | Sequence[xr.Dataset] = (),
     *,
     sex: str | None = None,
@@ -47,13 +34,15 @@ def project(
     progress: parallel.Progress = None,
     cohort_profile: str | None = None,
     scale: Source | xr.Dataset | None = None,
+    **settings: Any,
 ) -> xr.Dataset:
     """The projection that a CMI name stands for, as mortlab rebuilds it.
 
     Parameters
     ----------
-    name : str
-        Such as "CMI_2022_M [1.5%]", "PSAC_Male_ONS_EW_2005_97.5" or "Average(MC_LC)_1.5% minimum".
+    name : str, int, path or xarray.Dataset
+        Such as "CMI_2022_M [1.5%]", "PSAC_Male_ONS_EW_2005_97.5" or "Average(MC_LC)_1.5% minimum"; or a file to import,
+        a pymort id, a refresh's folder, or a dataset of initial rates, a forecast or a projection.
     experience : xarray.Dataset or sequence of them, optional
         For P-spline and Lee-Carter names: one dataset, or several to choose from by population. ONS names otherwise use
         the downloaded workbook. Names from CMI_2016 on are fitted to it if it is given, and otherwise use the shipped
@@ -78,6 +67,8 @@ def project(
         the library's annuities, or that of `experience`.
     scale : path, DataFrame or xarray.Dataset, optional
         Your copy of MP-2021, which pymort lacks.
+    **settings
+        Any other key of a basis's [projection], such as `long_term="1.5%"`, `sheet="Males"` or `minimum="1%"`.
 
     Returns
     -------
@@ -97,140 +88,17 @@ def project(
     >>> pipelines.project("Average(MC_LC)_1.5% minimum").attrs["name"]
     '(50% Medium Cohort_50% Long Cohort)_1.5% minimum (reconstruction)'
     """
-    datasets = [experience] if isinstance(experience, xr.Dataset) else list(experience)
-    departures: dict[str, Any] = {"ages": ages, "knot_spacing": knot_spacing}
-    run: dict[str, Any] = {"replicates": replicates, "seed": seed, "executor": executor, "progress": progress}
-    tree = parse(name)
-    if not needs_data(tree) and any(value is not None for value in departures.values()):
+    readings = Readings().updated({option: settings.pop(option) for option in READING if option in settings})
+    arguments = {"name": name, "sex": sex, "fit_ages": ages, "knot_spacing": knot_spacing, "scale": scale}
+    arguments |= {"data": experience if isinstance(experience, xr.Dataset) else list(experience)}
+    arguments |= {"cohort_profile": cohort_profile, "replicates": None if replicates == REPLICATES else replicates}
+    request = but(updated(ProjectionRequest(), arguments | settings), seed=None if seed == 0 else seed)
+    taken = fields_taken(request)
+    if "fit_ages" not in taken and (ages is not None or knot_spacing is not None):
         raise InputError(f"{name} is not fitted to data by a library recipe, so has no ages or knots to change.")
-    profile = _profile(tree, cohort_profile)
-    if not needs_own_copy(tree):
-        warn_unused(NOT_A_COPY, scale=scale)
-    for_scales = datasets if has_mp_scale(tree) and not takes_data(tree) else []
-    if not takes_data(tree) and profile != FROM_DATA and not for_scales:
-        unless = f', unless cohort_profile="{FROM_DATA}"' * has_cohort(tree)
-        warn_unused(f"{name} is not fitted to data{unless}", experience=bool(datasets))
-    if not needs_bootstrap(tree):
-        warn_unused(NOT_BOOTSTRAPPED, replicates=replicates != 1000, seed=seed != 0, executor=executor)
-
-    @cache
-    def build(node: Node) -> xr.Dataset:
-        if isinstance(node, Minimum):
-            return projector.minimum(build(node.of), node.rate)
-        if isinstance(node, Splice):
-            return projector.splice(build(node.first), build(node.then), after=node.after)
-        if not isinstance(node, Base):
-            parts = [build(part) for part in node.parts]
-            return projector.blend(parts, node.shares) if parts[1:] else projector.percentage(parts[0], *node.shares)
-        if node.kind == "library":
-            model, own_sex, dataset, year, level = map(str, node.fields)
-            recipe = sheet_recipes.find(f"{model}_{own_sex}_{dataset.upper().replace('ONS', 'ONS_EW')}", int(year))
-            percentile = None if level.lower() == "central" else float(level)
-            return sheet_recipes.rebuild_sheet(recipe, int(year), percentile, datasets, **departures, **run)
-        if node.kind == "scale":
-            spelt, own_sex, bracket = (field or "" for field in node.fields)
-            return scale_projection(scale_name(spelt), bracket, own_sex or sex, for_scales, scale)
-        if node.kind == "cohort":
-            return _cohort(node, profile, datasets, sex)
-        return _converged(node, sex, datasets) if node.kind == "cmi" else _without_data(node)
-
-    each_fit((_spelt(base), partial(build, base)) for base in _bases(tree))
-    projection = build(tree)
-    return projection if sex is None else pick_sex(projection, sex, projection.attrs["name"])
-
-
-def needs_data(node: Node) -> bool:
-    """Whether any part of a name is fitted to experience."""
-    return any(base.kind == "library" for base in _bases(node))
-
-
-def takes_data(node: Node) -> bool:
-    """Whether any part of a name is fitted to experience, or would be if it were given some."""
-    versions = [recipe_named(str(base.fields[0])) for base in _bases(node) if base.kind == "cmi"]
-    return needs_data(node) or any(recipe.is_later for recipe in versions)
-
-
-def needs_bootstrap(node: Node) -> bool:
-    """Whether any part of a name is a Lee-Carter percentile."""
-    sheets = [[str(field).lower() for field in base.fields] for base in _bases(node) if base.kind == "library"]
-    return any(model == "lc" and level != "central" for model, *_, level in sheets)
-
-
-def has_cohort(node: Node) -> bool:
-    """Whether any part of a name is an interim cohort projection whose profile the name leaves open."""
-    return any(base.kind == "cohort" and not base.fields[2] for base in _bases(node))
-
-
-def has_mp_scale(node: Node) -> bool:
-    """Whether any part of a name is an MP scale, which data would rebuild."""
-    return any(name in VERSIONS for name in _scales(node))
-
-
-def needs_own_copy(node: Node) -> bool:
-    """Whether any part of a name is a scale that pymort lacks."""
-    return any(name not in PUBLISHED for name in _scales(node))
-
-
-def _scales(node: Node) -> list[str]:
-    return [scale_name(str(base.fields[0])) for base in _bases(node) if base.kind == "scale"]
-
-
-def _bases(node: Node) -> Iterator[Base]:
-    if isinstance(node, Base):
-        yield node
-    elif isinstance(node, Minimum):
-        yield from _bases(node.of)
-    else:
-        for part in (node.first, node.then) if isinstance(node, Splice) else node.parts:
-            yield from _bases(part)
-
-
-def _spelt(base: Base) -> str:
-    return "_".join(filter(None, base.fields)) or base.kind
-
-
-def _profile(tree: Node, asked: str | None) -> str:
-    if asked is not None:
-        one_of("cohort_profile", asked, (SHIPPED, CALIBRATED, FROM_DATA))
-    if not has_cohort(tree):
-        warn_unused(NOT_A_COHORT, cohort_profile=asked)
-        return SHIPPED
-    return asked or SHIPPED
-
-
-def _cohort(node: Base, profile: str, datasets: Sequence[xr.Dataset], sex: str | None) -> xr.Dataset:
-    word, letter, calibrated = node.fields
-    length = next(length for length in COHORT_ENDS if length[0] == str(word or letter)[0].lower())
-    if calibrated or profile == CALIBRATED:
-        return projector.interim_cohort(length, profile=CALIBRATED)
-    return cohort_from(length, datasets, sex) if profile == FROM_DATA else projector.interim_cohort(length)
-
-
-def _converged(node: Base, sex: str | None, datasets: Sequence[xr.Dataset]) -> xr.Dataset:
-    version, letter, rate, sign, constant = (field or "" for field in node.fields)
-    recipe = recipe_named(version)
-    if not rate:
-        raise InputError(f'There is no default long-term rate. Put one in the name, as in "{recipe.name}_M [1.5%]".')
-    if rate.lower().startswith("advanced"):
-        raise InputError(f"An Advanced name does not hold its tables. Give them with {Option('parameters')}.")
-    addition = constant.lstrip("+") if sign != "-" else f"-{constant}".replace("--", "").replace("-+", "-")
-    named_sex = letter or sex
-    own_sex = parse_sex(named_sex) if named_sex else None
-    if recipe.is_later:
-        return later_projection(recipe, Bracket.parse(rate), addition or 0.0, own_sex, datasets)
-    if ";" in rate:
-        raise InputError(
-            f"CMI_2009's name holds the long-term rate alone; S, A and W came with CMI_2016. Got [{rate}]."
-        )
-    return projector.converge(projector.cmi_2009_defaults(own_sex), rate, constant=addition or 0.0)
-
-
-def _without_data(node: Base) -> xr.Dataset:
-    fields = [field or "" for field in node.fields]
-    if node.kind == "ons":
-        year, sex, country, variant = fields
-        group = f"{sex.capitalize()}_{country.upper() or _ONS_COUNTRIES[sex.lower()]}"
-        return projector.ons_projection(int(year), group, _ONS_VARIANTS[variant[0].lower()])
-    if node.kind == "92":
-        return projector.series_92()
-    return projector.flat(fields[0] if node.kind == "flat" else 0.0)
+    if "cohort_profile" in taken and cohort_profile is None:
+        # Unlike a basis's data, this function's has never changed an interim cohort unasked.
+        request = but(request, cohort_profile=SHIPPED)
+    with known_as(data="experience"), shared_options():
+        readings.offer()
+        return resolve(request, Inputs(readings, executor, progress))

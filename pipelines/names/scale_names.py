@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -14,14 +15,16 @@ from ...core.errors import InputError, spans, warn
 from ...core.fitting.cells import prepare
 from ...core.fitting.fits import single
 from ...core.fitting.shock_warning import judged
+from ...core.parsing import parse_share
 from ...core.rates import q_from_mu
-from ...core.unused import warn_unused
 from ...core.wording import Option, either
 from ...data.experience.selection import pick_sex
 from ...data.reading.sheets import Source
 from ...projector.us_scales import PUBLISHED, VERSIONS, as_the_soa_uses, published_scale
 from ..annual.shocks import shocks_of
 from ..library.sheet_recipes import MissingData
+from .family import Family, Inputs
+from .projection_request import ProjectionRequest
 
 _AGES, _AGES_NEEDED, _FIRST_YEAR = (15, 97), (20, 95), 1950
 _ORDER, _PENALTIES = 3, (400, 100)
@@ -32,6 +35,48 @@ _SETTINGS = {
     "cohort": r"\d+\.?\d* ?%",
     "jump-off": r"\d{4}",
 }
+
+
+@dataclass(frozen=True)
+class Scale(Family):
+    """An MP scale that stands alone, with no bracket, takes its assumptions from the request."""
+
+    title = "US and Canadian scales"
+    pattern = (
+        r"(?:scale[ _]?)?(MP[-_ ]?\d{4}|AA|BB|G2|CPM[-_ ]?B)(?:[ _](male|female|M|F)(?![a-z]))?(?: ?\[([^\]]*)\])?"
+    )
+    letters: str
+    sex: str
+    bracket: str
+
+    @classmethod
+    def examples(cls) -> Sequence[str]:
+        return [*PUBLISHED, "MP-2021", "MP-2020 [long-term 1%; periods 10,15; cohort 25%]"]
+
+    def takes(self, request: ProjectionRequest, inputs: Inputs) -> Sequence[str]:
+        name = scale_name(self.letters)
+        is_rebuilt = name in VERSIONS and inputs.has_spare(request)
+        fields = ["data"] if is_rebuilt else ["scale"] * (name not in PUBLISHED)
+        is_bare = name in VERSIONS and self.is_alone and not self.bracket
+        return [*fields, *(("long_term", "periods", "cohort_share", "jump_off_year") if is_bare else ())]
+
+    def build(self, request: ProjectionRequest, inputs: Inputs) -> xr.Dataset:
+        assumptions = assumptions_in(self.bracket) if self.bracket else _assumptions_of(request)
+        datasets = inputs.experience(request.data)
+        return scale_projection(scale_name(self.letters), assumptions, self.sex or request.sex, datasets, request.scale)
+
+
+def _assumptions_of(request: ProjectionRequest) -> dict[str, Any]:
+    if None in (request.periods or ()):
+        raise InputError(f"An MP scale needs both periods of convergence, as {Option('periods', '10,20')}.")
+    rate, share = request.long_term, request.cohort_share
+    assumptions = {
+        "long_term_rate": _rates_by_age(rate.replace(" ", "")) if isinstance(rate, str) else rate,
+        "periods": request.periods,
+        "cohort_share": None if share is None else parse_share(share, "The share of cohorts"),
+        "jump_off": request.jump_off_year,
+    }
+    return {name: value for name, value in assumptions.items() if value is not None}
 
 
 def scale_name(spelt: str) -> str:
@@ -57,7 +102,7 @@ def assumptions_in(bracket: str) -> dict[str, Any]:
     if "periods" in given:
         assumptions["periods"] = tuple(map(int, given["periods"].split(",")))
     if "cohort" in given:
-        assumptions["cohort_share"] = float(given["cohort"][:-1]) / 100
+        assumptions["cohort_share"] = parse_share(given["cohort"], "The share of cohorts")
     return assumptions | ({"jump_off": int(given["jump-off"])} if "jump-off" in given else {})
 
 
@@ -72,14 +117,16 @@ def _rates_by_age(text: str) -> str | dict[int, str]:
 
 
 def scale_projection(
-    name: str, bracket: str, sex: str | None, datasets: Sequence[xr.Dataset], scale: Source | xr.Dataset | None
+    name: str,
+    assumptions: dict[str, Any],
+    sex: str | None,
+    datasets: Sequence[xr.Dataset],
+    scale: Source | xr.Dataset | None,
 ) -> xr.Dataset:
     """The published scale, or the user's copy of it; with assumptions or data, what its recipe gives."""
-    assumptions = assumptions_in(bracket)
     if assumptions and name not in VERSIONS:
         raise InputError(f"{name} has no recipe, so no assumptions to change. The MP scales have.")
-    if datasets and name in VERSIONS:
-        warn_unused(f"{name} is rebuilt from data", scale=scale)
+    if datasets:
         return _rebuilt(name, assumptions, sex, datasets)
     if name in PUBLISHED:
         published = published_scale(name, sex)

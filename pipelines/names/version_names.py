@@ -1,8 +1,8 @@
-"""Names of CMI_2016 and its successors, such as CMI_2018_M [1.5%; S=7.5; A=0.5%]."""
+"""Names of the CMI's model and of mortlab's own, such as CMI_2018_M [1.5%; S=7.5; A=0.5%], or bare, as CMI_2018."""
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import xarray as xr
@@ -11,11 +11,18 @@ from ... import data, projector
 from ...core.datasets import noted, notes_of, population_of, sex_of
 from ...core.datasets.dimensions import combine, each_member
 from ...core.errors import InputError
-from ...core.parsing import parse_rate, percent
+from ...core.parsing import parse_rate, parse_share, percent
+from ...core.requests import but
+from ...core.unused import known_as
 from ...core.wording import Option
-from ...projector.later_defaults import shipped_versions
-from ..annual.recipes import Recipe
+from ...data.projections.redating import redated
+from ...data.reading.vocabulary import parse_sex
+from ...projector.later_defaults import shipped_as, shipped_versions
+from ..annual.recipes import CMI_2009, RECIPES, Recipe, recipe_named
 from ..library.sheet_recipes import MissingData, matching
+from .family import GAP, RATE, DataUse, Family, Inputs
+from .initial_rate_names import CONVERGING, converged
+from .projection_request import ProjectionRequest
 
 _EXAMPLE = "[1.5%; S=7.5; A=0.5%; W2022=50%]"
 
@@ -24,50 +31,101 @@ _EXAMPLE = "[1.5%; S=7.5; A=0.5%; W2022=50%]"
 class Bracket:
     """What stands between a name's square brackets."""
 
-    long_term_rate: str
-    smoothing: float | None
-    addition: str
-    year_weights: dict[int, float]
+    long_term: str | None = None
+    smoothing: float | None = None
+    addition: str | None = None
+    year_weights: dict[int, float] = field(default_factory=dict)
 
     @classmethod
     def parse(cls, text: str) -> "Bracket":
         rate, *settings = (part.strip() for part in text.split(";"))
+        if rate.lower().startswith("advanced"):
+            raise InputError(f"An Advanced name does not hold its tables. Give them with {Option('parameters')}.")
         given: dict[str, str] = {}
         for setting in settings:
             found = re.fullmatch(r"(S|A|W\d{4}) ?= ?([-+]?\d*\.?\d+ ?%?)", setting, re.IGNORECASE)
             if not found or found[1].upper() in given or (found[1] in "Ss" and setting.endswith("%")):
                 raise InputError(f"Cannot read {setting!r} in [{text}]. Give each setting once, as in {_EXAMPLE}.")
             given[found[1].upper()] = found[2].replace(" ", "")
-        weights = {int(key[1:]): _weight(key, value) for key, value in given.items() if key[0] == "W"}
-        return cls(rate, float(given["S"]) if "S" in given else None, given.get("A", "0"), weights)
+        weights = {int(key[1:]): parse_share(value, key, most=1) for key, value in given.items() if key[0] == "W"}
+        return cls(rate, float(given["S"]) if "S" in given else None, given.get("A"), weights)
 
 
-def later_projection(
-    recipe: Recipe, bracket: Bracket, constant: str | float, sex: str | None, datasets: Sequence[xr.Dataset]
+@dataclass(frozen=True)
+class Version(Family):
+    """A name with no bracket takes its settings from the request."""
+
+    title = "CMI_2009, rebuilt; its successors (reconstructions); and mortlab's own"
+    pattern = rf"((?:CMI|mortlab)[ _]?\d{{4}})(?:_([MF]))?(?: ?\[ ?([^\]]*?) ?\](?: ?([-+]) ?({RATE})(?!{GAP}min))?)?"
+    version: str
+    letter: str
+    bracket: str
+    sign: str
+    constant: str
+
+    @classmethod
+    def examples(cls) -> Sequence[str]:
+        others = ["CMI_2009_F [1.5%]", "CMI_2009 [1%] + 0.5%", "CMI_2023_F [1%; S=7.5; A=0.5%]"]
+        return [*(f"{name}_M [1.5%]" for name in RECIPES), *others]
+
+    @property
+    def recipe(self) -> Recipe:
+        return recipe_named(self.version)
+
+    @property
+    def data_use(self) -> DataUse:
+        return "none" if self.recipe is CMI_2009 else "taken"
+
+    def takes(self, request: ProjectionRequest, inputs: Inputs) -> Sequence[str]:
+        fields = ["data"] if self.data_use == "taken" else []
+        if not self.bracket:
+            fields += [*CONVERGING, *["smoothing"] * self.recipe.is_later]
+            fields += ["timing_date"] * (self.is_alone and inputs.timed)
+        return fields
+
+    def build(self, request: ProjectionRequest, inputs: Inputs) -> xr.Dataset:
+        recipe, weights = self.recipe, {}
+        if self.bracket:
+            bracket = self._bracket()
+            weights = {year: w for year, w in bracket.year_weights.items() if w != recipe.year_weights.get(year, 1)}
+            settings = {name: getattr(bracket, name) for name in ("long_term", "smoothing", "addition")}
+            request = but(request, **settings, constant=self._constant())
+        if request.long_term is None:
+            raise InputError(
+                f'There is no default long-term rate. Put one in the name, as in "{recipe.name}_M [1.5%]", or give '
+                f"{Option('long_term', '1.5%')}."
+            )
+        named_sex = self.letter or request.sex
+        sex = parse_sex(named_sex) if named_sex else None
+        initial = _initial_rates(recipe, request.smoothing, weights, sex, inputs.experience(request.data))
+        with known_as(date="timing_date"):
+            projection = converged(request, initial=redated(initial, request.timing_date))
+        is_named = request.data is None or shipped_as(initial)[0] or request.periods or request.timing_date
+        return projection if is_named else projection.assign_attrs(name=_name(recipe, request, weights, projection))
+
+    def _bracket(self) -> Bracket:
+        if not self.recipe.is_later and ";" in self.bracket:
+            raise InputError(
+                f"{self.recipe.name}'s name holds the long-term rate alone; S, A and W came with CMI_2016. "
+                f"Got [{self.bracket}]."
+            )
+        return Bracket.parse(self.bracket)
+
+    def _constant(self) -> float:
+        rate = parse_rate(self.constant or 0.0, "The constant addition")
+        return -rate if self.sign == "-" else rate
+
+
+def _initial_rates(
+    recipe: Recipe, smoothing: float | None, weights: dict[int, float], sex: str | None, datasets: Sequence[xr.Dataset]
 ) -> xr.Dataset:
-    """From the shipped defaults; or, given data, by the recipe."""
-    weights = {year: w for year, w in bracket.year_weights.items() if w != recipe.year_weights.get(year, 1)}
+    """The shipped defaults; or, given data, those that the recipe gives."""
     if datasets:
-        experience = _experience_for(recipe, datasets, sex)
-        initial = _derived(experience, recipe, bracket.smoothing, weights)
-    elif weights or recipe.name not in shipped_versions():
+        return _derived(_experience_for(recipe, datasets, sex), recipe, smoothing, weights)
+    if weights or (recipe is not CMI_2009 and recipe.name not in shipped_versions()):
         what = "with other year weights " if weights else ""
         raise MissingData(f"{recipe.name} {what}must be fitted afresh. Give deaths and exposure with {Option('data')}.")
-    else:
-        initial = projector.default_rates(recipe.name, sex, smoothing=bracket.smoothing)
-    projection = projector.converge(
-        initial, bracket.long_term_rate, constant=constant, initial_addition=bracket.addition
-    )
-    if "Advanced" not in projection.attrs["name"]:
-        return projection
-    return projection.assign_attrs(name=_name_on_own_data(recipe, bracket, weights, constant, projection))
-
-
-def _weight(key: str, text: str) -> float:
-    weight = float(text[:-1]) / 100 if text.endswith("%") else float(text)
-    if not 0 <= weight <= 1:
-        raise InputError(f"{key} must be from 0% to 100%; got {text}.")
-    return weight
+    return projector.default_rates(recipe.name, sex, smoothing=smoothing)
 
 
 def _experience_for(recipe: Recipe, datasets: Sequence[xr.Dataset], sex: str | None) -> xr.Dataset:
@@ -78,11 +136,11 @@ def _experience_for(recipe: Recipe, datasets: Sequence[xr.Dataset], sex: str | N
 
 
 def _derived(experience: xr.Dataset, recipe: Recipe, smoothing: float | None, weights: dict[int, float]) -> xr.Dataset:
-    from ..annual.planning import Request, planned
+    from ..annual.planning import RefreshRequest, planned
     from ..annual.shocks import shocks_of
 
     options = {} if smoothing is None else {"smoothing": smoothing}
-    plan = planned(experience, Request(recipe=recipe.name, year_weights=weights, options=options))
+    plan = planned(experience, RefreshRequest(recipe=recipe.name, year_weights=weights, options=options))
 
     def initial_rates(selection: dict[str, Any], part: xr.Dataset) -> xr.Dataset:
         initial = plan.settings.initial_rates(plan.settings.fit(part))
@@ -92,15 +150,15 @@ def _derived(experience: xr.Dataset, recipe: Recipe, smoothing: float | None, we
     return combine(each_member(plan.experience, initial_rates))
 
 
-def _name_on_own_data(
-    recipe: Recipe, bracket: Bracket, weights: dict[int, float], constant: str | float, projection: xr.Dataset
-) -> str:
-    addition, added = parse_rate(bracket.addition, "A"), parse_rate(constant, "The constant addition")
-    settings = [percent(parse_rate(bracket.long_term_rate, "The long-term rate"))]
-    settings += [f"S={bracket.smoothing:g}"] if bracket.smoothing not in (None, recipe.smoothing) else []
+def _name(recipe: Recipe, request: ProjectionRequest, weights: dict[int, float], projection: xr.Dataset) -> str:
+    """A version that is fitted to the user's data is named for its settings and that population."""
+    addition = parse_rate(request.addition or 0.0, "A")
+    constant = parse_rate(request.constant or 0.0, "The constant addition")
+    settings = [percent(parse_rate(request.long_term, "The long-term rate"))]
+    settings += [f"S={request.smoothing:g}"] if request.smoothing not in (None, recipe.smoothing) else []
     settings += [f"A={percent(addition)}"] if addition else []
     settings += [f"W{year}={percent(weight)}" for year, weight in sorted(weights.items())]
     letter = {"male": "_M", "female": "_F"}.get(sex_of(projection) or "", "")
-    ending = f" {'+' if added > 0 else '-'} {percent(abs(added))}" if added else ""
+    ending = f" {'+' if constant > 0 else '-'} {percent(abs(constant))}" if constant else ""
     ending += f" on {population_of(projection)}" + (" (reconstruction)" if not recipe.half_life else "")
     return f"{recipe.name}{letter} [{'; '.join(settings)}]{ending}"

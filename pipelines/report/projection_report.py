@@ -4,16 +4,40 @@ import datetime as dt
 
 import xarray as xr
 
-from ... import plots, valuation
-from ...core.datasets import BaseTableConventions, described, notes_of, youngest_published
-from ...core.errors import spans
-from ...core.parsing import percent
+from ... import data, plots, valuation
+from ...core.datasets import SEXES, BaseTableConventions, described, notes_of, sex_of, youngest_published
+from ...core.dates import DateLike, parse_date
+from ...core.errors import InputError, spans
+from ...core.parsing import parse_rate, percent
+from ...core.wording import Option
+from ...data.experience.selection import pick_sex
 from ...plots.style import basis_of
 from ...valuation.samples import POINTS
 from ..annual.illustration import in_words
 from .page import NOTES, Block, Notes, Section, chart, render
 from .plain_words import in_plain_words
 from .text_tables import pairs, table
+
+
+def illustrated(
+    projection: xr.Dataset, table: xr.Dataset | None, date: DateLike | None, interest: float | str
+) -> bytes:
+    """The report, on the Guide's table and in the year after the data unless others are given."""
+    sex = sex_of(projection) or (None if table is None else sex_of(table))
+    if sex is None and (table is None or "sex" in projection.dims or "sex" in table.dims):
+        raise InputError(f"A report is for one sex. Choose it with {Option('sex')}.")
+    first = int(projection.year[0])
+    if table is None:
+        # An illustration: the Guide's own table, moved into the projection's years if it lies before them.
+        table = data.base_table(
+            "S1PxA", sex=sex if sex in SEXES else "male", date=f"{first}-09-01" if first > 2002 else None
+        )
+    elif "sex" in table.dims:
+        table = pick_sex(table, str(sex), table.attrs["name"])
+    projection = projection.sel(sex=sex) if "sex" in projection.dims else projection
+    year = max(int(projection.attrs.get("last_data_year", 2006)) + 1, first + 1)
+    when = parse_date(date or f"{year}-07-01", "The calculation date")
+    return projection_report(projection, table, when, parse_rate(interest, "The interest rate"))
 
 
 def projection_report(projection: xr.Dataset, base: xr.Dataset, date: dt.date, interest: float) -> bytes:

@@ -21,6 +21,7 @@ from ...core.parsing import parse_rate
 from ...core.unused import warn_unused
 from ...core.wording import Option
 from ..models import fitter, model_name
+from .contenders import converging_from
 from .trials import CONVERGENCE, Trial
 
 _KEYS = ["population", "sex", "model"]
@@ -119,6 +120,7 @@ def backtest(
     intervals: str = "model",
     error: ForecastError | Mapping[str, ForecastError] | None = None,
     fit_ages: tuple[int, int] | None = None,
+    long_term_rate: float | str | None = None,
 ) -> Backtest:
     """Refit each model at each origin on the data up to it, and score its forecast.
 
@@ -129,7 +131,7 @@ def backtest(
     models : sequence of str, or dict, default ("lc", "apc", "m7", "psap")
         Names as for `pipelines.fit`; or labels with options, as `{"wide": {"model": "psap", "knot_spacing": 6}}`. The
         model "cmi" is the refresh and the projector; it needs `long_term_rate`, and takes `step_back` and a `method`:
-        "psac" by default, "apci" for the later recipes', or any other model.
+        "psac" by default, "apci" for the later recipes', or any other model. "cmi-apci" is short for that method.
     origins : sequence of int, optional
         Last data years. By default every second one of the ten that leave a full horizon.
     horizon : int, default 10
@@ -157,6 +159,8 @@ def backtest(
         For calibrated intervals: one for all the models, or one by label. By default, any that ship.
     fit_ages : (int, int), optional
         A wider range of ages to fit than the `ages` that are scored.
+    long_term_rate : float or str, optional
+        That of each model "cmi" whose options give none.
 
     Returns
     -------
@@ -181,7 +185,9 @@ def backtest(
     limits.whole("The horizon", horizon, 1, limits.HORIZON)
     age = limits.whole("The age of the expectation and annuity", age, ages[0], ages[1] - 1)
     specs = {name: dict(models[name]) if isinstance(models, Mapping) else {} for name in [*models]}
-    specs = {name: _checked({"model": name, **options}) for name, options in specs.items()}
+    specs = {name: _checked({"model": name, **options}, long_term_rate) for name, options in specs.items()}
+    if not any(spec["model"] == CONVERGENCE for spec in specs.values()):
+        warn_unused("it is for the model cmi", long_term_rate=long_term_rate)
     is_calibrated = one_of("intervals", intervals, ("model", "calibrated")) == "calibrated"
     errors = _errors(specs, error) if is_calibrated else dict.fromkeys(specs)
     if not is_calibrated:
@@ -261,21 +267,21 @@ def _errors(
     return errors
 
 
-def _checked(spec: dict[str, Any]) -> dict[str, Any]:
+def _checked(spec: dict[str, Any], long_term_rate: float | str | None) -> dict[str, Any]:
     options = {key: value for key, value in spec.items() if key != "model"}
-    if spec["model"].lower() != CONVERGENCE:
+    if (method := converging_from(spec["model"])) is None:
         fitter(spec["model"], **options)
         return {**spec, "model": model_name(spec["model"])}
-    if options.pop("long_term_rate", None) is None:
+    if (rate := options.pop("long_term_rate", long_term_rate)) is None:
         raise InputError(
             f"The model cmi has no default long-term rate. Give one, such as {Option('long_term', '1.5%')}."
         )
     options.pop("step_back", None)
-    method = model_name(options.pop("method", "psac"))
+    method = model_name(options.pop("method", method))
     fitter(method, **options)
     return {
         **spec,
         "model": CONVERGENCE,
         "method": method,
-        "long_term_rate": parse_rate(spec["long_term_rate"], "The long-term rate"),
+        "long_term_rate": parse_rate(rate, "The long-term rate"),
     }

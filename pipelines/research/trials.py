@@ -15,7 +15,7 @@ from ...core.fitting.cells import Cells, prepare
 from ...core.fitting.fits import single
 from ...core.fitting.forecast_error import ForecastError
 from ...core.rates import q_from_mu
-from ..annual.planning import Request, planned
+from ..annual.planning import RefreshRequest, planned
 from ..annual.shocks import shocks_of
 from ..models import fit
 
@@ -136,7 +136,7 @@ def _by_a_later_recipe(
     past: xr.Dataset, years: int, long_term_rate: float, step_back: int = 0, **options: Any
 ) -> Floats:
     origin, ages = int(past.year[-1]), past.age.values
-    request = Request(
+    request = RefreshRequest(
         recipe=_LATER_RECIPE, last_year=origin, ages=(ages[0], ages[-1]), step_back=step_back, options=options
     )
     plan = planned(past, request)

@@ -12,7 +12,20 @@ from support import ROOT
 RECORDS = sorted((ROOT / "tests/fixtures").glob("release_*/interface.json"))
 # These defaults are None so that a value that was given can be told from one that was not. None acts as the released
 # default did.
-MAY_BE_NONE = set()
+MAY_BE_NONE = {
+    (f"mortlab {command}", flag)
+    for command, flags in {
+        "value": "--interest --deferred --vesting-age --replicates --seed",
+        "project": "--interest --replicates --seed",
+        "compare": "--interest --deferred --vesting-age --replicates --seed",
+        "diagnose": "--replicates --seed",
+        "fit": "--interest --vesting-age --paths --seed --value-ages",
+        "refresh": "--method --step-back --paths",
+        "backtest": "--step-back --level --paths --seed",
+        "sensitivity": "--measure",
+    }.items()
+    for flag in flags.split()
+}
 
 
 def test_no_released_name_argument_or_flag_is_broken():

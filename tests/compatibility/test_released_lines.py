@@ -19,6 +19,12 @@ LINES, RECORDED = replay.lines_of(RELEASE), replay.recorded(RELEASE)
 # as a failure names them, and the reason. In ids and parts, * stands for any text. A corrected figure is no longer
 # pinned here, so needs a test of its own.
 INTENDED = [
+    ("value-later_version-idle", ["*"], "A bare version now reads --data, and this file is not as its flags say."),
+    (
+        "value-later_version_data",
+        ["run/unused", "header/Projection", "table/annuity", "table/expectation"],
+        "A bare version is fitted to --data, as the same version with its rate in brackets always was.",
+    ),
     (
         "refresh-*",
         ["table/age 2/previous", "*/Movement expectation/previous", "*/Movement annuity/previous"],

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from mortlab import pipelines, projector
 from mortlab.core import InputError, MortlabError, MortlabWarning
 from mortlab.pipelines.library.sheet_recipes import library_names
-from mortlab.pipelines.names.grammar import known_names, parse
+from mortlab.pipelines.names.grammar import parse
 
 
 @pytest.mark.parametrize(
@@ -37,7 +37,7 @@ def test_a_name_is_the_same_as_the_functions():
 
 def test_every_listed_name_parses():
     assert len(set(library_names())) == 42
-    assert all(parse(name) for names in known_names().values() for name in names)
+    assert all(parse(name) for names in pipelines.projection_names().values() for name in names)
 
 
 @pytest.mark.parametrize(

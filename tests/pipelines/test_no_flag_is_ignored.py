@@ -190,8 +190,13 @@ WH = "--form --weight-by"
 FORECAST, ERROR = "--jump-off --cohort-order", "--error --last-data-year"
 IN_THEIR_OWN_MODES = {"--then", "--after", "--cohort-profile", "--model-points", "--rebase", "--scale"}
 IN_THEIR_OWN_MODES |= set(f"{MP} {PAYING} {SPOUSE} {SCHEME} {WH} {FORECAST} {ERROR}".split())
+TABLE_KEYS = ("date", "period", "sheet", "column", "percentage", "age-rating")
 # It adds something only where there are notes of provenance, as test_notes.py tries.
 NOT_TRIED = {"--verbose"}
+# test_basis.py tries these, on files that suit them.
+OF_A_BASIS = {"--basis", "--save-basis", "--base-percentage", "--base-age-rating"}
+OF_A_BASIS |= {f"--{role}-base-{key}" for role in ("spouse", "deferred") for key in TABLE_KEYS}
+NOT_TRIED |= OF_A_BASIS
 PENSION = "--frequency 12 --escalation 1% --vesting-age 68 --spouse-base S1PFA"
 
 
@@ -230,7 +235,11 @@ CHOICES = {
     "parameters": Mode("--parameters basis.toml", UNREAD),
     "CMI name": Mode("'CMI_2009 [1%]'", UNREAD, CONVERGENCE),
     "later name": Mode("'CMI_2022 [1%]'", UNREAD.removeprefix("--data"), f"{CONVERGENCE} --data"),
-    "later version": Mode("CMI_2022 --long-term 1%", f"{UNREAD} --timing-date", "--defaults --parameters --to-year"),
+    "later version": Mode(
+        "CMI_2022 --long-term 1%",
+        f"{UNREAD.removeprefix('--data')} --timing-date",
+        "--defaults --parameters --to-year --data",
+    ),
     "earlier basis": Mode("'92 Series'", UNREAD, CONVERGENCE),
     "imported.nc": Mode("projection.nc", UNREAD, CONVERGENCE),
     "imported.xlsx": Mode("projections.xlsx --sheet First", FITTING, f"{CONVERGENCE} --decimal --projection-column"),
@@ -354,8 +363,10 @@ MODES = {
     "compare": {
         "names": Mode(
             "'92 Series' projection.nc --sex male",
-            f"{UNREAD} {HOLD} --timing-date --force {REPORTED} --deferred --vesting-age --timing {PAYING} {SPOUSE}",
+            f"{UNREAD} {HOLD} --timing-date --force {REPORTED} --deferred --vesting-age --timing {PAYING} {SPOUSE}"
+            " --ages",
             CONVERGENCE,
+            values={"--ages": "70"},
         ),
         "members": Mode(
             f"'92 Series' projection.nc {VALUED} --members members.csv --date-order day",
@@ -397,7 +408,7 @@ MODES = {
     "fit": {
         "psap": Mode(
             f"psap {MEN} --horizon 5 --out out/f.nc --force",
-            f"{UNVALUED} --vesting-age {PAYING} {SPOUSE}",
+            f"{UNVALUED} --deferred --vesting-age {PAYING} {SPOUSE}",
             f"{UNPAIRED} --smoothing --decimal --force",
         ),
         "wh": Mode(
@@ -665,7 +676,7 @@ def _quick(folder):
 @pytest.mark.parametrize("command", [command for command in COMMANDS if command != "explore"])
 def test_the_table_covers_every_flag(command):
     flags, modes = set(flags_of(command)), MODES[command].values()
-    assert flags <= set(VALUES)
+    assert flags <= set(VALUES) | OF_A_BASIS
     tried_alone = {flag for every in MODES.values() for mode in every.values() for flag in mode.only.split()}
     assert tried_alone >= IN_THEIR_OWN_MODES
     assert any(not mode.only for mode in modes)
@@ -691,7 +702,12 @@ def test_each_flag_takes_effect_or_is_named(command, name, folder, monkeypatch):
     assert warned.unused == set(mode.warned.split())
 
     expected, found = {}, {}
-    apart = IN_THEIR_OWN_MODES | NOT_TRIED | ({"--smoothing"} if "--then" in flags_of(command) else set())
+    apart = (
+        IN_THEIR_OWN_MODES
+        | NOT_TRIED
+        | ({"--force"} if command == "value" else set())
+        | ({"--smoothing"} if "--then" in flags_of(command) else set())
+    )
     for flag in set(mode.only.split() or set(flags_of(command)) - apart) - warned.unused:
         tried = outcome(with_flag(words, flag, values[flag]), plain.files if flag == "--force" else ())
         expected[flag] = "refused" if flag in mode.refused.split() else "takes effect"

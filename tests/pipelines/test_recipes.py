@@ -8,7 +8,7 @@ import pytest
 
 from mortlab import data, pipelines, projector, valuation
 from mortlab.core import InputError, MortlabWarning
-from mortlab.pipelines.annual.planning import Request, planned
+from mortlab.pipelines.annual.planning import RefreshRequest, planned
 from support import ONS_WORKBOOK, csv_of, run, shared, simulated
 
 pytestmark = pytest.mark.filterwarnings("ignore::mortlab.core.MortlabWarning")
@@ -31,7 +31,7 @@ def recent():
 
 
 def initial_by_recipe(experience, **request):
-    plan = planned(experience, Request(**request))
+    plan = planned(experience, RefreshRequest(**request))
     return plan.settings.initial_rates(plan.settings.fit(plan.experience))
 
 
@@ -67,7 +67,7 @@ def test_the_trials_results(version, sex, trial_data):
     ],
 )
 def test_a_recipe_fixes_its_years_weights_and_smoothing(recent, recipe, years, weights, smoothing):
-    plan = planned(recent, Request(recipe=recipe))
+    plan = planned(recent, RefreshRequest(recipe=recipe))
     fit = plan.settings.fit(plan.experience)
     assert (fit.settings["years"], fit.settings["ages"]) == (list(years), [20, 100])
     assert (fit.settings["smoothing"], fit.settings["zero_cohorts"]) == ([7, 9, smoothing, 7], [30, 110])

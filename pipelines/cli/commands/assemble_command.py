@@ -1,69 +1,32 @@
-"""mortlab download and assemble."""
+"""mortlab assemble."""
 
-import os
+from contextlib import ExitStack
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from .. import ledger, parsing, terminal
-from ..options.common import Csv, Force, Sex, Verbose, flag, text
-from ..options.data_options import Reading
+from ....core.requests import given
+from ....core.unused import warn_unused
+from .. import terminal
+from ..options.common import (
+    Csv,
+    Force,
+    Sex,
+    Verbose,
+    check_outputs,
+    flag,
+    text,
+)
+from ..options.reading_options import ReadingFlags, readings_of
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from ...annual.assembly import Assembly
 
+
 _FILES = "Oldest first; each has deaths, exposure or both. With none, those that `mortlab download` has fetched."
-
-
-class _ReadingByFile(Reading):
-    def terms(self, path: Path | None = None) -> dict[str, Any]:
-        """The values that name this file; with no file, those that name none."""
-        given = {name: self._aimed(name, [path]) if path else self._shared(name) for name in self.names()}
-        open_age = given["open_age"]
-        return given | {"open_age": None if open_age is None else parsing.whole(open_age, "--open-age")}
-
-
-def download(
-    url: Annotated[str | None, text("URL", "Fetch the 2015 workbook from here; with no --mirror, it alone.")] = None,
-    sha256: Annotated[
-        str | None, text("HASH", "The workbook's checksum, if it is another edition; with no --mirror, it alone.")
-    ] = None,
-    mirror: Annotated[str | None, text("FOLDER", "Take every file, under its own name, from this path or URL.")] = None,
-) -> None:
-    """Fetch the ONS deaths and population into your cache.
-
-    That is the 2015 workbook (England & Wales and UK, 1961-2014), whose path is printed, and the five later files
-    with which `mortlab assemble` takes England & Wales to 2024. Each is checked against a pinned checksum. The
-    addresses are those of public copies, and are untried. MORTLAB_CACHE moves the cache.
-
-    \b
-    Example:
-      mortlab download
-    """
-    from ....data.sources import downloads
-
-    workbook = downloads.cached_path()
-    cached = [workbook, *(workbook.with_name(file.name) for file in downloads.LATER_EDITIONS)]
-    before = _times_written(cached)
-    usual = downloads.URL if mirror is None else downloads.at_mirror(mirror, downloads.WORKBOOK)
-    path = downloads.download(usual if url is None else url, downloads.SHA256 if sha256 is None else sha256)
-    if _times_written(cached)[0] == before[0]:
-        ledger.unused("the cache already holds a good copy", "url")
-    if mirror or not (url or sha256):
-        held, wanted = len(downloads.download_later(mirror)), len(downloads.LATER_EDITIONS)
-        advice = "Next, run `mortlab assemble --out ew.csv`." if held == wanted else "Run this again for the rest."
-        terminal.say(f"The cache has the workbook and {held} of the {wanted} later files. {advice}", csv=True)
-        if held == wanted and _times_written(cached) == before:
-            ledger.unused("the cache already holds good copies", "mirror")
-    terminal.say("Source: Office for National Statistics, under the Open Government Licence v3.0.", csv=True)
-    print(path)
-
-
-def _times_written(paths: list[Path]) -> list[int | None]:
-    return [path.stat().st_mtime_ns if os.path.isfile(path) else None for path in paths]
 
 
 def assemble(
@@ -77,7 +40,7 @@ def assemble(
     csv: Csv = False,
     verbose: Verbose = False,
     *,
-    reading: _ReadingByFile,
+    reading: ReadingFlags,
 ) -> None:
     """Put one experience together from several publishers' files.
 
@@ -90,19 +53,18 @@ def assemble(
     """
     from ....core.datasets import notes_of
     from ....data.sources import downloads
-    from ....data.writing.atomic import check_free
     from ....data.writing.export import check_suffix
     from ...annual import assembly
 
-    ledger.unused("this command always prints every note", "verbose")
-    if out is None:
-        ledger.unused("no file is written", "force")
-    else:
+    warn_unused("this command always prints every note", verbose=verbose)
+    if out is not None:
         check_suffix(out)
-        check_free([out], force)
-    sources = [(path, reading.terms(path)) for path in files or downloads.ons_editions()]
-    with ledger.passing():
-        result = assembly.assemble(*sources, sex=sex, **reading.terms())
+    check_outputs(force, out)
+    readings, paths = readings_of(reading), files or downloads.ons_editions()
+    with ExitStack() as in_use:
+        each = [given(in_use.enter_context(readings.of([path], shared=()))) for path in paths]
+        shared = given(in_use.enter_context(readings.of([])))
+        result = assembly.assemble(*zip(paths, each, strict=True), sex=sex, **shared)
     if out is not None:
         result.save(out, force=force)
 

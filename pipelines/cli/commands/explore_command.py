@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from .. import parsing, terminal
+from ....core.errors import InputError
+from .. import terminal
 from ..options.common import flag, text
 
 if TYPE_CHECKING:
@@ -33,7 +34,7 @@ def explore(
       mortlab explore run ew.csv --basis official.xlsx
     """
     if find_spec("shiny") is None:
-        raise parsing.refuse('The page needs the extra mortlab[explore]. In a clone, run: pip install ".[explore]"')
+        raise InputError('The page needs the extra mortlab[explore]. In a clone, run: pip install ".[explore]"')
     import webbrowser
 
     from ....core import limits
@@ -44,14 +45,14 @@ def explore(
 
     for path in [*(data or []), *(basis or [])]:
         if not path.exists():
-            raise parsing.refuse(f"{path} does not exist.")
+            raise InputError(f"{path} does not exist.")
     folders = [path for path in data or [] if (path / DEFAULTS).exists()]
     files = [File(path, str(path)) for path in data or [] if path not in folders]
     shelf = _shelf([*folders, *(basis or [])])
     try:
         listener = socket.create_server((LOOPBACK, port))
     except OSError as error:
-        raise parsing.refuse(f"Port {port} cannot be used: {error.strerror}. Choose another with --port.") from None
+        raise InputError(f"Port {port} cannot be used: {error.strerror}. Choose another with --port.") from None
     with listener:
         address = f"http://{LOOPBACK}:{listener.getsockname()[1]}"
         print(f"mortlab is at {address}. Ctrl+C stops it.", flush=True)

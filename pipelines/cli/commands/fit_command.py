@@ -5,16 +5,23 @@ from typing import Annotated
 
 import typer
 
-from .. import ledger, parsing, terminal
+from ....core import parsing
+from ....core.errors import InputError
+from ....core.requests import but
+from ....core.unused import collected_uses, mark_used, warn_unused
+from .. import terminal
+from ..options.basis_options import (
+    PENSION_ROWS,
+    BaseFlags,
+    basis_of,
+    top_rows,
+)
 from ..options.common import (
     FORMULAS,
-    NO_FILE,
     Ages,
-    BaseTable,
     Csv,
     DataArgument,
     Force,
-    Interest,
     Modelling,
     Report,
     Running,
@@ -22,13 +29,16 @@ from ..options.common import (
     Sex,
     Verbose,
     Weighting,
+    check_outputs,
     flag,
     text,
 )
-from ..options.data_options import Reading
-from ..options.pension_options import Terms
+from ..options.from_rows import Flags, Given
+from ..options.reading_options import ReadingFlags, experience_in
 
 _SHOWN_YEARS = 30
+_PENSION = Flags(PENSION_ROWS | top_rows("interest"))
+_PATHS = 1000
 _FIT_ALONE = "it leaves the diagnostics as they are, and there is no --out, --report or --date"
 
 
@@ -51,21 +61,19 @@ def fit(
     bootstrap: Annotated[
         str | None, text("residual|poisson", "lc: bootstrap the paths, instead of simulating k alone.")
     ] = None,
-    paths: Annotated[int, typer.Option(metavar="N", help="Paths or replicates, for the report and the values.")] = 1000,
+    paths: Annotated[int | None, text("N", "Paths or replicates, for the report and the values. Default 1000.")] = None,
     date: Annotated[str | None, text("DATE", "With --base: give percentiles of values on this date.")] = None,
-    value_ages: Annotated[str, typer.Option(metavar="AGES", help="The ages of those values.")] = "65",
-    interest: Interest = "5%",
-    vesting_age: Annotated[int, text("AGE", "Pay no annuity before this age.")] = 0,
-    seed: Seed = 0,
+    value_ages: Annotated[str | None, text("AGES", "The ages of those values. Default 65.")] = None,
+    seed: Seed = None,
     force: Force = False,
     csv: Csv = False,
     verbose: Verbose = False,
     *,
     modelling: Modelling,
     weighting: Weighting,
-    base: BaseTable,
-    terms: Terms,
-    reading: Reading,
+    base: BaseFlags,
+    terms: Annotated[Given, _PENSION],
+    reading: ReadingFlags,
     running: Running,
 ) -> None:
     """Fit one model, and show its diagnostics.
@@ -85,62 +93,59 @@ def fit(
     from ....core.fitting.simulation import Simulation, check_run
     from ....data import correct_exposure as corrected
     from ....data import select
-    from ....data.writing.atomic import check_free, write_files
+    from ....data.writing.atomic import write_files
     from ....data.writing.export import check_suffix, file_content
     from ....leecarter import LeeCarterFit
     from ....valuation.pension import youngest_life
     from ... import models
-    from ...names.by_name import project
+    from ...basis.resolving import assumptions_of, one_job
     from ...research import diagnostics, intervals
 
     name, options, suffix = models.model_name(model), modelling.options(model), out and check_suffix(out)
-    check_free([path for path in (out, report) if path], force)
+    check_outputs(force, out, report)
+    if not (report or date):
+        warn_unused("paths are drawn only for --report, or for --base and --date", paths=paths, seed=seed)
+    paths, seed = _PATHS if paths is None else paths, seed or 0
     check_run(horizon or 0, paths)
     if residuals:
         one_of("--residuals", residuals, ("age", "year", "cohort"))
-    if (base.base is None) != (date is None):
-        raise parsing.refuse("Percentiles of values need both --base TABLE and --date DATE.")
+    if ("base" not in base) != (date is None):
+        raise InputError("Percentiles of values need both --base TABLE and --date DATE.")
     if bootstrap and (name != "lc" or not (report or date)):
-        raise parsing.refuse("--bootstrap is for lc, with --report or with --base and --date.")
+        raise InputError("--bootstrap is for lc, with --report or with --base and --date.")
     if spline := name in ("psap", "psac", "wh"):
         options |= {} if horizon is None else {"horizon": horizon}
     elif not out and not (report and horizon):
-        ledger.unused("no forecast of that length is written with --out or --report", "horizon")
+        warn_unused("no forecast of that length is written with --out or --report", horizon=horizon)
     if not date:
-        ledger.unused(
-            "it is for percentiles of values, which need --base and --date",
-            "value_ages",
-            "interest",
-            "vesting_age",
-            *vars(terms),
-        )
-    if not (report or date):
-        ledger.unused("paths are drawn only for --report, or for --base and --date", "paths", "seed")
-    ledger.explain("only --bootstrap spreads its work", "jobs", "scheduler")
-    whole = weighting.apply(reading.one(data, sex))
-    table = base.table(reading, sex, [whole])
+        warn_unused("it is for percentiles of values, which need --base and --date", value_ages=value_ages, **terms)
+    if not bootstrap:
+        warn_unused("only --bootstrap spreads its work", **vars(running))
+    basis = basis_of(None, None, base, reading, {"sex": sex, "date": date}, terms if date else {})
+    with collected_uses() as used:
+        whole = weighting.apply(experience_in(data, reading, sex))
+    is_alone = not (out or report or date)
+    mark_used(*(option for option in used if not (is_alone and option.name == "age_definition")))
     experience = select(
         corrected(whole) if correct_exposure else whole,
         ages=parsing.span(ages, "--ages"),
-        years=parsing.span(years, "--years"),
+        years=parsing.year_span(years, "--years"),
     )
     weighting.check_reach([experience])
-    if not (out or report or date):
-        ledger.unused(_FIT_ALONE, "age_definition", *(["overdispersion"] if "penalties" in options else []))
+    if is_alone:
+        overdispersion = modelling.overdispersion and "penalties" in options
+        warn_unused(_FIT_ALONE, age_definition=reading.get("age_definition"), overdispersion=overdispersion)
     if not (report or date or (out and horizon)):
-        ledger.unused(
-            "nothing is forecast without --report, --date, or --out with --horizon", "jump_off", "cohort_order"
-        )
-        options = {key: value for key, value in options.items() if key not in ("jump_off", "cohort_order")}
-    with ledger.passing(*vars(modelling)):
-        fitted = models.fit(name, experience, **options)
+        forecasting = {name: options.pop(name, None) for name in ("jump_off", "cohort_order")}
+        warn_unused("nothing is forecast without --report, --date, or --out with --horizon", **forecasting)
+    fitted = models.fit(name, experience, **options)
     members = list(fitted) if isinstance(fitted, FitSet) else [({}, fitted)]
     if (report or date) and len(members) > 1:
-        raise parsing.refuse("A report, and percentiles of values, are for one sex. Choose it with --sex.")
+        raise InputError("A report, and percentiles of values, are for one sex. Choose it with --sex.")
     only = members[0][1]
     horizon = only.settings["horizon"] if spline else horizon
     if (report or date) and min(experience.sizes["age"], experience.sizes["year"]) < 2:
-        raise parsing.refuse("A report, and percentiles of values, need more than one age and year. Use --out FILE.")
+        raise InputError("A report, and percentiles of values, need more than one age and year. Use --out FILE.")
 
     def simulate(years_ahead: int) -> Simulation:
         if not bootstrap or not isinstance(only, LeeCarterFit):
@@ -159,37 +164,33 @@ def fit(
         shown = min(horizon or _SHOWN_YEARS, _SHOWN_YEARS) if spline else horizon or _SHOWN_YEARS
         files[report] = fit_report(only, experience, simulate(shown))
     if residuals and csv and date:
-        ledger.unused("--csv prints one table, the percentiles of values", "residuals")
+        warn_unused("--csv prints one table, the percentiles of values", residuals=residuals)
     elif residuals:
-        frames = [diagnostics.residuals_by(own, residuals).assign(**labels) for labels, own in members]
+        frames = [diagnostics.residuals_by(member, residuals).assign(**labels) for labels, member in members]
         tables.append(
             (f"Residuals by {residuals}", pd.concat(frames), {"actual": ",.0f", "expected": ",.0f", "*": ".2f"})
         )
-    if table is not None and date is not None:
-        valued = parsing.wholes(value_ages, "--value-ages")
-        pension = terms.arguments(base, reading)
-        pension |= {"date": date, "interest": interest, "vesting_age": vesting_age}
-        if "spouse_base" in pension and terms.spouse_projection:
-            pension["spouse_projection"] = project(terms.spouse_projection)
-        youngest = youngest_life(valued, pension.get("spouse_age_gap"))
+    if date is not None:
+        valued = parsing.wholes(value_ages or "65", "--value-ages")
+        basis = but(basis, projection=but(basis.projection, data=(whole,)))
+        with one_job(basis) as inputs:
+            assumptions = assumptions_of(basis, inputs, projection=only.surface)
+        youngest = youngest_life(valued, basis.pension.spouse_age_gap)
         reach = parse_date(date, "The calculation date").year + 121 - youngest - int(experience.year[-1])
-        simulation = simulate(max(reach, 1))
-        with ledger.passing(*vars(terms)):
-            values = intervals.value_percentiles(simulation, table, ages=valued, **pension)
+        simulation, table = simulate(max(reach, 1)), assumptions.lives.base
+        values = intervals.value_percentiles(simulation, table, ages=valued, **assumptions.arguments())
         terminal.say(f"Annuities are {values.attrs['terms']}.", csv)
         frame = values.reset_coords(drop=True).to_dataframe(["age", "percentile"]).reset_index()
         caption = f"Values on {values.attrs['date']}, {values.attrs['base_table']}, ranked over {paths:,} paths"
         tables.append((caption, frame, {"percentile": "g", "*": ".3f"}))
     if files:
         write_files(files, force)
-    else:
-        ledger.unused(NO_FILE, "force")
 
     terminal.say(summary, csv)
     if csv and not tables:
         from ...research.diagnostics import fit_measures
 
-        tables.append(("", pd.DataFrame([{**labels, **fit_measures(own)} for labels, own in members]), {}))
+        tables.append(("", pd.DataFrame([{**labels, **fit_measures(member)} for labels, member in members]), {}))
     for caption, frame, formats in tables[-1:] if csv else tables:
         terminal.show(frame, formats, caption, csv)
     for path in files:

@@ -1,19 +1,36 @@
 """mortlab project."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
-from .. import ledger, parsing, terminal
-from ..options.choosing import Choice, Name
-from ..options.common import NO_FILE, BaseTable, Csv, Date, Force, Interest, Report, Running, Verbose, flag, text
-from ..options.data_options import Reading
-
-if TYPE_CHECKING:
-    import xarray as xr
+from ....core.errors import InputError
+from ....core.requests import given
+from ....core.unused import warn_unused
+from .. import terminal
+from ..options.basis_options import (
+    BaseFlags,
+    BasisFile,
+    DateAndInterest,
+    Name,
+    ProjectionFlags,
+    basis_of,
+)
+from ..options.common import (
+    Csv,
+    Force,
+    Report,
+    Running,
+    Verbose,
+    check_outputs,
+    flag,
+    text,
+)
+from ..options.reading_options import ReadingFlags
 
 
 def project(
     name: Name = None,
+    basis_file: BasisFile = None,
     out: Annotated[Path | None, text("FILE", "The .nc, .xlsx or .csv file to write.")] = None,
     report: Report = None,
     save_parameters: Annotated[Path | None, text("FILE.toml", "Also write the parameters, to use again.")] = None,
@@ -21,15 +38,14 @@ def project(
         Path | None, text("FILE", "Also write the projected age/period and cohort components.")
     ] = None,
     rebase: Annotated[bool, flag("--rebase", "Start at 100% in the year of the --base table.")] = False,
-    date: Date = None,
-    interest: Interest = "5%",
     force: Force = False,
     csv: Csv = False,
     verbose: Verbose = False,
     *,
-    choice: Choice,
-    base: BaseTable,
-    reading: Reading,
+    general: DateAndInterest,
+    choice: ProjectionFlags,
+    base: BaseFlags,
+    reading: ReadingFlags,
     running: Running,
 ) -> None:
     """Write one projection's improvements and reduction factors.
@@ -44,25 +60,29 @@ def project(
     """
     from .... import projector
     from ....core.datasets import notes_of
-    from ....data.writing.atomic import check_free, write_files
+    from ....data.writing.atomic import write_files
     from ....data.writing.export import check_suffix, file_content, long_table
     from ....projector.parameter_files import parameter_files
 
     targets = [path for path in (out, report, save_parameters, components) if path]
     if not targets and not csv:
-        raise parsing.refuse("Say where the projection goes: --out FILE, --report FILE.html or --csv.")
-    if rebase and vars(base)["base"] is None:
-        raise parsing.refuse("--rebase needs --base TABLE, whose year it starts from.")
+        raise InputError("Say where the projection goes: --out FILE, --report FILE.html or --csv.")
+    if rebase and "base" not in base and basis_file is None:
+        raise InputError("--rebase needs --base TABLE, whose year it starts from.")
     suffixes = {path: check_suffix(path) for path in (out, components) if path}
-    check_free(targets, force)
-    datasets = choice.datasets(reading)
+    check_outputs(force, *targets)
     if not (out or csv):
-        ledger.unused("it is for the table of --out or --csv", "rebase")
+        warn_unused("it is for the table of --out or --csv", rebase=rebase)
         rebase = False
-    needs_table = bool(report or rebase)
-    table_takes_data = needs_table and base.needs_experience
-    whole = choice.projection(name, datasets, reading, running, data_is_taken=table_takes_data)
-    table = base.table(reading, choice.sex, datasets() if table_takes_data else ()) if needs_table else None
+    if not report:
+        warn_unused("it is for the values in a --report", **general)
+    if not (report or rebase):
+        warn_unused("it is for --rebase, or for the values in a --report", **base)
+        base = {}
+    basis = basis_of(basis_file, name, general, choice, base, reading)
+    with running.job("Fitting") as job:
+        whole = basis.project(**job)
+    table = basis.base_table() if rebase or (report and basis.base) else None
     projection = projector.rebase(whole, table) if rebase and table is not None else whole
     files = {out: file_content(projection, suffixes[out])} if out else {}
     if components:
@@ -70,15 +90,12 @@ def project(
     if save_parameters:
         files |= parameter_files(whole, save_parameters)
     if report:
-        files[report] = _report(whole, table, date, interest)
-    else:
-        ledger.unused("it is for the values in a --report", "date", "interest")
-    if not needs_table:
-        ledger.unused("it is for --rebase, or for the values in a --report", *vars(base))
+        from ...report.projection_report import illustrated
+
+        warn_unused("a report's values are those of plain annuities", **given(basis.pension))
+        files[report] = illustrated(whole, table, basis.date, basis.interest)
     if files:
         write_files(files, force)
-    else:
-        ledger.unused(NO_FILE, "force")
 
     ages, years = projection.age.values, projection.year.values
     terminal.say(f"{projection.attrs['name']}: ages {ages[0]}-{ages[-1]}, years {years[0]}-{years[-1]}", csv)
@@ -87,28 +104,3 @@ def project(
         terminal.show(long_table(projection), csv=True)
     for path in files:
         terminal.say(f"Wrote {path}", csv)
-
-
-def _report(projection: "xr.Dataset", table: "xr.Dataset | None", date: str | None, interest: str) -> bytes:
-    from .... import data
-    from ....core.datasets import SEXES, sex_of
-    from ....core.dates import parse_date
-    from ....core.parsing import parse_rate
-    from ....data.experience.selection import pick_sex
-    from ...report.projection_report import projection_report
-
-    sex = sex_of(projection) or (None if table is None else sex_of(table))
-    if sex is None and (table is None or "sex" in projection.dims or "sex" in table.dims):
-        raise parsing.refuse("A report is for one sex. Choose it with --sex.")
-    first = int(projection.year[0])
-    if table is None:
-        # An illustration: the Guide's own table, moved into the projection's years if it lies before them.
-        table = data.base_table(
-            "S1PxA", sex=sex if sex in SEXES else "male", date=f"{first}-09-01" if first > 2002 else None
-        )
-    elif "sex" in table.dims:
-        table = pick_sex(table, str(sex), table.attrs["name"])
-    projection = projection.sel(sex=sex) if "sex" in projection.dims else projection
-    year = max(int(projection.attrs.get("last_data_year", 2006)) + 1, first + 1)
-    when = parse_date(date or f"{year}-07-01", "The calculation date")
-    return projection_report(projection, table, when, parse_rate(interest, "The interest rate"))

@@ -7,11 +7,16 @@ from typing import Annotated, Any
 
 import typer
 
-from .. import ledger, parsing, terminal
+from ....core import parsing
+from ....core.unused import taking, warn_unused
+from .. import terminal
+from ..options.basis_options import (
+    BaseFlags,
+    base_table_of,
+)
 from ..options.common import (
     FORMULAS,
     Ages,
-    BaseTable,
     Csv,
     DataArgument,
     Force,
@@ -23,7 +28,7 @@ from ..options.common import (
     flag,
     text,
 )
-from ..options.data_options import Reading
+from ..options.reading_options import ReadingFlags, experience_in
 
 
 def refresh(
@@ -49,15 +54,17 @@ def refresh(
     sex: Sex = None,
     ages: Ages = None,
     method: Annotated[
-        str, typer.Option(metavar="MODEL", help=f"Any model of `mortlab list`, or a formula. {FORMULAS}")
-    ] = "psac",
-    step_back: Annotated[int, typer.Option(metavar="YEARS", help="From the last year to the foundation year.")] = 2,
+        str | None, text("MODEL", f"Any model of `mortlab list`, or a formula. By default the recipe's. {FORMULAS}")
+    ] = None,
+    step_back: Annotated[
+        int | None, text("YEARS", "From the last year to the foundation year. Default 2, or from CMI_2016 0.")
+    ] = None,
     cohort_zero_to_age: Annotated[
         int | None, text("AGE", "Hold cohort terms at zero up to this age. Default 30.")
     ] = None,
     cohort_zero_oldest: Annotated[int | None, text("N", "Hold this many of the oldest cohorts at zero too.")] = None,
     correct_exposure: Annotated[bool, flag("--correct-exposure", "Mend anomalous exposures, and report it.")] = False,
-    paths: Annotated[int, typer.Option(metavar="N", help="Draws behind the intervals; 0 for none.")] = 500,
+    paths: Annotated[int | None, text("N", "Draws behind the intervals; 0 for none. Default 500.")] = None,
     force: Force = False,
     csv: Csv = False,
     verbose: Verbose = False,
@@ -69,10 +76,10 @@ def refresh(
     *,
     weighting: Weighting,
     modelling: Modelling,
-    base: BaseTable,
-    reading: Reading,
+    base: BaseFlags,
+    reading: ReadingFlags,
     running: Running,
-) -> None:
+) -> int:
     """Rebuild the default initial rates from deaths and exposures, with a report.
 
     With no DATA it uses the bundled Danish data.
@@ -95,50 +102,47 @@ def refresh(
     check_folder(out, force)
     is_later = recipe_named(recipe).is_later if recipe else pandemic == "overlay"
     # A recipe's weight for a year gives way to the user's, so those go to it apart from the data.
-    own_weights = is_later or pandemic is not None or shock_years is not None
-    experience = (replace(weighting, year_weight=None) if own_weights else weighting).apply(reading.one(data, sex))
-    method = "apci" if is_later and not ledger.is_typed("method") else method
-    chosen: dict[str, Any] = {"step_back": step_back} if ledger.is_typed("step_back") else {}
+    experience = replace(weighting, year_weight=None).apply(experience_in(data, reading, sex))
+    chosen: dict[str, Any] = {"method": method, "step_back": step_back, "paths": paths}
+    method = method or ("apci" if is_later else "psac")
     split = {"cohort_zero_to_age": cohort_zero_to_age, "cohort_zero_oldest": cohort_zero_oldest}
     if model_name(method) == "apci" and not is_later:
-        ledger.unused("APCI brings its own split into age/period and cohort", *split)
+        warn_unused("APCI brings its own split into age/period and cohort", **split)
         split = {}
-    table = base.table(reading, sex, [experience])
+    table = base_table_of(base, reading, sex, experience)
     is_free = running.executor is None and "sex" in experience.dims
     with (
         spare_core() if is_free else nullcontext() as spare,
         terminal.progress("Refreshing") as progress,
-        ledger.passing(year_weights="year_weight"),
+        taking(year_weights="year_weight"),
     ):
         result = refreshing.refresh(
             experience,
             last_year=last_year,
             first_year=first_year,
             ages=parsing.span(ages, "--ages"),
-            method=method,
             recipe=recipe,
             pandemic=pandemic,
             half_life=half_life,
             shock_years=shock_years,
-            year_weights=parsing.weights(weighting.year_weight, "--year-weight") if own_weights else None,
+            year_weights=weighting.parsed()["year"],
             correct_exposure=correct_exposure,
             previous=previous,
             base=table,
             long_term_rate=long_term,
             interest=interest,
             date=date,
-            paths=paths,
             split={name: value for name, value in split.items() if value is not None},
             executor=spare or running.executor,
             progress=progress,
-            **chosen,
+            **{name: value for name, value in chosen.items() if value is not None},
             **modelling.options(method),
         )
         result.save(out, force=force, executor=spare)
 
-    weighting.check_reach([result.experience])
-    if paths and result.intervals is None:
-        ledger.unused("only P-splines and Whittaker-Henderson have intervals", "paths")
+    replace(weighting, year_weight=None).check_reach([result.experience])
+    if result.intervals is None:
+        warn_unused("only P-splines and Whittaker-Henderson have intervals", paths=bool(paths))
     terminal.say(scope(result), csv)
     terminal.notes(notes_of(result.initial.attrs), csv, verbose)
     if csv:
@@ -155,5 +159,4 @@ def refresh(
             years = result.without_shock.attrs.get("years", "the shock")
             terminal.show(shock, SHOCK_FORMATS, f"{member.name}: with and without {years}")
     terminal.say(f"\nWrote {', '.join(name for name in NAMES if (out / name).exists())} in {out}", csv)
-    if result.failures:
-        raise typer.Exit(1)
+    return int(bool(result.failures))

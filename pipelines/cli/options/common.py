@@ -1,18 +1,21 @@
 """Groups of options that several commands share, and what each group does."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Executor
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, NoReturn
 
 from typer import Argument, Option
 
-from .. import ledger, parsing
+from ....core import parsing
+from ....core.errors import InputError
+from ....core.unused import taking, warn_unused
+from .. import terminal
 
 if TYPE_CHECKING:
     import xarray as xr
-
-    from .data_options import Reading
 
 
 def text(metavar: str, help: str, *names: str) -> Any:
@@ -28,23 +31,21 @@ DataArgument = Annotated[list[Path] | None, Argument(metavar="[DATA]...", help=_
 DataOption = Annotated[list[Path] | None, text("DATA", f"{_DATA} May repeat.", "--data")]
 Sex = Annotated[str | None, text("SEX", "male or female.")]
 Ages = Annotated[str | None, text("FROM-TO", "The ages to fit.")]
-Date = Annotated[str | None, text("DATE", "The calculation date, as 2009-07-01 or 01/07/2009.")]
 Csv = Annotated[bool, flag("--csv", "Print the table alone, unrounded.")]
 Verbose = Annotated[bool, flag("--verbose", "Also print the notes that say where the figures came from.")]
 Force = Annotated[bool, flag("--force", "Replace files that exist.")]
-Seed = Annotated[int, Option(metavar="N", help="Fixes the random draws.")]
-Interest = Annotated[str, Option(metavar="RATE", help="The annuities' rate of interest, as 5% or 0.05.")]
+Seed = Annotated[int | None, text("N", "Fixes the random draws. Default 0.")]
+Chart = Annotated[Path | None, text("FILE.png", "Also draw a chart.")]
 Report = Annotated[Path | None, text("FILE.html", "Also write a report with the charts.")]
 JumpOff = Annotated[
     str | None, text("fitted|observed|smoothed", "The rates that an index model's forecast starts from.")
 ]
 CohortOrder = Annotated[str | None, text("P,D,Q", "The ARIMA of a cohort index. Default 1,1,0.")]
-NO_FILE = "no file is written"
 FORMULAS = "A formula is run as Python code, so give only one that you trust."
 
 
 @dataclass(frozen=True)
-class Weighting(ledger.OptionGroup):
+class Weighting:
     year_weight: Annotated[list[str] | None, text("YEAR=W", "Weight calendar years, as 2020=0 or 2020-2021=0.")] = None
     cohort_weight: Annotated[list[str] | None, text("BORN=W", "Weight years of birth, as 1919=0.")] = None
     cell_weight: Annotated[list[str] | None, text("AGE:YEAR=W", "Weight one cell, as 84:1970=0.")] = None
@@ -52,28 +53,27 @@ class Weighting(ledger.OptionGroup):
     def apply(self, experience: "xr.Dataset") -> "xr.Dataset":
         from .... import data
 
-        return data.weighted(
-            experience,
-            years=parsing.weights(self.year_weight, "--year-weight"),
-            cohorts=parsing.weights(self.cohort_weight, "--cohort-weight"),
-            cells=parsing.weights(self.cell_weight, "--cell-weight"),
-        )
+        weights = self.parsed()
+        return data.weighted(experience, years=weights["year"], cohorts=weights["cohort"], cells=weights["cell"])
+
+    def parsed(self) -> dict[str, dict[Any, float]]:
+        return {
+            "year": parsing.weights(self.year_weight, "--year-weight"),
+            "cohort": parsing.weights(self.cohort_weight, "--cohort-weight"),
+            "cell": parsing.weights(self.cell_weight, "--cell-weight", of_cells=True),
+        }
 
     def check_reach(self, used: Sequence["xr.Dataset"]) -> None:
         """A flag has no effect if all its weights fall outside the ages and years that were used."""
         cells = {(age, year) for part in used for age in part.age.values for year in part.year.values}
-        reached = {
-            "year_weight": {year for _, year in cells},
-            "cohort_weight": {year - age for age, year in cells},
-            "cell_weight": cells,
-        }
-        for name, labels in reached.items():
-            if labels.isdisjoint(parsing.weights(getattr(self, name), parsing.flag_of(name))):
-                ledger.unused("it lies outside the ages and years that are used", name)
+        reached = {"year": {year for _, year in cells}, "cohort": {year - age for age, year in cells}, "cell": cells}
+        for by, weights in self.parsed().items():
+            if weights and reached[by].isdisjoint(weights):
+                warn_unused("it lies outside the ages and years that are used", **{f"{by}_weight": True})
 
 
 @dataclass(frozen=True)
-class Modelling(ledger.OptionGroup):
+class Modelling:
     knot_spacing: Annotated[str | None, text("YEARS", "P-splines: years between knots, or AGE,TIME. Default 4.")] = None
     penalties: Annotated[str | None, text("AGE,TIME", "P-splines and wh: fixed penalties.")] = None
     criterion: Annotated[
@@ -113,65 +113,45 @@ class Modelling(ledger.OptionGroup):
             "cohort_order": parsing.numbers(self.cohort_order, "--cohort-order", 3),
         }
         given = {name: value for name, value in given.items() if value is not None}
-        foreign = [parsing.flag_of(name) for name in given if name not in options_of(model)]
+        foreign = [f"--{name.replace('_', '-')}" for name in given if name not in options_of(model)]
         if foreign:
-            raise parsing.refuse(f"{', '.join(foreign)} does not apply to {model_name(model)}.")
+            raise InputError(f"{', '.join(foreign)} does not apply to {model_name(model)}.")
         if "penalties" in given:
-            ledger.unused("--penalties fixes the penalties", "criterion", "search")
+            warn_unused("--penalties fixes the penalties", criterion=self.criterion, search=self.search)
             return {name: value for name, value in given.items() if name not in ("criterion", "search")}
         return given
 
 
+class _Either(Executor):
+    """Stands for both flags. It is refused only if there turns out to be work to spread."""
+
+    def submit(self, *_: Any, **__: Any) -> NoReturn:
+        raise InputError("Give --jobs or --scheduler, not both.")
+
+
 @dataclass(frozen=True)
-class Running(ledger.OptionGroup):
+class Running:
     jobs: Annotated[int | None, text("N", "Run in this many local processes.")] = None
     scheduler: Annotated[str | None, text("ADDRESS", "Run on this Dask cluster (needs mortlab[dask]).")] = None
 
     @property
-    def executor(self) -> int | str | None:
-        if self.jobs is not None and self.scheduler is not None:
-            raise parsing.refuse("Give --jobs or --scheduler, not both.")
-        return self.scheduler or self.jobs
+    def executor(self) -> int | str | Executor | None:
+        return _Either() if self.jobs is not None and self.scheduler else self.scheduler or self.jobs
+
+    @contextmanager
+    def job(self, what: str) -> Iterator[dict[str, Any]]:
+        """The `executor` and `progress` of one call."""
+        with terminal.progress(what) as progress, taking(executor="scheduler" if self.scheduler else "jobs"):
+            yield {"executor": self.executor, "progress": progress}
+        if self.scheduler:
+            warn_unused("no work is spread", jobs=self.jobs)
 
 
-@dataclass(frozen=True)
-class BaseTable(ledger.OptionGroup):
-    base: Annotated[str | None, text("TABLE", "A base table: a name (S1PMA), a pymort id or a file.")] = None
-    base_date: Annotated[str | None, text("DATE", "The base table's date, if it has none or to override it.")] = None
-    base_period: Annotated[str | None, text("YEARS", "Which life table of a file, as 2005-2007 or 2016.")] = None
-    base_sheet: Annotated[str | None, text("NAME", "Which sheet of a workbook holds the base table.")] = None
-    base_column: Annotated[str | None, text("NAME", "Which table of several: its header or title.")] = None
-    extend_base: Annotated[bool, flag("--extend-base", "Close a table that ends below q = 1.")] = False
+def check_outputs(force: bool, *paths: Path | None) -> None:
+    """Before any work: these files can be written, or there is nothing to force."""
+    if any(paths):
+        from ....data.writing.atomic import check_free
 
-    @property
-    def needs_experience(self) -> bool:
-        """Whether the table is computed from deaths and exposure."""
-        from ....data.base_tables.loading import needs_experience
-
-        return needs_experience(self.base)
-
-    def table(
-        self, reading: "Reading", sex: str | None = None, datasets: Sequence["xr.Dataset"] = ()
-    ) -> "xr.Dataset | None":
-        from .... import data
-        from ...library.sheet_recipes import matching
-
-        if self.base is None:
-            if any(vars(self).values()):
-                raise parsing.refuse("The options for a base table need --base TABLE.")
-            return None
-        experience = None
-        if datasets and self.needs_experience:
-            experience = matching(datasets, "ONS_EW") or datasets[0]
-        with ledger.passing(period="base_period", extend="extend_base", sheet="base_sheet", column="base_column"):
-            return data.base_table(
-                self.base,
-                sex=sex,
-                date=self.base_date,
-                period=self.base_period,
-                extend=self.extend_base,
-                experience=experience,
-                sheet=self.base_sheet,
-                column=self.base_column,
-                decimal=reading.decimal_in(self.base),
-            )
+        check_free([path for path in paths if path], force)
+    else:
+        warn_unused("no file is written", force=force)

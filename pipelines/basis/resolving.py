@@ -1,0 +1,118 @@
+"""From a basis's settings to the datasets that it is valued on."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from ...core import parallel
+from ...core.datasets import name_of, sex_of
+from ...core.errors import InputError, MortlabWarning, warn
+from ...core.requests import but, given, rows_of
+from ...core.unused import mark_used, shared_options, taking, warn_unused
+from ...core.wording import Option, either
+from ...data.base_tables.loading import needs_experience
+from ...data.experience.selection import MissingSex
+from ...data.reading.sheets import Source
+from ...valuation.assumptions import Assumptions, other_sex
+from ...valuation.pension import Lives
+from ..names.family import Inputs
+from ..names.projection_request import ProjectionRequest
+from ..names.resolver import resolve, sharing_data
+from .basis_request import BasisRequest
+from .table_loading import load_table
+from .table_request import ROLES
+
+
+@contextmanager
+def one_job(
+    *bases: BasisRequest, executor: parallel.Executor = None, progress: parallel.Progress = None
+) -> Iterator[Inputs]:
+    """The inputs that these bases share. At the end, an option that none of their parts has used is warned of."""
+    requests = [request for basis in bases for request in (basis.projection, basis.spouse_projection) if request]
+    for_tables = [source for basis in bases if _tables_take_data(basis) for source in basis.projection.data or ()]
+    with shared_options():
+        for basis in bases:
+            basis.reading.offer()
+        yield sharing_data(Inputs(bases[0].reading, executor, progress, taken=tuple(for_tables)), *requests)
+
+
+def inputs_for(basis: BasisRequest, inputs: Inputs) -> Inputs:
+    """One basis's share in a job. Files that are read in another way are read again."""
+    shared = inputs if basis.reading == inputs.readings else replace(inputs, readings=basis.reading, _read={})
+    return replace(shared, timed=inputs.timed and basis.timing != "library")
+
+
+def _tables_take_data(basis: BasisRequest) -> bool:
+    return any(table and needs_experience(table.table) for table in (getattr(basis, role) for role in ROLES))
+
+
+def table_of(basis: BasisRequest, role: str, inputs: Inputs) -> xr.Dataset | None:
+    request = getattr(basis, role)
+    sex = basis.projection.sex if role == "base" else None
+    return request and load_table(request, role, inputs_for(basis, inputs), sex, basis.projection.data)
+
+
+def projection_of(basis: BasisRequest, inputs: Inputs) -> xr.Dataset:
+    return resolve(basis.projection, inputs_for(basis, inputs))
+
+
+def members_of(basis: BasisRequest, source: Source, columns: Any, date_order: str | None) -> pd.DataFrame:
+    from ...data.membership import members_in
+
+    with basis.reading.of([source], ["decimal"]) as reading, taking(columns="member_columns"):
+        return members_in(source, columns=columns, date_order=date_order, decimal=reading.decimal)
+
+
+def assumptions_of(basis: BasisRequest, inputs: Inputs, projection: xr.Dataset | None = None) -> Assumptions:
+    """The basis with its datasets. A `projection` in hand takes the place of the member's."""
+    if basis.base is None or basis.date is None:
+        needs = f"{either(str(Option('base', 'TABLE')), 'a base')} and {either(str(Option('date', 'DATE')), 'a date')}"
+        raise InputError(f"A valuation needs {needs}.")
+    base, spouse_base, deferred_base = (table_of(basis, role, inputs) for role in ROLES)
+    assert base is not None
+    is_resolved = projection is None
+    projection = projection_of(basis, inputs) if projection is None else projection
+    spouses = None
+    if spouse_base is None:
+        warn_unused("there is no spouse's base table", spouse_projection=basis.spouse_projection)
+    else:
+        sex = sex_of(spouse_base) or other_sex(sex_of(projection))
+        if basis.spouse_projection is not None:
+            spouses = _named_for_the_spouse(basis, sex, inputs_for(basis, inputs))
+        elif is_resolved:
+            spouses = _members_for_the_spouse(basis.projection, projection, sex, inputs_for(basis, inputs))
+    lives = Lives(projection, base, spouses, spouse_base, deferred_base)
+    cohort_or_period = "period" if basis.period else "cohort"
+    return Assumptions(
+        lives, basis.date, basis.interest, basis.pension, cohort_or_period, basis.timing, basis.old_age_scenario
+    )
+
+
+def _named_for_the_spouse(basis: BasisRequest, sex: str | None, inputs: Inputs) -> xr.Dataset:
+    assert basis.spouse_projection is not None
+    request, members = basis.spouse_projection, given(basis.projection)
+    # A setting that the member's projection shares has no effect only if it has none on either.
+    apart = [name for name in given(request) if name not in members and rows_of(request)[name].unless]
+    with taking(**{name: f"spouse_projection.{name}" for name in apart}):
+        projection = resolve(but(request, sex=request.sex or sex), inputs)
+    mark_used(Option("spouse_projection"))
+    return projection
+
+
+def _members_for_the_spouse(
+    request: ProjectionRequest, members: xr.Dataset, sex: str | None, inputs: Inputs
+) -> xr.Dataset | None:
+    """The member's projection for the other sex, where it has that."""
+    if sex is None or sex_of(members) in (None, sex):
+        return None
+    try:
+        return resolve(but(request, sex=sex), inputs)
+    except MissingSex:
+        remedy = either(str(Option("spouse_projection")), "spouse_projection=")
+        message = f"{name_of(members)} has no {sex} rates, so the spouse's are {sex_of(members)}. See {remedy}."
+        warn(message, MortlabWarning)
+        return None

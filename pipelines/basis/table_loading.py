@@ -1,0 +1,63 @@
+"""The one loader of a basis's tables."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from ... import data
+from ...core.errors import InputError, collected_warnings
+from ...core.requests import but
+from ...core.unused import taking
+from ...core.wording import renamed
+from ...data.base_tables.loading import UndatedTable, needs_experience
+from ..library.sheet_recipes import matching
+from ..names.family import Inputs
+from .table_request import ROLES, BaseTableRequest, option_of
+
+
+def load_table(
+    request: BaseTableRequest,
+    role: str,
+    inputs: Inputs,
+    sex: str | None = None,
+    sources: Sequence[Path | xr.Dataset] | None = None,
+) -> xr.Dataset:
+    """The table in this role. One that is computed from experience takes that of these sources."""
+    # A table of employees stops at retirement ages.
+    is_deferred = role == "deferred_base"
+    arguments: dict[str, Any] = {name: getattr(request, name) for name in ("date", "period", "sheet", "column")}
+    arguments |= {"percentage": request.percentage, "age_rating": request.age_rating}
+    options = {name: option_of(role, name) for name in (*arguments, "extend")}
+    in_messages = {option_of("base", name): option for name, option in options.items()}
+    try:
+        with inputs.readings.of([request.table], ["decimal"]) as reading, taking(**options), renamed(in_messages):
+            if needs_experience(request.table) and sources:
+                with taking("data"):
+                    datasets = inputs.experience(sources)
+                arguments["experience"] = matching(datasets, "ONS_EW") or datasets[0]
+            extend = request.extend or (is_deferred and _ends_early(request, inputs))
+            return data.base_table(request.table, sex=sex, extend=extend, decimal=reading.decimal, **arguments)
+    except InputError as error:
+        raise error if role == "base" else type(error)(f"{ROLES[role]}: {error}") from None
+
+
+def _ends_early(request: BaseTableRequest, inputs: Inputs) -> bool:
+    return isinstance(_fault(but(request, date=request.date or "2000-01-01"), inputs), InputError)
+
+
+def lacks_a_date(request: BaseTableRequest, inputs: Inputs) -> bool:
+    return isinstance(_fault(request, inputs), UndatedTable)
+
+
+def _fault(request: BaseTableRequest, inputs: Inputs) -> InputError | None:
+    """What would stop a table from loading. One that is computed from experience is dated and whole."""
+    if needs_experience(request.table):
+        return None
+    try:
+        with collected_warnings():
+            load_table(request, "base", inputs)
+    except InputError as error:
+        return error
+    return None

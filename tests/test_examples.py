@@ -13,7 +13,7 @@ from mortlab.pipelines.cli.app import COMMANDS
 from support import ONS_WORKBOOK, ROOT, csv_of, run, shared
 
 pytestmark = pytest.mark.filterwarnings("ignore::mortlab.core.MortlabWarning")
-PAGES = ["README.md", "docs/python.md", "docs/command-line.md", "docs/files.md", "docs/intervals.md"]
+PAGES = ["README.md", "docs/python.md", "docs/command-line.md", "docs/files.md", "docs/intervals.md", "docs/basis.md"]
 # The outside files that examples name.
 OUTSIDE = {
     "ons.xlsx": ONS_WORKBOOK,

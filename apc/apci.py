@@ -45,6 +45,13 @@ class APCIFit(LinearFit):
     def _terms(self, horizon: int) -> list[Term]:
         return _apci_terms(self._cells, horizon, self._half_life)
 
+    def _levels(self, horizon: int) -> dict[str, Floats]:
+        if self._half_life is None:
+            return super()._levels(horizon)
+        years = self._cells.years[0] + np.arange(self._cells.years.size + horizon)
+        overlay = self._coefficients["overlay"][:, None] * pandemic.remaining(years, self._half_life)
+        return {**super()._levels(horizon), "overlay": overlay}
+
     @property
     def surface(self) -> xr.Dataset:
         """`log_mu`, with its yearly fall as `age_period_improvement` plus `cohort_improvement` (age, year).
@@ -57,8 +64,7 @@ class APCIFit(LinearFit):
         parts = {"log_mu": self._log_mu, "age_period_improvement": age_period, "cohort_improvement": cohort}
         if self._half_life is None:
             return self._labelled(**parts)
-        overlay = self._coefficients["overlay"][:, None] * pandemic.remaining(self._cells.years, self._half_life)
-        return self._labelled(**parts, overlay=overlay).assign_coords(overlay_half_life=self._half_life)
+        return self._labelled(**parts, **self._levels(0)).assign_coords(overlay_half_life=self._half_life)
 
     def simulate(self, horizon: int, paths: int = 1000, *, seed: Seed = None) -> Simulation:
         """Random paths of the smoothed indexes, which leave out the variation that smoothing removed.

@@ -6,6 +6,8 @@ from .arrays import Floats, Ints
 from .errors import InputError
 
 FIRST_YEAR = 2020
+# The years whose deaths were plainly the pandemic's.
+YEARS = range(FIRST_YEAR, 2023)
 
 
 def remaining(years: Ints, half_life: float | Floats) -> Floats:

@@ -14,6 +14,12 @@ def q_from_mu(mu: Floats, age_definition: str) -> Floats:
     return -np.expm1(-mu)
 
 
+def shift_in_log_q(log_m: Floats, shift: Floats) -> Floats:
+    """What adding `shift` to log m adds to log q, where q = 1 - exp(-m)."""
+    before, after = (np.expm1(-np.exp(np.clip(values, -600, 600))) for values in (log_m, log_m + shift))
+    return np.asarray(np.log(after / before))
+
+
 def improvements(q: Floats) -> Floats:
     """r(x,t) = 1 - q(x,t)/q(x,t-1); missing in the first year. Works on reduction factors too."""
     rates = np.full(q.shape, np.nan)

@@ -5,7 +5,8 @@ from importlib.metadata import version
 from ..core.errors import InputError
 
 # 2: conventions are coordinates as well as attributes, and a refresh's folder has a manifest.
-FORMAT_VERSION = 2
+# 3: a projection or a forecast records its changes of level, and a base table the years that it pools.
+FORMAT_VERSION = 3
 
 
 def stamp() -> dict[str, int | str]:

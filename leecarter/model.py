@@ -145,7 +145,17 @@ class LeeCarterFit(Bilinear):
         attrs["settings"] = to_json(json.loads(attrs["settings"]) | {"bootstrap": method, "replicates": replicates})
         start = None if self._shift is None else self._log_mu[:, self._cells.last_weighted] + self._shift
         return Bootstrap(
-            self._cells, attrs, replicates, horizon, seed, np.vstack(a), np.vstack(b), np.vstack(k), method, start
+            self._cells,
+            attrs,
+            replicates,
+            horizon,
+            seed,
+            np.vstack(a),
+            np.vstack(b),
+            np.vstack(k),
+            method,
+            start,
+            _levels=self._levels(horizon),
         )
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from ..core.arrays import Floats
+from ..core.datasets.levels import JUMP_OFF
 from ..core.errors import ConvergenceError, MortlabWarning, warn
 from ..core.fitting.cells import Cells
 from ..core.fitting.poisson import deviance_residuals
@@ -98,10 +99,15 @@ class Bootstrap(Simulation):
 
     def _build(self, paths: slice, ages: slice) -> Floats:
         log_mu = self._a[paths, ages, None] + self._b[paths, ages, None] * self._k[paths, None, :]
-        if self._jump_off is not None:
-            shift = self._jump_off[ages] - log_mu[..., self._cells.last_weighted]
-            log_mu[..., self._cells.years.size :] += shift[..., None]
+        for level in self._levels_by_path(paths, ages).values():
+            log_mu += level
         return log_mu
+
+    def _levels_by_path(self, paths: slice, ages: slice = slice(None)) -> dict[str, Floats]:
+        if self._jump_off is None:
+            return {}
+        fitted = self._a[paths, ages] + self._b[paths, ages] * self._k[paths, self._cells.last_weighted, None]
+        return {JUMP_OFF: (self._jump_off[ages] - fitted)[..., None] * (self._years > self._cells.years[-1])}
 
     @property
     def parameters(self) -> xr.Dataset:

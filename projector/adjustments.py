@@ -1,4 +1,4 @@
-"""The library's adjustments, which act on yearly rates: percentages, blends, splices and minimums."""
+"""The library's adjustments, which act on the trend of yearly rates: percentages, blends, splices and minimums."""
 
 import json
 import math
@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from ..core import datasets, limits
+from ..core.arrays import Ints
 from ..core.datasets import (
     GRID,
     LIBRARY_OLDEST,
@@ -21,10 +22,12 @@ from ..core.datasets import (
     name_of,
     sex_of,
 )
-from ..core.datasets.projection import ERROR
+from ..core.datasets.levels import LEVEL_CHANGES, arises_in, level_in, levels_of, trend_of, with_levels
+from ..core.datasets.notes import HELD_AFTER
+from ..core.datasets.projection import ERROR, held_after
 from ..core.errors import InputError, MortlabWarning, warn
 from ..core.parsing import parse_rate, percent
-from ..data.projections.last_year_held import HELD_AFTER, HELD_NOTE, held
+from ..data.projections.last_year_held import HELD_NOTE, held
 
 _TAGS = (" (reconstruction)", " (rebuilt)")
 
@@ -35,6 +38,8 @@ _SHOCK = -0.03
 @member_by_member
 def minimum(projection: xr.Dataset, rate: float | str) -> xr.Dataset:
     """Raise every yearly improvement below `rate` to it, at all ages under 120 and in all years.
+
+    It acts on the trend alone: a pandemic overlay or a jump-off step stays whole.
 
     Parameters
     ----------
@@ -60,14 +65,14 @@ def minimum(projection: xr.Dataset, rate: float | str) -> xr.Dataset:
     '"92" Series_1% minimum'
     """
     floor = parse_rate(rate, "The minimum")
-    rates = _rates(projection)
-    raised = rates.clip(min=floor).where(rates.age < LIBRARY_OLDEST, rates)
+    parts = _parts(projection)
+    raised = parts.assign(trend=parts.trend.clip(min=floor).where(parts.age < LIBRARY_OLDEST, parts.trend))
     floored = _adjusted(raised, f"{_operand(projection)}_{percent(floor)} minimum", [projection], minimum=floor)
-    return floored.assign_attrs(datasets.noted(floored.attrs, _shocks_floored(rates, floor)))
+    return floored.assign_attrs(datasets.noted(floored.attrs, _shocks_floored(parts.trend, floor)))
 
 
 def _shocks_floored(rates: xr.DataArray, floor: float) -> list[str]:
-    """A minimum takes out a sudden rise in mortality, and keeps the fall back from it."""
+    """An imported table may have a shock that it does not record as a level, so that it passes for trend."""
     pensioners = rates.sel(age=slice(60, 90)).dropna("year")
     if not pensioners.size or floor <= _SHOCK:
         return []
@@ -84,7 +89,7 @@ def _shocks_floored(rates: xr.DataArray, floor: float) -> list[str]:
 
 @member_by_member
 def percentage(projection: xr.Dataset, share: float) -> xr.Dataset:
-    """Scale every yearly improvement.
+    """Scale every yearly improvement of the trend. A pandemic overlay or a jump-off step stays whole.
 
     Parameters
     ----------
@@ -105,12 +110,16 @@ def percentage(projection: xr.Dataset, share: float) -> xr.Dataset:
     """
     if not 0 <= share <= 10:
         raise InputError(f"The share must be a fraction from 0 to 10, such as 0.9 for 90%; got {share}.")
-    rates = _rates(projection) * share
-    return _adjusted(rates, f"{percent(share)} {_operand(projection)}", [projection], share=share)
+    parts = _parts(projection)
+    return _adjusted(
+        parts.assign(trend=parts.trend * share), f"{percent(share)} {_operand(projection)}", [projection], share=share
+    )
 
 
 def blend(projections: Sequence[xr.Dataset], weights: Sequence[float] | None = None) -> xr.Dataset:
     """A weighted mean of yearly improvements, over the ages and years that all share.
+
+    The parts' trends are averaged, and so, apart from those, are any pandemic overlays and jump-off steps.
 
     Parameters
     ----------
@@ -134,7 +143,8 @@ def blend(projections: Sequence[xr.Dataset], weights: Sequence[float] | None = N
         got = ", ".join(map(percent, shares))
         raise InputError(f"A blend needs two or more projections, with weights that add to 100%; got {got}.")
     parts, notes = _of_one_sex(projections, "blend")
-    aligned = xr.align(*(_rates(part) for part in parts), join="inner")
+    last = max(labels_of(part, "year")[-1] for part in parts)
+    aligned = xr.align(*(_parts(_reaching(part, last), projections) for part in parts), join="inner")
     if min(aligned[0].sizes["age"], aligned[0].sizes["year"] - 1) < 1:
         raise InputError("The projections to blend have no ages or years in common.")
     rates = sum((share * part for share, part in zip(shares[1:], aligned[1:], strict=True)), shares[0] * aligned[0])
@@ -147,12 +157,15 @@ def blend(projections: Sequence[xr.Dataset], weights: Sequence[float] | None = N
 def splice(first: xr.Dataset, then: xr.Dataset, *, after: int) -> xr.Dataset:
     """One projection's yearly improvements up to a year, and another's after it.
 
+    The trends are joined. A pandemic overlay or a jump-off step is kept whole if it arises in its own part's years, and
+    is otherwise left out whole.
+
     Parameters
     ----------
     first : xarray.Dataset
         The projection for the years up to and including `after`.
     then : xarray.Dataset
-        The projection for later years. Its own rates are used as they stand: nothing is smoothed at the join.
+        The projection for later years. Its trend is used as it stands: nothing is smoothed at the join.
     after : int
         The last year whose improvement, from the year before, is that of `first`.
 
@@ -175,26 +188,29 @@ def splice(first: xr.Dataset, then: xr.Dataset, *, after: int) -> xr.Dataset:
     [0.01, 0.02]
     """
     year = limits.whole("The year of the splice", after, *limits.YEARS)
-    if HELD_AFTER in check_projection(first).attrs:
-        first = held(first, year)
-    if HELD_AFTER in check_projection(then).attrs:
-        then = held(then, year + 1)
+    first, then = _reaching(first, year), _reaching(then, year + 1)
     parts, notes = _of_one_sex([first, then], "splice")
-    before, later = xr.align(*map(_rates, parts), join="inner", exclude=["year"])
-    if not before.size or not later.size:
+    before, later = xr.align(*(_parts(part, parts) for part in parts), join="inner", exclude=["year"])
+    if not before.trend.size or not later.trend.size:
         raise InputError("The projections to splice have no ages, or no members, in common.")
     if not labels_of(first, "year")[0] < year <= labels_of(first, "year")[-1]:
         raise InputError(f"{_covers(first)}, so cannot be used up to {year}.")
     if not labels_of(then, "year")[0] <= year < labels_of(then, "year")[-1]:
         raise InputError(f"{_covers(then)}, so cannot take over in {year + 1}.")
     years = np.arange(labels_of(first, "year")[0], labels_of(then, "year")[-1] + 1)
-    before, later = before.reindex(year=years), later.reindex(year=years)
-    rates = xr.where(before["year"] <= year, before, later)
+    trends = (part.trend.reindex(year=years) for part in (before, later))
+    rates = xr.where(xr.DataArray(years, {"year": years}) <= year, *trends).to_dataset(name="trend")
+    for change in levels_of(before):
+        earlier_level, later_level = (_over(part, change, years) for part in (before, later))
+        is_earlier, is_later = arises_in(earlier_level, years) <= year, arises_in(later_level, years) > year
+        rates[change] = earlier_level * is_earlier + later_level * is_later
+        if not rates[change].any():
+            notes.append(f"The {change} arises in years that the splice takes from the other part, so is left out.")
     name = f"{_operand(first)} to {year} then {_operand(then)}"
     spliced = _adjusted(rates, name, [first, then], after=year)
     # How it goes on after its end is the later part's matter.
     spliced.attrs.pop(HELD_AFTER, None)
-    holds = {HELD_AFTER: max(then.attrs[HELD_AFTER], year + 1)} if HELD_AFTER in then.attrs else {}
+    holds = {HELD_AFTER: max(since, year + 1)} if (since := held_after(then)) else {}
     outlasted = [
         note
         for note in datasets.notes_of(first.attrs)
@@ -202,6 +218,17 @@ def splice(first: xr.Dataset, then: xr.Dataset, *, after: int) -> xr.Dataset:
     ]
     notes += [note for note in datasets.notes_of(spliced.attrs) if note not in outlasted]
     return spliced.assign_attrs(datasets.noted({}, notes), **holds)
+
+
+def _over(parts: xr.Dataset, change: str, years: Ints) -> xr.Variable:
+    """One of a projection's levels, over other years."""
+    level = parts.variables[change].transpose(..., *GRID)
+    return xr.Variable(level.dims, level_in(level.values, years - labels_of(parts, "year")[0]))
+
+
+def _reaching(projection: xr.Dataset, year: int) -> xr.Dataset:
+    """A projection that goes on for ever, written out to this year; any other as it is."""
+    return held(projection, year) if held_after(check_projection(projection)) else projection
 
 
 def _covers(projection: xr.Dataset) -> str:
@@ -236,7 +263,7 @@ def rebuild(projection: xr.Dataset, *, keep: str) -> xr.Dataset:
     -------
     xarray.Dataset
         `improvement` and `reduction_factor` (age, year), after any extra dimensions. The name gains "(edited)", and the
-        parameters that gave the old figures are dropped.
+        parameters that gave the old figures are dropped. Any overlay or jump-off step counts as trend from then on.
 
     Raises
     ------
@@ -253,10 +280,14 @@ def rebuild(projection: xr.Dataset, *, keep: str) -> xr.Dataset:
     return datasets.rebuilt(projection, keep)
 
 
-def _rates(projection: xr.Dataset) -> xr.DataArray:
+def _parts(projection: xr.Dataset, beside: Sequence[xr.Dataset] = ()) -> xr.Dataset:
+    """Its `trend`, and each level that it or any projection `beside` it has."""
     if isinstance(projection, xr.Dataset) and ERROR in projection.variables:
         raise InputError(f"{name_of(projection)} has paths of forecast error. Adjust it first, and then draw them.")
-    return datasets.without_conventions(check_projection(projection)).improvement
+    rates = datasets.without_conventions(check_projection(projection)).improvement.transpose(..., *GRID)
+    trend = trend_of(projection)
+    absent = {name: xr.zeros_like(trend) for name in LEVEL_CHANGES if any(name in other for other in beside)}
+    return xr.Dataset({"trend": trend, **absent, **levels_of(projection)}, rates.coords)
 
 
 def _operand(projection: xr.Dataset) -> str:
@@ -267,28 +298,32 @@ def _operand(projection: xr.Dataset) -> str:
     return f"({name})" if re.match(r"[\d.]+% (?!p\.a)|.* minimum$|.* to \d{4} then ", name) else str(name)
 
 
-def _adjusted(rates: xr.DataArray, name: str, sources: Sequence[xr.Dataset], **how: Any) -> xr.Dataset:
+def _adjusted(rates: xr.Dataset, name: str, sources: Sequence[xr.Dataset], **how: Any) -> xr.Dataset:
     every = [source.attrs for source in sources]
     attrs = {key: value for key, value in every[0].items() if all(other.get(key) == value for other in every)}
     attrs.pop("level", None)
+    attrs.pop(HELD_AFTER, None)
+    if all(held_from := [held_after(source) or 0 for source in sources]):
+        attrs[HELD_AFTER] = max(held_from)
     conventions, notes = _shared_conventions(sources)
-    notes = [*(note for own in every for note in datasets.notes_of(own)), *notes]
+    notes = [*(note for described in every for note in datasets.notes_of(described)), *notes]
     parts = [{"name": name_of(s), "parameters": json.loads(s.attrs.get("parameters", "{}"))} for s in sources]
     tags = [tag for tag in _TAGS if any(tag in name_of(source) for source in sources)]
     attrs |= {"name": name + "".join(tags), "parameters": datasets.to_json({**how, "of": parts})}
-    rates = rates.transpose(..., *GRID)
-    dims = tuple(map(str, rates.dims[:-2]))
-    values = np.array(rates.values, dtype=float)
-    return datasets.build_projection(values, rates.coords, conventions, datasets.noted(attrs, notes), dims)
+    trend = rates.trend.transpose(..., *GRID)
+    dims = tuple(map(str, trend.dims[:-2]))
+    levels = {name: np.array(level.set_dims(trend.sizes).values) for name, level in levels_of(rates).items()}
+    values = with_levels(np.array(trend.values, dtype=float), levels.values())
+    return datasets.build_projection(values, trend.coords, conventions, datasets.noted(attrs, notes), dims, levels)
 
 
 def _shared_conventions(sources: Sequence[xr.Dataset]) -> tuple[ProjectionConventions, list[str]]:
     every = [ProjectionConventions.of(source) for source in sources]
-    shared, notes = every[0], [note for own in every for note in own.disclose()]
-    if len({own.top_fitted_age for own in every}) > 1:
+    shared, notes = every[0], [note for part in every for note in part.disclose()]
+    if len({part.top_fitted_age for part in every}) > 1:
         shared = replace(shared, top_fitted_age=None)
-    if len({(own.convention, own.timing_date.month, own.timing_date.day) for own in every}) > 1:
+    if len({(part.convention, part.timing_date.month, part.timing_date.day) for part in every}) > 1:
         shared = replace(shared, convention="library")
-        if any(own.convention != "library" for own in every):
+        if any(part.convention != "library" for part in every):
             notes.append("The parts are dated differently, so the whole follows the library's timing.")
     return shared, notes

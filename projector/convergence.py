@@ -18,8 +18,9 @@ from ..core.datasets import (
 )
 from ..core.datasets.dimensions import extra_coords, extra_dims
 from ..core.datasets.initial_rates import IN_LOG_M, LEVELS
+from ..core.datasets.notes import METHOD
 from ..core.errors import InputError, MortlabWarning, one_of, warn
-from ..core.fitting.forecast_error import METHOD, converged_from
+from ..core.fitting.forecast_error import converged_from
 from ..core.parsing import parse_rate
 from ..core.wording import Option
 from .log_m import improvements_in_q
@@ -93,6 +94,7 @@ def converge(
     -------
     xarray.Dataset
         `improvement` and `reduction_factor` (age, year), with the initial components and every parameter by age.
+        Any `overlay` (age, year) is the part of log q that is the pandemic's.
 
     Raises
     ------
@@ -157,13 +159,14 @@ def converge(
     coords = {**resolved.coords, **extra_coords(initial), "age": ages}
     coords["year"] = np.arange(labels_of(initial, "year")[0], to_year + 1)
     kept: dict[str, Any] = {}
+    changes: dict[str, Floats] = {}
     if conventions.convergence == IN_LOG_M:
         levels = {name: initial.variables[name] for name in LEVELS if name in initial.variables}
         # What save_parameters needs to write these initial rates again.
         kept = {f"initial_{name}": level.to_base_variable().copy() for name, level in levels.items()}
         kept["fall_in_log_m"] = ((*extra, "age", "year"), improvement)
         spread_levels = {name: spread(level) for name, level in levels.items()}
-        improvement = improvements_in_q(improvement, coords["year"], foundation, spread_levels)
+        improvement, changes = improvements_in_q(improvement, coords["year"], foundation, spread_levels)
     recorded = {"constant": addition, "labels": labels, "to_year": to_year}
     attrs = {
         **datasets.noted(datasets.provenance(initial.attrs), notes + resolved.notes),
@@ -174,4 +177,4 @@ def converge(
         "parameters": datasets.to_json(recorded | ({"initial_addition": raised} if raised else {})),
     }
     dated = ProjectionConventions(timing, top_fitted_age=None, convention="guide")
-    return datasets.build_projection(improvement, coords, dated, attrs, tuple(extra)).assign(by_age | kept)
+    return datasets.build_projection(improvement, coords, dated, attrs, tuple(extra), changes).assign(by_age | kept)

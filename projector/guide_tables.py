@@ -17,6 +17,7 @@ from ..core.datasets import (
     name_of,
 )
 from ..core.datasets.dimensions import extra_coords, extra_dims
+from ..core.datasets.levels import levels_of
 from ..core.errors import InputError
 from .convergence import projected_terms
 
@@ -62,9 +63,11 @@ def rebase(projection: xr.Dataset, base: xr.Dataset | int) -> xr.Dataset:
         year = limits.whole("The base year", base, *limits.YEARS)
     if not years[0] <= year < years[-1]:
         raise InputError(f"{name_of(projection)} runs from {years[0]} to {years[-1]}, so cannot start in {year}.")
-    later = projection.sel(year=slice(year, None))
+    # A valuation reads the levels in every year that the table pools.
+    pooled = BaseTableConventions.of(base).years_held.years if isinstance(base, xr.Dataset) else ()
+    later = projection.sel(year=slice(min((year, *pooled)) if levels_of(projection) else year, None))
     factors = later.variables["reduction_factor"]
-    rebased = later.assign(reduction_factor=factors / factors.isel(year=0))
+    rebased = later.assign(reduction_factor=factors / factors.isel(year=year - labels_of(later, "year")[0]))
     return rebased.assign_attrs(datasets.noted(rebased.attrs, [f"Reduction factors are 100% in {year}."]))
 
 

@@ -1,6 +1,7 @@
 """Projections in the shape of the CMI library's sheets: ages 20 to 120, with nobody surviving 120."""
 
 import datetime as dt
+import json
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -21,8 +22,9 @@ from ..core.datasets import (
     member_by_member,
 )
 from ..core.datasets.dimensions import extra_coords
-from ..core.errors import InputError
-from ..core.fitting.forecast_error import METHOD
+from ..core.datasets.levels import JUMP_OFF, arises_in, levels_of
+from ..core.datasets.notes import LAST_WEIGHTED, METHOD
+from ..core.errors import InputError, MortlabWarning, warn
 from ..core.fitting.simulation import check_percentiles
 from ..core.rates import improvements, q_from_mu
 
@@ -57,7 +59,8 @@ def from_surface(
 ) -> xr.Dataset:
     """A fitted and forecast surface as a projection, as the CMI library makes its sheets.
 
-    Ages above the fitted range take the top age's improvements, and those below take the lowest's.
+    Ages above the fitted range take the top age's improvements, and those below take the lowest's. A jump-off
+    step is placed in the year whose rates were observed, since a base table for that year holds it.
 
     Parameters
     ----------
@@ -96,7 +99,8 @@ def from_surface(
         raise InputError(f"The surface has {all_years[0]}-{all_years[-1]}: under two years of {first_year}-{to_year}.")
     # One year earlier, where there is one, gives the first year its improvement.
     lead = int(years[0] > all_years[0])
-    cut = surface.isel(year=slice(years[0] - all_years[0] - lead, years[-1] - all_years[0] + 1))
+    span = slice(years[0] - all_years[0] - lead, years[-1] - all_years[0] + 1)
+    cut = surface.isel(year=span)
     log_mu, coords = cut.variables["log_mu"], dict[str, Any](extra_coords(surface))
     if percentile is not None:
         if "se" not in surface:
@@ -106,12 +110,34 @@ def from_surface(
         log_mu = log_mu + cut.variables["se"] * coords["percentile"].copy(data=scipy.special.ndtri(levels / 100))
     dims = tuple(str(dim) for dim in log_mu.dims if dim not in GRID)
     fitted_on = SurfaceConventions.of(surface)
-    mu = np.exp(np.clip(log_mu.transpose(*dims, *GRID).values, -600, 600))
     rows = np.clip(AGES, ages[0], ages[-1]) - ages[0]
-    rates = improvements(q_from_mu(mu, fitted_on.age_definition))[..., rows, lead:]
-    rates[..., -1, :] = 0
+
+    def q_of(values: xr.Variable) -> Floats:
+        mu = np.exp(np.clip(values.transpose(*dims, *GRID).values, -600, 600))
+        return q_from_mu(mu, fitted_on.age_definition)
+
+    def on_the_sheet(values: Floats) -> Floats:
+        values = values[..., rows, lead:]
+        values[..., -1, :] = 0
+        return values
+
+    shifts = levels_of(cut)
+    if JUMP_OFF in shifts:
+        log_mu = log_mu - shifts[JUMP_OFF]
+        shifts[JUMP_OFF] = _from_the_year_observed(surface).isel(year=span)
+        log_mu = log_mu + shifts[JUMP_OFF]
+    q = q_of(log_mu)
+    rates, changes = on_the_sheet(improvements(q)), {}
+    for change, shift in shifts.items():
+        log_mu, with_it = log_mu - shift, q
+        q = q_of(log_mu)
+        changes[change] = on_the_sheet(np.log(with_it / q))
 
     notes = fitted_on.disclose("age_definition")
+    has_jumped_off = "jump_off" in json.loads(surface.attrs.get("settings", "{}"))
+    if has_jumped_off and JUMP_OFF not in shifts and years[-1] > fitted_on.last_data_year:
+        lost = "The forecast does not record its jump-off step, which will count twice on a base table that holds it."
+        notes.append(warn(f"{lost} Make the forecast again.", MortlabWarning))
     if ages[0] > YOUNGEST:
         notes.append(f"Ages under {ages[0]} take the improvements of age {ages[0]}.")
     model = surface.attrs.get("model", "Surface")
@@ -126,10 +152,19 @@ def from_surface(
     }
     # A calendar year's deaths at age last birthday are those of lives of exact age on 1 January.
     conventions = ProjectionConventions(dt.date(years[0], 1, 1), int(min(ages[-1], LIBRARY_OLDEST - 2)), "library")
-    projection = datasets.build_projection(rates, {**coords, "age": AGES, "year": years}, conventions, attrs, dims)
+    projection = datasets.build_projection(
+        rates, {**coords, "age": AGES, "year": years}, conventions, attrs, dims, changes
+    )
     if "se" in surface:
         fitted = (ages[rows] == AGES)[:, None]
         for variable in ("log_mu", "se"):
             values = cut.variables[variable].transpose(..., *GRID)
             projection[variable] = values.dims, np.where(fitted, values.values[..., rows, lead:], np.nan)
     return projection
+
+
+def _from_the_year_observed(surface: xr.Dataset) -> xr.Variable:
+    """The jump-off step, which a surface takes only after its fitted years."""
+    step, years = levels_of(surface)[JUMP_OFF], labels_of(surface, "year")
+    observed = surface.attrs.get(LAST_WEIGHTED, arises_in(step, years) - 1)
+    return step.isel(year=-1) * (xr.Variable("year", years) >= observed)

@@ -11,8 +11,9 @@ from ..core import pandemic
 from ..core.arrays import Floats, Ints
 from ..core.datasets import GRID, OLDEST, InitialRatesConventions
 from ..core.datasets.initial_rates import IN_LOG_M, IN_Q
+from ..core.datasets.levels import OVERLAY
 from ..core.errors import InputError
-from ..core.rates import improvements
+from ..core.rates import improvements, shift_in_log_q
 
 NO_IMPROVEMENT_FROM = 110
 
@@ -54,18 +55,23 @@ def initial_rates_in_log_m(
     return xr.Dataset(variables, labels, {**attrs, "run_off_from_age": int(fitted[-1]), **conventions.attrs()})
 
 
-def improvements_in_q(falls: Floats, years: Ints, foundation: int, level: Mapping[str, Floats]) -> Floats:
-    """Yearly improvements in q = 1 - exp(-m), from the falls in log m (..., age, year).
+def improvements_in_q(
+    falls: Floats, years: Ints, foundation: int, level: Mapping[str, Floats]
+) -> tuple[Floats, dict[str, Floats]]:
+    """Yearly improvements in q = 1 - exp(-m), and the levels in them, from the falls in log m (..., age, year).
 
     `level` has the foundation year's `log_m`, and any `overlay` with its `overlay_half_life`, shaped to broadcast.
     """
     since_start = np.cumsum(np.pad(falls, [(0, 0)] * (falls.ndim - 1) + [(1, 0)]), axis=-1)
     at = foundation - years[0] + 1
     log_m = level["log_m"] + since_start[..., at : at + 1] - since_start
+    changes = {}
     if "overlay" in level:
         with_year_before = np.arange(years[0] - 1, years[-1] + 1)
-        log_m = log_m + level["overlay"] * pandemic.remaining(with_year_before, level["overlay_half_life"])
-    return improvements(-np.expm1(-np.exp(np.clip(log_m, -600, 600))))[..., 1:]
+        overlay = level["overlay"] * pandemic.remaining(with_year_before, level["overlay_half_life"])
+        changes[OVERLAY] = shift_in_log_q(log_m, overlay)[..., 1:]
+        log_m = log_m + overlay
+    return improvements(-np.expm1(-np.exp(np.clip(log_m, -600, 600))))[..., 1:], changes
 
 
 def convergence_of(projection: xr.Dataset) -> str:

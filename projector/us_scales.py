@@ -16,9 +16,10 @@ from ..core import datasets, limits
 from ..core.arrays import Floats
 from ..core.datasets import GRID, LAST_YEAR, LIBRARY_OLDEST, SEXES, ProjectionConventions, labels_of, member_by_member
 from ..core.datasets.dimensions import combine, extra_coords
+from ..core.datasets.notes import HELD_AFTER
 from ..core.errors import InputError, one_of, spans
 from ..core.parsing import parse_rate, percent
-from ..data.projections.last_year_held import HELD_AFTER, HELD_NOTE, held
+from ..data.projections.last_year_held import HELD_NOTE, held
 from ..data.reading.vocabulary import parse_sex
 from .library_sheets import AGES
 from .parameters import LONGEST_PERIOD
@@ -78,7 +79,7 @@ def as_the_soa_uses(scale: xr.Dataset, name: str) -> xr.Dataset:
     ages = np.arange(labels_of(scale, "age")[0], LIBRARY_OLDEST + 1)
     rates = scale.improvement.sel(age=ages, method="nearest").transpose(..., *GRID)
     attrs = {**datasets.provenance(scale.attrs), "name": name, "parameters": "{}"}
-    attrs |= {HELD_AFTER: scale.attrs.get(HELD_AFTER, int(scale.year[-1]))}
+    attrs |= {HELD_AFTER: scale.attrs[HELD_AFTER]}
     return _scale(rates.values, scale, ages, labels_of(scale, "year"), tuple(map(str, rates.dims[:-2])), attrs)
 
 

@@ -37,6 +37,7 @@ from .notes import (
     source_of,
     to_json,
 )
+from .pooled_years import PooledYears
 from .projection import ProjectionConventions, build_projection, check_projection, projection_name, rebuilt
 from .stacks import member_by_member, trimmed, unpadded
 from .surface import SurfaceConventions, years_without_data

@@ -16,10 +16,12 @@ from ..wording import Option
 from .contracts import OLDEST, labels_of, require
 from .conventions import Conventions, Rule, whole_age
 from .notes import AS_BUILT, AS_NAMED, name_of
+from .pooled_years import PooledYears
 
 # A table that is rounded to six places, or held in single precision, is still the same table.
 _SAME_Q = 6e-7
 _MOST_REMEMBERED = 10
+_UNKNOWN = PooledYears()
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,13 @@ class BaseTableConventions(Conventions):
     kind = "base table"
     date: Annotated[dt.date, Rule(parse_date)]
     extended_below: Annotated[int | None, Rule(whole_age, optional=True)]
+    pooled_years: Annotated[PooledYears, Rule(PooledYears.parse, usual=_UNKNOWN, quiet=True)] = _UNKNOWN
+
+    @property
+    def years_held(self) -> PooledYears:
+        """The years whose level of mortality the table holds. One that is dated outside its years stands for others."""
+        years = self.pooled_years.years
+        return self.pooled_years if years and years[0] <= self.date.year <= years[-1] else _UNKNOWN
 
 
 def check_base_table(base: object) -> xr.Dataset:

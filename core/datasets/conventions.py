@@ -20,6 +20,7 @@ from .. import limits
 from ..errors import InputError, one_of, warn
 from .contracts import AXES
 from .notes import AS_BUILT
+from .pooled_years import PooledYears
 
 # As a coordinate, "there is no such age": concat needs every member to have a value.
 NO_AGE = 999
@@ -134,6 +135,8 @@ def names() -> frozenset[str]:
 
 
 def _plain(value: Any) -> Any:
+    if isinstance(value, PooledYears):
+        return str(value)
     return value.isoformat() if isinstance(value, dt.date) else value
 
 

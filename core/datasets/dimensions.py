@@ -12,8 +12,8 @@ import xarray as xr
 from ..errors import InputError
 from ..many_fits import each_fit
 from . import conventions
-from .contracts import AXES
-from .notes import noted, notes_of, to_json
+from .contracts import AXES, kind_of
+from .notes import HELD_AFTER, noted, notes_of, to_json
 
 T = TypeVar("T")
 
@@ -95,6 +95,10 @@ def combine(parts: Sequence[tuple[dict[str, Any], xr.Dataset]]) -> xr.Dataset:
     # The outer join sorts labels; put them back in the caller's order.
     whole = whole.reindex({dim: list(dict.fromkeys(s[dim] for s, _ in parts)) for dim in dims})
     whole.attrs = _combined_attrs({label(selection): part.attrs for selection, part in parts})
+    held = [part.attrs[HELD_AFTER] for _, part in parts if HELD_AFTER in part.attrs]
+    # A stack of projections goes on only if each does. A stack of values rests on that if any does.
+    if len(held) == len(parts) or (held and kind_of(whole) != "projection"):
+        whole.attrs[HELD_AFTER] = max(held)
     return whole
 
 

@@ -19,6 +19,10 @@ from .contracts import SEXES, kind_of
 AS_BUILT, AS_NAMED = "as_built", "as_named"
 # Recorded only where the data's last years have no weight.
 LAST_WEIGHTED = "last_weighted_year"
+# How a projection was made, and so which constants of forecast error are its own.
+METHOD = "method"
+# The year whose trend a projection keeps for ever. On a valuation, it says that some value rests on that.
+HELD_AFTER = "held_after"
 # Where the numbers came from: handed on from experience to surface, initial rates and projection.
 _PROVENANCE = ("population", "source", "checksum", "notes", LAST_WEIGHTED)
 

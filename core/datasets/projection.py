@@ -11,12 +11,13 @@ import xarray as xr
 
 from ..arrays import Floats
 from ..dates import parse_date
-from ..errors import InputError, one_of
+from ..errors import InputError, MortlabWarning, one_of, warn
 from ..rates import improvements, reduction_factors
 from .contracts import CONTRACTS, GRID, labels_of, require
-from .conventions import Conventions, Rule, choice, whole_age
+from .conventions import Conventions, Rule, choice, whole_age, whole_year
 from .dimensions import extra_coords
-from .notes import AS_NAMED, name_of, noted, provenance, to_json
+from .levels import levels_of, trend_of
+from .notes import AS_NAMED, HELD_AFTER, name_of, noted, provenance, to_json
 
 # Paths of a projection: what each adds to log m, by calendar year. Only a valuation applies it.
 ERROR = "log_m_error"
@@ -45,8 +46,12 @@ def build_projection(
     conventions: ProjectionConventions,
     attrs: Mapping[str, Any],
     extra_dims: tuple[str, ...] = (),
+    levels: Mapping[str, Floats] | None = None,
 ) -> xr.Dataset:
-    """A projection from yearly improvements, shaped (*extra_dims, age, year). `attrs` needs a `name`."""
+    """A projection from yearly improvements, shaped (*extra_dims, age, year). `attrs` needs a `name`.
+
+    `levels` are the changes of level that the improvements include, in the same shape.
+    """
     later = improvement[..., 1:]
     if not (later < 1).all() or np.isinf(later).any():
         *_, age, year = np.argwhere(~(later < 1) | np.isinf(later))[0]
@@ -56,10 +61,25 @@ def build_projection(
     variables = {
         "improvement": (dims, improvement),
         "reduction_factor": (dims, reduction_factors(improvement)),
+        **{name: (dims, level) for name, level in (levels or {}).items() if level.any()},
     }
     described = {key: value for key, value in attrs.items() if key != "top_fitted_age"}
     described[AS_NAMED] = json.dumps({"name": attrs["name"], **_sample(improvement, coords, conventions)})
     return xr.Dataset(variables, {**coords, **conventions.coords()}, described | conventions.attrs())
+
+
+def held_after(projection: xr.Dataset) -> int | None:
+    """The year whose trend goes on for ever, if the projection has one.
+
+    xarray keeps the attribute when a projection is cut short, and lends it to a stack, so the rates must bear it out.
+    """
+    if HELD_AFTER not in projection.attrs:
+        return None
+    year, years = whole_year(projection.attrs[HELD_AFTER], HELD_AFTER), labels_of(projection, "year")
+    if year > years[-1] or years.size < 2:
+        return None
+    trend = trend_of(projection).values[..., max(year - years[0], 1) :]
+    return year if np.ptp(trend, axis=-1).max() <= _SAME_RATE else None
 
 
 def projection_name(projection: xr.Dataset) -> str:
@@ -127,8 +147,11 @@ def rebuilt(projection: xr.Dataset, keep: str) -> xr.Dataset:
         if not rates.min() > 0:
             raise InputError(f"{name_of(whole)} has a reduction factor that is missing, zero or negative.")
         rates = improvements(rates)
+    notes = conventions.disclose()
+    if levels := " and ".join(levels_of(whole)):
+        notes.append(warn(f"Once {name_of(whole)} is rebuilt, its {levels} counts as trend.", MortlabWarning))
     attrs = {
-        **noted(provenance(whole.attrs), conventions.disclose()),
+        **noted(provenance(whole.attrs), notes),
         **{key: whole.attrs[key] for key in ("foundation_year", "last_data_year") if key in whole.attrs},
         "name": f"{name_of(whole).removesuffix(' (edited)')} (edited)",
         "parameters": to_json({"rebuilt_from": keep}),

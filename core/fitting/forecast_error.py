@@ -9,9 +9,6 @@ from ..arrays import Floats, Ints
 from ..errors import InputError
 from .simulation import Simulation
 
-# The attribute of a projection that says how it was made, and so which constants are its own.
-METHOD = "method"
-
 
 @dataclass(frozen=True)
 class ForecastError:

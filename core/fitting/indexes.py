@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from ..arrays import Floats, Ints
+from ..datasets.levels import JUMP_OFF
 from .fits import Fit
 from .jump_off import FITTED, shift_by_age
 from .randomness import Seed, fix_seed, stream
@@ -54,11 +55,16 @@ class IndexFit(Fit):
         jump_off = self.settings.get("jump_off", FITTED)
         return None if jump_off == FITTED else shift_by_age(self._cells, self._log_mu, jump_off)
 
+    def _levels(self, horizon: int) -> dict[str, Floats]:
+        """The changes of level (age, year) that the forecast includes."""
+        if self._shift is None or not horizon:
+            return {}
+        fitted = self._cells.years.size
+        return {JUMP_OFF: self._shift[:, None] * (np.arange(fitted + horizon) >= fitted)}
+
     def _jumped_off(self, horizon: int) -> tuple[Floats, list[Driver]]:
         fixed, drivers = self._structure(horizon)
-        if self._shift is None or not horizon:
-            return fixed, drivers
-        return fixed + self._shift[:, None] * (np.arange(fixed.shape[1]) >= self._cells.years.size), drivers
+        return fixed + self._levels(horizon).get(JUMP_OFF, 0), drivers
 
     def _forecast_cohorts(self, index: Floats, horizon: int) -> Forecast:
         p, d, q = self.settings.get("cohort_order", CMI_ORDER)
@@ -75,7 +81,7 @@ class IndexFit(Fit):
         Returns
         -------
         xarray.Dataset
-            `log_mu` (age, year), from the first data year.
+            `log_mu` (age, year), from the first data year; and any `jump_off` or `overlay` that is part of it.
 
         Raises
         ------
@@ -84,9 +90,10 @@ class IndexFit(Fit):
         ConvergenceError
             If an index's time series cannot be fitted.
         """
-        fixed, drivers = self._jumped_off(check_run(horizon)[0])
+        horizon = check_run(horizon)[0]
+        fixed, drivers = self._jumped_off(horizon)
         log_mu = compose(fixed, drivers, [driver.forecast.mean for driver in drivers])
-        return self._labelled(log_mu=log_mu)
+        return self._labelled(log_mu=log_mu, **self._levels(horizon))
 
     def simulate(self, horizon: int, paths: int = 1000, *, seed: Seed = None) -> Simulation:
         """Random paths of the indexes, with the parameters held at their estimates.
@@ -120,7 +127,9 @@ class IndexFit(Fit):
             random = stream(seed, path)
             for driver, values in zip(drivers, draws, strict=True):
                 values[path] = driver.forecast.draw(random)
-        return _Paths(self._cells, self._attrs, paths, horizon, seed, fixed, drivers, draws)
+        return _Paths(
+            self._cells, self._attrs, paths, horizon, seed, fixed, drivers, draws, _levels=self._levels(horizon)
+        )
 
 
 @dataclass(frozen=True, eq=False, repr=False)

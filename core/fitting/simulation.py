@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -38,6 +38,8 @@ class Simulation(ABC):
     paths: int
     horizon: int
     seed: int
+    # The changes of level (age, year) that the central forecast includes.
+    _levels: Mapping[str, Floats] = field(default_factory=dict, kw_only=True)
 
     @abstractmethod
     def _build(self, paths: slice, ages: slice) -> Floats:
@@ -49,7 +51,12 @@ class Simulation(ABC):
 
     def _labelled(self, dim: str, labels: Floats | Ints, log_mu: Floats) -> xr.Dataset:
         coords = {dim: labels, **self._cells.surface_coords(self._years)}
-        return xr.Dataset({"log_mu": ((dim, *GRID), log_mu)}, coords, {**self._attrs, "seed": self.seed})
+        levels = {name: (GRID, level.copy()) for name, level in self._levels.items()}
+        return xr.Dataset({"log_mu": ((dim, *GRID), log_mu), **levels}, coords, {**self._attrs, "seed": self.seed})
+
+    def _levels_by_path(self, paths: slice) -> dict[str, Floats]:
+        """Those levels (path, age, year) that differ from path to path."""
+        return {}
 
     def surfaces(self, start: int = 0, stop: int | None = None) -> xr.Dataset:
         """Build some paths, or all of them.
@@ -68,7 +75,9 @@ class Simulation(ABC):
         """
         chosen = slice(start, stop)
         with one_thread():
-            return self._labelled("path", np.arange(self.paths)[chosen], self._build(chosen, slice(None)))
+            built = self._labelled("path", np.arange(self.paths)[chosen], self._build(chosen, slice(None)))
+        levels = {name: (("path", *GRID), level) for name, level in self._levels_by_path(chosen).items()}
+        return built.assign(levels) if levels else built
 
     def chunks(self) -> Iterator[xr.Dataset]:
         """Every path's surface, in pieces small enough for any number of paths.

@@ -9,7 +9,7 @@ from pathlib import Path
 import pandas as pd
 import xarray as xr
 
-from ...core.datasets import SEXES, noted
+from ...core.datasets import SEXES, PooledYears, noted
 from ...core.errors import InputError, spans, warn
 from ...core.wording import Option
 from ..reading import vocabulary
@@ -22,9 +22,10 @@ from ..reading.tables import by_sex, figure_columns, has_figures, layouts_in, re
 from ..sources.publishers import open_source
 from . import rate_columns
 from .base_table_ages import at_attained_ages, at_exact_ages, rates_of
-from .life_tables import centred, closed
+from .life_tables import closed
 
 _ROLE, _COLUMN, _SHEET = "the base table", Option("base_column"), Option("base_sheet")
+_RECORDED = ("name", "date", "extended_below", "pooled_years", "notes")
 
 
 @dataclass(frozen=True)
@@ -67,10 +68,12 @@ def table_in_file(source: Source, choice: Choice) -> xr.Dataset:
     attrs["checksum"] = layout.sheet.checksum
     if period and (is_life_table or _has_years(layout) or choice.period):
         attrs["name"] += f" {period}"
-    years = _years(period)
-    if years and (is_life_table or _has_years(layout)):
-        attrs["date"] = centred(*years)
-    attrs |= {key: recorded[key] for key in ("name", "date", "extended_below", "notes") if key in recorded}
+    if years := _years(period):
+        pooled = PooledYears.span(min(years), max(years))
+        attrs["pooled_years"] = str(pooled)
+        if is_life_table or _has_years(layout):
+            attrs["date"] = pooled.centre.isoformat()
+    attrs |= {key: recorded[key] for key in _RECORDED if key in recorded}
     if names and names != [attrs["name"]]:
         attrs["name"] += f" ({', '.join(names)})"
     table = xr.Dataset({"q": q}, attrs=noted(attrs, notes) if notes else attrs)

@@ -1,15 +1,15 @@
 """Life tables from experience, and closing a table that stops short."""
 
-import datetime as dt
-
 import numpy as np
 import xarray as xr
 
+from ...core.arrays import Floats
 from ...core.datasets import (
     GRID,
     LIBRARY_OLDEST,
     BaseTableConventions,
     ExperienceConventions,
+    PooledYears,
     labels_of,
     member_by_member,
     name_of,
@@ -51,7 +51,7 @@ def life_table(experience: xr.Dataset, years: tuple[int, int]) -> xr.Dataset:
     Returns
     -------
     xarray.Dataset
-        `q` (age), after any extra dimensions.
+        `q` (age), after any extra dimensions. `pooled_years` records the years, with their weights.
 
     Raises
     ------
@@ -65,7 +65,8 @@ def life_table(experience: xr.Dataset, years: tuple[int, int]) -> xr.Dataset:
     '2010-01-01'
     """
     pooled = select(experience, years=years)
-    dates = {_centre(part) for _, part in members(pooled)}
+    weights = [_year_weights(part) for _, part in members(pooled)]
+    dates = {_pooled_years(pooled, of_member).centre for of_member in weights}
     if len(dates) > 1:
         return combine([(selection, life_table(part, years)) for selection, part in members(pooled)])
     conventions = ExperienceConventions.of(pooled)
@@ -93,11 +94,16 @@ def life_table(experience: xr.Dataset, years: tuple[int, int]) -> xr.Dataset:
     name = f"{population} life table {counted[0]}-{counted[-1]}"
     attrs = noted({**provenance(pooled.attrs), "notes": "", "name": name, "level": "Advanced"}, notes)
     table = closed(xr.Dataset({"q": q.drop_attrs()}, attrs=attrs))
-    return named(BaseTableConventions(dates.pop(), extended_below=None).onto(table), name)
+    dated = BaseTableConventions(dates.pop(), None, _pooled_years(pooled, np.mean(weights, axis=0)))
+    return named(dated.onto(table), name)
 
 
-def _centre(experience: xr.Dataset) -> dt.date:
-    """1 January of the mean year, where each year counts by the weight of its cells that have data."""
+def _pooled_years(experience: xr.Dataset, weights: Floats) -> PooledYears:
+    return PooledYears.of(dict(zip(labels_of(experience, "year").tolist(), weights.tolist(), strict=True)))
+
+
+def _year_weights(experience: xr.Dataset) -> Floats:
+    """Each year counts by the weight of its cells that have data."""
     cells = prepare(experience, for_model=False)
     exposed = cells.exposure.sum(axis=0)
     shares = np.divide(
@@ -107,8 +113,7 @@ def _centre(experience: xr.Dataset) -> dt.date:
         raise InputError(
             f"There is too little exposure, with weight, in {spans(labels_of(experience, 'year'))} for a life table."
         )
-    year, month = divmod(round(12 * np.average(cells.years, weights=shares)), 12)
-    return dt.date(year, month + 1, 1)
+    return np.asarray(shares)
 
 
 def _pooled(experience: xr.Dataset) -> tuple[xr.DataArray, xr.DataArray]:
@@ -133,10 +138,6 @@ def _by_cell(weights: xr.DataArray, experience: xr.Dataset) -> xr.DataArray:
 def _lived_in_last_year(m: xr.DataArray, age_definition: str) -> xr.DataArray:
     """The part of the year of age that those who die in it live: a half, but for infants."""
     return xr.where((m.age == 0) & (age_definition == "last"), _INFANT_LIFETIME, 0.5)
-
-
-def centred(first: int, last: int) -> str:
-    return dt.date((first + last) // 2, 7 if (first + last) % 2 else 1, 1).isoformat()
 
 
 def closed(table: xr.Dataset) -> xr.Dataset:

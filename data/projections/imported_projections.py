@@ -1,6 +1,6 @@
 """Importing a projection from a table of reduction factors or improvements."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from numbers import Integral
 from typing import Any
 
@@ -24,7 +24,7 @@ from ..reading.tables import by_sex, has_figures, layouts_in, refuse_percentages
 from ..sources import soa_scales
 from ..sources.publishers import open_source
 from ..writing import netcdf
-from .imported_forecasts import surface_in
+from .imported_forecasts import levels_beside, levels_in, surface_in
 from .last_year_held import held, held_on_request
 from .projection_tables import FITTED, KINDS, measures_in, records_of
 from .redating import redated
@@ -110,7 +110,7 @@ def projection_or_forecast(
         return found
     if is_scale_id(source):
         warn_unused("a scale of pymort is not read from a file", sheet=sheet, column=column, kind=kind, decimal=decimal)
-        return _imported(*layouts_in(soa_scales.published(int(source))), None, None, Notation())
+        return _imported(*layouts_in(soa_scales.published(int(source))), None, None, Notation(), {})
     sheets = open_source(source)
     layouts, recorded = layouts_in(sheets, sheet)
     visible = [own for own in sheets if not own.hidden]
@@ -121,10 +121,12 @@ def projection_or_forecast(
             recorded, [warn(f"{sheets[0].file}: no table is found among the figures on {unread}.")]
         )
     measures = {measure for layout in layouts for measure in measures_in(layout)}
+    notation = Notation(decimal)
+    levels = levels_in(sheets, recorded, notation)
     if "log_mu" in measures and measures.isdisjoint(KINDS):
         warn_unused("the file holds a forecast of log mu", column=column, kind=kind)
-        return surface_in(layouts, recorded, Notation(decimal))
-    return _imported(layouts, recorded, kind and one_of("kind", kind, KINDS), column, Notation(decimal))
+        return surface_in(layouts, recorded, notation, levels)
+    return _imported(layouts, recorded, kind and one_of("kind", kind, KINDS), column, notation, levels)
 
 
 def _settled(dataset: xr.Dataset, kind: str | None, source: str) -> xr.Dataset:
@@ -147,7 +149,12 @@ def _settled(dataset: xr.Dataset, kind: str | None, source: str) -> xr.Dataset:
 
 
 def _imported(
-    layouts: list[Layout], recorded: dict[str, Any], kind: str | None, column: str | None, notation: Notation
+    layouts: list[Layout],
+    recorded: dict[str, Any],
+    kind: str | None,
+    column: str | None,
+    notation: Notation,
+    levels: Mapping[str, xr.DataArray],
 ) -> xr.Dataset:
     layouts = [layout for layout in layouts if not measures_in(layout) <= set(FITTED)] or layouts
     by_kind = {name: [layout for layout in layouts if name in measures_in(layout)] for name in KINDS}
@@ -172,7 +179,7 @@ def _imported(
             other, holds = read(by_kind["improvement"], "improvement", insist=True)
             if not _same_rates(rates, other):
                 raise InputError(f"{layouts[0].sheet.file}: its reduction factors and improvements disagree. {_ask()}")
-    projection = _built(rates, layouts[0].sheet, recorded, notes)
+    projection = _built(rates, layouts[0].sheet, recorded, notes, levels)
     return held(projection) if holds else projection
 
 
@@ -187,7 +194,9 @@ def _same_rates(rates: xr.DataArray, other: xr.DataArray) -> bool:
     return bool(same_end and gap.size and not gap.max() > 1e-4)
 
 
-def _built(rates: xr.DataArray, sheet: Sheet, recorded: dict[str, Any], notes: list[str]) -> xr.Dataset:
+def _built(
+    rates: xr.DataArray, sheet: Sheet, recorded: dict[str, Any], notes: list[str], levels: Mapping[str, xr.DataArray]
+) -> xr.Dataset:
     name = recorded.get("name") or sheet.stated.get("name") or (sheet.file if "sex" in rates.dims else sheet.name)
     attrs = {
         "timing_date": f"{int(rates.year[0])}-07-01",
@@ -199,9 +208,12 @@ def _built(rates: xr.DataArray, sheet: Sheet, recorded: dict[str, Any], notes: l
     }
     attrs = datasets.noted(attrs, [*sheet.notes, *notes])
     conventions = datasets.ProjectionConventions.of(xr.Dataset(attrs=attrs))
-    return datasets.build_projection(
-        rates.values, rates.coords, conventions, attrs, ("sex",) if "sex" in rates.dims else ()
-    )
+    if levels:
+        # A table of improvements gains a year before its first, and the levels say nothing of that one.
+        rates = rates.sel(year=slice(min(int(level.year[0]) for level in levels.values()), None))
+    included = {name: level.values for name, level in levels_beside(rates, levels, sheet.file).items()}
+    dims = ("sex",) if "sex" in rates.dims else ()
+    return datasets.build_projection(rates.values, rates.coords, conventions, attrs, dims, included)
 
 
 def _rates(records: pd.DataFrame, kind: str | None, insist: bool, notes: list[str]) -> tuple[xr.DataArray, bool]:
@@ -212,7 +224,7 @@ def _rates(records: pd.DataFrame, kind: str | None, insist: bool, notes: list[st
     sheet = records["sheet"].iloc[0]
     if "year" not in records and kind == "improvement":
         notes.append("The scale is by age alone, so its improvements apply in every year.")
-        return _with_open_ages(_every_year(records), records, notes), False
+        return _with_open_ages(_every_year(records), records, notes), True
     if "year" not in records and kind is None:
         raise InputError(
             f"{sheet}: expected figures by age and year, but there is no year. "

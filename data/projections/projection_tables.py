@@ -7,18 +7,19 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from ...core.datasets import SEXES
+from ...core.datasets.levels import LEVEL_CHANGES
 from ...core.errors import InputError, warn
 from ...core.wording import Option
 from ..reading import units, vocabulary
 from ..reading.figures import Notation
 from ..reading.layouts import Column, Layout
-from ..reading.recorded import CARRIED, CARRIED_BY_SURFACES, as_key, recorded_in
+from ..reading.recorded import CARRIED, CARRIED_BY_FORECASTS, as_key, recorded_in
 from ..reading.records import read_records
 from ..reading.tables import figure_columns, require_one_sheet, unheaded_columns
 
 KINDS = ("reduction_factor", "improvement")
-FITTED = ("log_mu", "se")
-_RECORDED = (*CARRIED, *CARRIED_BY_SURFACES, "format_version")
+FITTED = ("log_mu", "se", *LEVEL_CHANGES)
+_RECORDED = (*CARRIED, *CARRIED_BY_FORECASTS, "format_version")
 _NOT_A_PROJECTION = ("q", "m", "l", *units.COUNTS)
 # No real scale is so flat, so figures that come to less were fractions already.
 _TOO_FLAT = 0.0005
@@ -46,7 +47,14 @@ def measure_of(layout: Layout, column: Column) -> str | None:
         return as_key(column.title)
     if not layout.across:
         return column.measure
-    return layout.stated(lambda text: vocabulary.measure_in(text.partition(",")[0]) or vocabulary.measure_in(text))
+    return layout.stated(_measure_in_title)
+
+
+def _measure_in_title(title: str) -> str | None:
+    opening = title.partition(",")[0]
+    if as_key(opening) in LEVEL_CHANGES:
+        return as_key(opening)
+    return vocabulary.measure_in(opening) or vocabulary.measure_in(title)
 
 
 def measures_in(layout: Layout) -> set[str | None]:

@@ -3,18 +3,20 @@
 from collections.abc import Sequence
 from typing import Any
 
+from ...core.datasets.notes import HELD_AFTER, LAST_WEIGHTED, METHOD
 from ...core.errors import InputError
 from ..format_version import check_version
+from ..migrations import years_in_name
 from .layouts import cell_at, text_of
 from .sheets import Sheet
 
 # What a table must carry to be used correctly when it is read back.
 CARRIED = (
     *("name", "population", "timing_date", "convention", "top_fitted_age", "foundation_year"),
-    *("date", "extended_below", "age_definition", "exposure_type", "convergence"),
+    *("date", "extended_below", "age_definition", "exposure_type", "convergence", "pooled_years"),
 )
-CARRIED_BY_SURFACES = ("model", "last_data_year")
-_WHOLE = ("top_fitted_age", "foundation_year", "extended_below", "last_data_year")
+CARRIED_BY_FORECASTS = ("model", METHOD, "last_data_year", LAST_WEIGHTED, HELD_AFTER)
+_WHOLE = ("top_fitted_age", "foundation_year", "extended_below", "last_data_year", LAST_WEIGHTED, HELD_AFTER)
 _WORDS = ("convention", "age_definition", "exposure_type")
 
 
@@ -30,10 +32,12 @@ def recorded_in(sheets: Sequence[Sheet]) -> dict[str, Any]:
     if "format_version" not in (found := dict(text)):
         return _as_coordinates(sheets) | _by_the_publisher(sheets)
     check_version(found["format_version"], sheets[0].file)
-    carried = [key for key in (*CARRIED, *CARRIED_BY_SURFACES) if key in found and key not in _WHOLE]
+    carried = [key for key in (*CARRIED, *CARRIED_BY_FORECASTS) if key in found and key not in _WHOLE]
     attrs: dict[str, Any] = {key: found[key].lower() if key in _WORDS else found[key] for key in carried}
     attrs |= {key: int(found[key]) for key in _WHOLE if found.get(key, "").isdecimal()}
     attrs |= {"open_age": found["open_age"]} if "open_age" in found else {}
+    if float(found["format_version"]) < 3 and (years := years_in_name(attrs)):
+        attrs["pooled_years"] = str(years)
     return attrs | {"notes": "\n".join(value for key, value in text if key in ("note", "notes"))}
 
 

@@ -27,11 +27,12 @@ from ...core.datasets import (
 )
 from ...core.datasets.dimensions import extra_dims, label, members
 from ...core.datasets.initial_rates import IN_Q, LEVELS
+from ...core.datasets.levels import JUMP_OFF, OVERLAY, levels_of
 from ...core.datasets.projection import ERROR
 from ...core.datasets.surface import WITHOUT_DATA
 from ...core.errors import InputError, OutputError
 from ..format_version import FORMAT_VERSION
-from ..reading.recorded import CARRIED, CARRIED_BY_SURFACES
+from ..reading.recorded import CARRIED, CARRIED_BY_FORECASTS
 from . import netcdf
 from .atomic import write_files
 from .frames import flat
@@ -49,6 +50,8 @@ _GRIDS = {
     "cohort": ("Cohort component", "0.0000%"),
     "log_mu": ("Log mu", "0.000000"),
     "se": ("Standard errors", "0.000000"),
+    OVERLAY: ("Overlay", "0.000000"),
+    JUMP_OFF: ("Jump off", "0.000000"),
     "deaths": ("Deaths", "#,##0.00"),
     "exposure": ("Exposure", "#,##0.00"),
 }
@@ -65,8 +68,8 @@ def save(dataset: Table | Mapping[str, Table], path: str | PathLike[str], *, for
         Several rows of headers are joined into one, as in "male, 2020".
     path : path
         `.nc` keeps everything, and `load` reopens it. `.csv` is long and unrounded. `.xlsx` has a sheet of ages by
-        years for each variable, and its last sheet names any that it leaves out. Neither holds the parameters
-        from which a projection was made.
+        years for each variable, and its last sheet names any that it leaves out. Both keep all that changes a
+        projection's values, but not the parameters from which it was made.
     force : bool, default False
         Replace a file that exists.
 
@@ -173,7 +176,7 @@ def file_content(dataset: xr.Dataset, suffix: str) -> bytes:
     dataset = _for_a_table(dataset)
     if suffix == ".xlsx":
         return workbook([*worksheets(dataset), about(_description(dataset) | noted({}, notes_of(dataset.attrs)))])
-    keys = (*CARRIED, *CARRIED_BY_SURFACES) if kind_of(dataset) == "surface" else CARRIED
+    keys = (*CARRIED, *CARRIED_BY_FORECASTS) if kind_of(dataset) in ("surface", "projection") else CARRIED
     carried = {key: dataset.attrs[key] for key in keys if key in dataset.attrs}
     if carried.get("convergence") == IN_Q:
         del carried["convergence"]
@@ -190,7 +193,7 @@ def _for_a_table(dataset: xr.Dataset) -> xr.Dataset:
     try:
         if kind_of(dataset) == "projection":
             check_projection(dataset)
-        return settled(dataset)
+        return settled(dataset.assign(levels_of(dataset)))
     except InputError as error:
         raise OutputError(f"This dataset can be saved only as .nc. {error}") from None
 
@@ -203,7 +206,7 @@ def long_table(dataset: xr.Dataset) -> pd.DataFrame:
         levels = {name: dataset.variables[name] for name in LEVELS if name in dataset.variables}
         dataset = rates_by_age(check_initial_rates(dataset)).assign(levels)
     elif kind in ("projection", "base table"):
-        dataset = dataset[list(CONTRACTS[kind])]
+        dataset = dataset[[*CONTRACTS[kind], *levels_of(dataset)]]
     order = [*extra_dims(dataset), *(dim for dim in (*GRID, "birth_year") if dim in dataset.dims)]
     table = without_conventions(dataset).drop_vars(WITHOUT_DATA, errors="ignore").to_dataframe(order).reset_index()
     if "sex" in table and kind != "projection":

@@ -12,6 +12,7 @@ from ...core import limits
 from ...core.datasets import conventions_of, kind_of, require, with_weights
 from ...core.errors import InputError, LimitError, OutputError
 from ..format_version import check_version, stamp
+from ..migrations import from_version_2
 from ..reading.sheets import NETCDF_MARKS, read_bytes, shown
 
 
@@ -59,7 +60,9 @@ def load(path: str | PathLike[str]) -> xr.Dataset:
             own = stamp()
             attrs = {k: v.item() if isinstance(v, np.generic) else v for k, v in stored.attrs.items() if k not in own}
             dataset = xr.Dataset(variables, coords, attrs).drop_encoding()
-            return _from_version_1(dataset) if float(stored.attrs["format_version"]) < 2 else dataset
+            version = float(stored.attrs["format_version"])
+            dataset = _from_version_1(dataset) if version < 2 else dataset
+            return from_version_2(dataset) if version < 3 else dataset
     except InputError:
         raise
     except Exception as error:  # HDF5 reports damage through many exception types.

@@ -12,8 +12,9 @@ import xarray as xr
 
 from ...core.datasets import SEXES, rates_by_age, sex_of
 from ...core.datasets.dimensions import label
+from ...core.datasets.notes import METHOD
 from ...core.fitting.fits import Fit
-from ...core.fitting.forecast_error import METHOD, SHIPPED
+from ...core.fitting.forecast_error import SHIPPED
 from ...core.parsing import percent
 from ...core.rates import WEEKS_IN_YEAR
 from ...data.reading.vocabulary import ENGLAND_AND_WALES

@@ -89,8 +89,9 @@ def value_percentiles(
                 MortlabWarning,
             )
         tables = [base, *(terms[name] for name in ("spouse_base", "deferred_base") if terms.get(name) is not None)]
-        parts = [own for table in tables for _, own in members(require(table, "base table"))]
-        first = min(parse_date(date, "The date"), *(BaseTableConventions.of(own).date for own in parts)).year - 1
+        dated = [BaseTableConventions.of(part) for table in tables for _, part in members(require(table, "base table"))]
+        years = [year for table in dated for year in (table.date.year, *table.years_held.years)]
+        first = min(parse_date(date, "The date").year, *years) - 1
         projections: Iterator[xr.Dataset] = (
             projector.from_surface(chunk, first_year=first, to_year=9999) for chunk in simulation.chunks()
         )
@@ -247,8 +248,8 @@ def _interval(
     bounds = ranked(xr.concat([measure(piece) for piece in pieces], "path"), levels)
     estimate = measure(fit.forecast(horizon)[["log_mu"]].expand_dims(path=1)).isel(path=0, drop=True)
     for name, values in bounds.items():
-        own = estimate[name].transpose(*values.dims[1:]).values
-        values[0], values[1] = np.minimum(values.values[0], own), np.maximum(values.values[1], own)
+        central = estimate[name].transpose(*values.dims[1:]).values
+        values[0], values[1] = np.minimum(values.values[0], central), np.maximum(values.values[1], central)
     return bounds.assign_attrs(paths=paths)
 
 

@@ -101,12 +101,11 @@ def test_a_table_that_lost_its_levels_is_not_read_as_cmi_2009s(tmp_path):
         data.read_initial_rates(file)
 
 
-def test_a_minimum_that_floors_the_pandemic_says_so():
+def test_a_minimum_that_floors_an_unrecorded_pandemic_says_so():
     overlaid = projector.converge(projector.default_rates("mortlab_2024", "male"), 0.015)
     with pytest.warns(MortlabWarning, match="removes the rise in mortality in 2020"):
-        projector.minimum(projector.percentage(overlaid, 0.9), "1%")
-    smooth = projector.converge(projector.default_rates("CMI_2023", "male"), 0.015)
-    assert "removes the rise" not in projector.minimum(smooth, "1%").attrs["notes"]
+        projector.minimum(projector.percentage(overlaid.drop_vars("overlay"), 0.9), "1%")
+    assert "removes the rise" not in projector.minimum(overlaid, "1%").attrs["notes"]
 
 
 @pytest.mark.parametrize("selection", [{}, {"version": 0}])

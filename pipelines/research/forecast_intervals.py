@@ -1,6 +1,6 @@
 """Intervals for a forecast's whole error, from constants that are calibrated on backtests."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import cache
 from statistics import NormalDist
 from types import MappingProxyType
@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.polynomial.chebyshev import chebvander
 
 from ...core import limits
 from ...core.arrays import Floats
@@ -22,21 +23,32 @@ from ...core.datasets import (
     require,
 )
 from ...core.datasets.dimensions import extra_coords, extra_dims
-from ...core.datasets.notes import LAST_WEIGHTED
-from ...core.datasets.projection import ERROR
+from ...core.datasets.levels import levels_of
+from ...core.datasets.notes import LAST_WEIGHTED, METHOD
+from ...core.datasets.projection import ERROR, held_after
 from ...core.dates import DateLike
 from ...core.errors import InputError, MortlabWarning, warn
 from ...core.fitting.cells import Cells
-from ...core.fitting.forecast_error import METHOD, SHIPPED, ErrorPaths, ForecastError
+from ...core.fitting.forecast_error import SHIPPED, ErrorPaths, ForecastError
 from ...core.fitting.randomness import Seed, fix_seed, stream
 from ...core.fitting.simulation import Simulation, check_run, interval_percentiles
 from ...core.wording import Option
+from ...data.projections.last_year_held import held
 from ...valuation.assumptions import Assumptions
 from ...valuation.values import values_on
 
 FORECAST_ERRORS: Mapping[str, ForecastError] = MappingProxyType(SHIPPED)
-# A value is smooth in the two normals, so is found at these and interpolated between.
-_LEVEL_NODES, _TREND_NODES = np.array([-2.5, 0, 2.5]), 3.8 * np.cos(np.pi * np.arange(9) / 8)
+# A value is found at Chebyshev nodes in the two normals, and interpolated between. A steeper one needs a finer grid.
+# Each grid has the count and the reach of the level's nodes, and of the trend's.
+_Grid = tuple[tuple[int, float], tuple[int, float]]
+_GRIDS: tuple[_Grid, ...] = (
+    ((3, 2.5), (9, 3.8)),
+    *(((level, 4.1), (trend, 4.1)) for level, trend in ((5, 17), (7, 33), (9, 65), (17, 129))),
+)
+# The error that an interpolation may have, as a share of the value's range; or of its size, which rounding blurs.
+_OF_RANGE, _OF_SIZE = 1e-4, 1e-6
+_PATHS_AT_ONCE = 250
+_POINTS, _STRIDE = 17711, 10946
 _WIDEST_LEVEL = 0.995
 
 
@@ -89,10 +101,12 @@ def forecast_paths(
     if dims := extra_dims(surface):
         raise InputError(f"Paths are of one forecast. Select one {' and '.join(dims)} first, with .sel().")
     conventions, attrs = SurfaceConventions.of(surface), surface.attrs
-    own_year = None if "last_data_year" in conventions.unstated else conventions.last_data_year
-    own_year = attrs.get(LAST_WEIGHTED, own_year)
+    stated_year = None if "last_data_year" in conventions.unstated else conventions.last_data_year
+    stated_year = attrs.get(LAST_WEIGHTED, stated_year)
     is_central = "percentile" not in surface.coords and "seed" not in attrs
-    error, year = _settled("The surface", attrs.get("model") if is_central else None, own_year, error, last_data_year)
+    error, year = _settled(
+        "The surface", attrs.get("model") if is_central else None, stated_year, error, last_data_year
+    )
     ages, years = labels_of(surface, "age"), labels_of(surface, "year")
     if not years[0] <= year < years[-1]:
         raise InputError(f"The surface has {years[0]}-{years[-1]}, so no forecast that starts after {year}.")
@@ -100,7 +114,9 @@ def forecast_paths(
     cells = Cells(ages, years[years <= year], past, past, past, extra_coords(surface), {}, conventions.age_definition)
     described = noted({"model": "Forecast", **attrs, **cells.surface_conventions.attrs()}, error._notes(year))
     central = surface.log_mu.transpose(*GRID).values.copy()
-    return ErrorPaths(cells, described, paths, int(years[-1] - year), seed, central, error._of(normals, years - year))
+    levels = {name: level.transpose(*GRID).values for name, level in levels_of(surface).items()}
+    errors = error._of(normals, years - year)
+    return ErrorPaths(cells, described, paths, int(years[-1] - year), seed, central, errors, _levels=levels)
 
 
 def with_errors(
@@ -111,9 +127,13 @@ def with_errors(
     if "path" in projection.dims or ERROR in projection.variables:
         raise InputError(f"{name} has paths already.")
     # xarray gives a stack, or what is taken out of one, the attributes of its first member.
-    own = {} if name.endswith("(edited)") else projection.attrs
-    own_year, years = own.get(LAST_WEIGHTED, own.get("last_data_year")), labels_of(projection, "year")
-    error, year = _settled(name, own.get(METHOD), own_year, error, last_data_year)
+    attrs = {} if "(edited)" in name else projection.attrs
+    stated_year = attrs.get(LAST_WEIGHTED, attrs.get("last_data_year"))
+    error, year = _settled(name, attrs.get(METHOD), stated_year, error, last_data_year)
+    if held_after(projection):
+        # Two years of an error are enough for a valuation to carry it on.
+        projection = held(projection, year + 2)
+    years = labels_of(projection, "year")
     if year >= years[-1]:
         raise InputError(f"{name} ends in {years[-1]}, so has no forecast after {year}.")
     errors = error._of(normals, years - year)
@@ -122,13 +142,13 @@ def with_errors(
 
 
 def _settled(
-    name: str, method: str | None, own_year: int | None, error: ForecastError | None, year: int | None
+    name: str, method: str | None, stated_year: int | None, error: ForecastError | None, year: int | None
 ) -> tuple[ForecastError, int]:
     if error is not None and not isinstance(error, ForecastError):
         raise InputError(
             f"error must be a ForecastError, such as pipelines.ForecastError(0.022, 0.008); got {error!r}."
         )
-    error, year = error or SHIPPED.get(str(method)), own_year if year is None else year
+    error, year = error or SHIPPED.get(str(method)), stated_year if year is None else year
     lacking = {"no calibrated constants": f"{Option('error', 'LEVEL,TREND')}"} if error is None else {}
     lacking |= {"no last year of data": f"{Option('last_data_year', 'YEAR')}"} if year is None else {}
     if error is None or year is None:
@@ -136,8 +156,8 @@ def _settled(
             f"{name} has {' and '.join(lacking)}, so no forecast interval of its own. Give "
             f"{' and '.join(lacking.values())}."
         )
-    if own_year not in (None, year):
-        warn(f"{name} rests on data to {own_year}, but its error is taken to start after {year}.", MortlabWarning)
+    if stated_year not in (None, year):
+        warn(f"{name} rests on data to {stated_year}, but its error is taken to start after {year}.", MortlabWarning)
     return error, limits.whole("The last year of data", year, *limits.YEARS)
 
 
@@ -157,7 +177,7 @@ def value_intervals(
     Parameters
     ----------
     projection, base : xarray.Dataset
-        The basis. The base table is taken as right.
+        The basis. The base table is taken as right, so the error counts only from its date.
     ages : sequence of int
         Exact ages on the date.
     date : str or datetime.date
@@ -228,30 +248,62 @@ def percentiles_of(
     """The percentiles of each variable of `measure(projection)` over the forecast error, by `percentile`."""
     if np.abs(percentiles - 50).max() > 50 * _WIDEST_LEVEL + 1e-9:
         raise InputError(f"A forecast interval's level can be at most {_WIDEST_LEVEL:.1%}: its tails are untested.")
-    nodes, weights = _interpolation()
-    paths = with_errors(projection, nodes, error, last_data_year)
-    at_nodes = measure(paths)
-    found = {}
-    for name, values in at_nodes.data_vars.items():
-        values = values.transpose("path", ...)
-        columns = values.values.reshape(len(nodes), -1).T
-        ranked = np.stack([np.percentile(weights @ column, percentiles) for column in columns], axis=1)
-        found[name] = (("percentile", *values.dims[1:]), ranked.reshape(-1, *values.shape[1:]))
-    return xr.Dataset(found, {**at_nodes.drop_vars("path").coords, "percentile": percentiles}, at_nodes.attrs)
+    reach = max(abs(NormalDist().inv_cdf(percentile / 100)) for percentile in percentiles)
+    found: dict[Hashable, Floats] = {}
+    doubts: dict[Hashable, Floats] = {}
+    for grid in (grid for grid in _GRIDS if grid[0][1] >= reach):
+        nodes = np.stack(np.meshgrid(*(_axis(*axis)[0] for axis in grid), indexing="ij"), axis=-1).reshape(-1, 2)
+        pieces = (nodes[start : start + _PATHS_AT_ONCE] for start in range(0, len(nodes), _PATHS_AT_ONCE))
+        measured = [measure(with_errors(projection, piece, error, last_data_year)) for piece in pieces]
+        for name in measured[0].data_vars:
+            values = np.concatenate([piece.variables[name].transpose("path", ...).values for piece in measured])
+            cells = values.reshape(len(nodes), -1).T
+            bounds = found.setdefault(name, np.empty((len(cells), len(percentiles))))
+            doubt = doubts.setdefault(name, np.full(len(cells), np.inf))
+            # Each value stops at the first grid that suits it, so does not depend on what is valued beside it.
+            for cell in np.flatnonzero(doubt > _OF_RANGE):
+                bounds[cell], doubt[cell] = _interpolated(cells[cell], grid, percentiles)
+        if not any((doubt > _OF_RANGE).any() for doubt in doubts.values()):
+            break
+    one_path = measured[0].isel(path=0, drop=True)
+    variables = {
+        name: (("percentile", *one_path[name].dims), bounds.T.reshape(-1, *one_path[name].shape))
+        for name, bounds in found.items()
+    }
+    attrs = one_path.attrs
+    if (worst := max(np.nanmax(doubt, initial=0) for doubt in doubts.values())) > 10 * _OF_RANGE:
+        message = f"The error is so wide that a bound may be out by {worst:.1%} of the range of its values."
+        attrs = noted(attrs, [warn(message, MortlabWarning)])
+    return xr.Dataset(variables, {**one_path.coords, "percentile": percentiles}, attrs)
+
+
+def _interpolated(values: Floats, grid: _Grid, percentiles: Floats) -> tuple[Floats, float]:
+    """One value's percentiles from its figures at the nodes, and their likely error as a share of its range."""
+    (_, fit_level, by_level), (_, fit_trend, by_trend) = (_axis(*axis) for axis in grid)
+    terms = fit_level @ values.reshape(len(fit_level), -1) @ fit_trend.T
+    # A Fibonacci lattice pairs the two normals' quantiles evenly.
+    at_points = np.einsum("pk,pk->p", by_level @ terms, by_trend[np.arange(_POINTS) * _STRIDE % _POINTS])
+    # Whatever lies between two values that arise is possible.
+    bounds = np.percentile(at_points, percentiles).clip(values.min(), values.max())
+    missed = max(_next_term(np.abs(terms).max(axis=axis)) for axis in (0, 1))
+    return bounds, float(missed / np.ptp(values)) if missed > _OF_SIZE * np.abs(values).max() else 0.0
+
+
+def _next_term(sizes: Floats) -> float:
+    """The likely size of the first term that a series leaves out. Odd or even terms alone may vanish."""
+    if len(sizes) > 3:
+        return float(sizes[-2:].max())
+    return float(sizes[2] ** 2 / sizes[1] if sizes[1] > sizes[2] else sizes[2])
 
 
 @cache
-def _interpolation() -> tuple[Floats, Floats]:
-    """The nodes (node, 2), and weights (point, node) that give a value at points spread evenly over both normals."""
-    # A Fibonacci lattice.
-    count, step = 17711, 10946
-    number = np.arange(count)
-    quantiles = np.array(list(map(NormalDist().inv_cdf, ((number + 0.5) / count).tolist())))
-    points = quantiles, quantiles[number * step % count]
+def _axis(count: int, reach: float) -> tuple[Floats, Floats, Floats]:
+    """One normal's nodes; what turns values there into Chebyshev terms; and each term at its even quantiles."""
+    nodes = np.cos(np.pi * np.arange(count) / (count - 1))
+    fit = np.linalg.inv(chebvander(nodes, count - 1))
+    return reach * nodes, fit, chebvander(_quantiles() / reach, count - 1)
 
-    def lagrange(nodes: Floats, at: Floats) -> Floats:
-        return np.vander(at, nodes.size) @ np.linalg.inv(np.vander(nodes))
 
-    weights = lagrange(_LEVEL_NODES, points[0])[:, :, None] * lagrange(_TREND_NODES, points[1])[:, None, :]
-    nodes = np.stack(np.meshgrid(_LEVEL_NODES, _TREND_NODES, indexing="ij"), axis=-1)
-    return nodes.reshape(-1, 2), weights.reshape(count, -1)
+@cache
+def _quantiles() -> Floats:
+    return np.array(list(map(NormalDist().inv_cdf, ((np.arange(_POINTS) + 0.5) / _POINTS).tolist())))

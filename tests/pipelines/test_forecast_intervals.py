@@ -8,6 +8,7 @@ from scipy.stats import norm
 from mortlab import data, leecarter, pipelines, projector, valuation
 from mortlab.core import InputError, MortlabWarning
 from mortlab.pipelines import ForecastError
+from mortlab.pipelines.research.forecast_intervals import with_bounds
 from support import csv_of, run, shared, simulated
 
 BASIS = {"ages": [65], "date": "2023-01-01"}
@@ -176,3 +177,40 @@ def test_a_stack_of_sexes_has_each_ones_bounds():
     apart = [pipelines.value_intervals(both.sel(sex=sex), base.sel(sex=sex), **BASIS) for sex in both.sex.values]
     together = pipelines.value_intervals(both, base, **BASIS).annuity_lower.transpose("sex", ...)
     np.testing.assert_allclose(together, [own.annuity_lower for own in apart])
+
+
+@pytest.mark.parametrize(
+    ("years", "date"), [("2024", "2024-01-01"), ("2023-2024", "2023-07-01"), ("unknown", "2023-09-01")]
+)
+def test_an_interval_on_the_base_date_has_no_width(core, years, date):
+    table = data.base_table(core[1].assign_attrs(pooled_years=years), date=date)
+    values = pipelines.value_intervals(core[0], table, ages=[65], date=date, basis="period")
+    np.testing.assert_allclose([values.expectation_lower, values.expectation_upper], [values.expectation] * 2)
+
+
+def test_the_error_counts_from_the_base_tables_years(core):
+    """Of 2021-2023, only the last has any error: a third of the level, and of one year's trend."""
+    table = data.base_table(core[1].assign_attrs(pooled_years="2021-2023"), date="2022-01-01")
+    z = norm.ppf(0.95)
+    with pytest.warns(MortlabWarning, match="no pandemic overlay"):
+        values = pipelines.value_intervals(core[0], table, **BASIS, error=ForecastError(0, 0.01))
+    expected = by_hand((core[0], table), 0, [0.01 * z], np.arange(1, 56) - 1 / 3)["annuity"]
+    np.testing.assert_allclose(values.annuity_lower, expected, rtol=1e-5)
+
+
+def test_a_steep_measure_has_possible_and_accurate_bounds(core):
+    lives = {"ages": [25], "date": "2024-01-01"}
+
+    def measure(projection):
+        return valuation.survival(projection, core[1], to_age=100, **lives).to_dataset()
+
+    found = with_bounds(measure, core[0], 0.99, ForecastError(0.05, 0.03))
+    q = valuation.mortality(*core, ages=range(25, 100), date="2024-01-01", birth_year=1999).values
+    # Survival to 100 falls as either normal rises, so integrate over one the chance that the other is below its root.
+    level = np.linspace(-5, 5, 201)
+    trend = np.linspace(-6, 6, 4001)
+    force = np.exp(0.03 * np.outer(trend, np.arange(2, 77))) @ -np.log1p(-q)
+    roots = np.interp(np.log(-np.log(found.survival_upper.item())) - 0.05 * level, np.log(force), trend)
+    assert np.average(norm.cdf(roots), weights=norm.pdf(level)) == pytest.approx(0.005, rel=0.02)
+    assert 0 <= found.survival_lower.item() < 1e-4
+    assert found.survival_upper.item() == pytest.approx(0.978, abs=5e-4)

@@ -1,7 +1,7 @@
 """The user's own word on which column is which, for tables whose headers mortlab does not know."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -15,9 +15,9 @@ from .matrices import NUMBERED
 from .sheets import Sheet
 from .vocabulary import Header
 
-_MEASURES = {"deaths": "deaths", "exposure": "exposure", "rate": "m"}
+_MEASURES = {"deaths": "deaths", "exposure": "exposure", "rate": "m", "q": "q", "lx": "l"}
 ROLES = {
-    **{name: Header(name, None) for name in ("year", "age", "sex")},
+    **{name: Header(name, None) for name in ("year", "age", "sex", "birth_year")},
     "area": Header("region", None),
     **{name: Header(measure, None) for name, measure in _MEASURES.items()},
     **{sex: Header("value", sex) for sex in ("male", "female")},
@@ -55,10 +55,10 @@ class NamedColumns:
 
 
 class Naming:
-    """Applies named columns to sheets, and remembers which names it has met."""
+    """Applies named columns to sheets, and remembers which names it has met. A table must have the `keys`."""
 
-    def __init__(self, named: NamedColumns) -> None:
-        self.named = named
+    def __init__(self, named: NamedColumns, keys: Collection[str] = ("age", "year")) -> None:
+        self.named, self._keys = named, set(keys)
         self._met: set[str] = set()
         self._seen: list[str] = []
 
@@ -117,7 +117,7 @@ class Naming:
         if self.named.codes and "sex" in places:
             sheet = _with_sexes(sheet, header.header_row, places["sex"], self.named.codes)
         found = tables_under(sheet, header, _overridden(roles_of(header), places))
-        if not found or not {"age", "year"} <= set(found[0].keys):
+        if not found or not self._keys <= set(found[0].keys):
             return []
         self._met |= {f"{role}={self.named.roles[role]}" for role in places}
         return layouts_found_by(sheet, lambda row: found if row == max(header.header_row, 0) else [])

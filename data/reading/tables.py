@@ -14,8 +14,8 @@ from ...core.wording import Option
 from . import vocabulary
 from .candidates import Candidate, listed, require_one_a_sex
 from .figures import is_figure
-from .finding import find_layouts
 from .layouts import Column, Layout, cell_at, counts_rows
+from .named_columns import NamedColumns, Naming
 from .recorded import CARRIED, recorded_in
 from .records import axis, refuse, refuse_duplicates, to_array
 from .sheets import Sheet
@@ -24,7 +24,7 @@ _SHEET = Option("sheet")
 
 
 def layouts_in(
-    sheets: list[Sheet], sheet: str | None = None, option: Option | str = _SHEET
+    sheets: list[Sheet], sheet: str | None = None, option: Option | str = _SHEET, named: NamedColumns | None = None
 ) -> tuple[list[Layout], dict[str, Any]]:
     """The tables of a file's visible sheets or of the one named, and whatever mortlab recorded beside them.
 
@@ -34,7 +34,9 @@ def layouts_in(
     file = sheets[0].file if sheets else "The workbook"
     if sheet is not None:
         sheets = sheets_called(sheets, sheet, file)
-    layouts = [layout for s in sheets for layout in find_layouts(s)]
+    naming = Naming(named or NamedColumns(), keys=())
+    layouts = [layout for s in naming.chosen(sheets) for layout in naming.layouts(s)]
+    naming.require_all_met()
     if not layouts:
         raise InputError(f"{file}: no table found. Expected a header row that names the age column, or one of years.")
     hidden = listed(layout.sheet.name for layout in layouts if layout.sheet.hidden)

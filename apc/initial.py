@@ -123,8 +123,8 @@ def initial_rates(
     notes, terms = [*conventions.disclose(), *_support(surface, foundation, last)], {}
 
     if "age_period_improvement" in surface:
-        own = surface.age_period_improvement.sel(year=foundation).transpose(*dims, "age").values[..., None]
-        age_period = 1 - (q_from_mu(np.exp(log_mu[..., -2:-1] - own), definition) / q[..., -2:-1])[..., 0]
+        fitted_part = surface.age_period_improvement.sel(year=foundation).transpose(*dims, "age").values[..., None]
+        age_period = 1 - (q_from_mu(np.exp(log_mu[..., -2:-1] - fitted_part), definition) / q[..., -2:-1])[..., 0]
         settings["split"] = "the model's own"
         _warn_of_own_split(knot_spacing, cohort_zero_to_age, cohort_zero_oldest)
     else:

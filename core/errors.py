@@ -69,9 +69,11 @@ def _outermost_call() -> tuple[int, set[tuple[type, str]]]:
     frame, stack = inspect.currentframe(), []
     while frame := frame and frame.f_back:
         stack.append(frame)
-    own = [level for level, frame in enumerate(stack, 1) if frame.f_globals.get("__name__", "").startswith("mortlab.")]
+    in_mortlab = [
+        level for level, frame in enumerate(stack, 1) if frame.f_globals.get("__name__", "").startswith("mortlab.")
+    ]
     # Kept with the call's own variables, so that it ends when the call does.
-    return own[-1], stack[own[-1] - 1].f_locals.setdefault("__issued_warnings__", set())
+    return in_mortlab[-1], stack[in_mortlab[-1] - 1].f_locals.setdefault("__issued_warnings__", set())
 
 
 @contextmanager

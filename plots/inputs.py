@@ -59,10 +59,12 @@ def initial_rates(projection: xr.Dataset, component: str = "aggregate", *, ax: A
     """
     shown, x = _parameters(projection)
     title = f"Initial rates: {COMPONENTS[one_of('component', component, COMPONENTS)].lower()}"
-    own = shown.initial_age_period + shown.initial_cohort if component == "aggregate" else shown[f"initial_{component}"]
+    initial_rates = (
+        shown.initial_age_period + shown.initial_cohort if component == "aggregate" else shown[f"initial_{component}"]
+    )
     in_q = convergence_of(shown) == IN_Q
     ax = start(ax, title, basis_of(shown), x, "Improvement a year" if in_q else "Fall in log m a year")
-    lines(ax, {"This projection": own})
+    lines(ax, {"This projection": initial_rates})
     if in_q and (sex := sex_of(shown)) in SEXES and not name_of(shown).startswith("CMI_2009"):
         values = rates_by_age(projector.cmi_2009_defaults(sex))[component]
         lines(

@@ -200,7 +200,8 @@ def coverage(table: pd.DataFrame, *, basis: str = "", ax: Axes | None = None) ->
         raise InputError("No model in this backtest has intervals, so there is no coverage to chart.")
     ax = start(ax, "Backtest: coverage of the intervals for rates", basis, "Nominal", "Actual")
     shares = {
-        str(model): own.set_index("nominal")["actual"].to_xarray() for model, own in table.groupby("model", sort=False)
+        str(model): rows.set_index("nominal")["actual"].to_xarray()
+        for model, rows in table.groupby("model", sort=False)
     }
     lines(ax, shares, marker="o", markersize=3)
     ax.plot([0, 1], [0, 1], color=GREY, linewidth=0.9, linestyle="--", label="As stated")

@@ -33,8 +33,10 @@ class Layout:
 
         axes = (("age", ages, top), ("time", times, int(cells.years[-1]) - cohort * top))
         self.knots = [
-            anchored_knots(points, anchor, step, degree) if own is None else checked_knots(own, points, degree, axis)
-            for (axis, points, anchor), step, own in zip(axes, spacing, knots, strict=True)
+            anchored_knots(points, anchor, step, degree)
+            if given_knots is None
+            else checked_knots(given_knots, points, degree, axis)
+            for (axis, points, anchor), step, given_knots in zip(axes, spacing, knots, strict=True)
         ]
         check_size(self.knots[0], self.knots[1], degree)
         self.age, self.time = b_splines(ages, self.knots[0], degree), b_splines(times, self.knots[1], degree)

@@ -189,5 +189,5 @@ def _problem(cells: Cells, age_order: int, year_order: int, weight_by: str | Non
     if empty := np.count_nonzero(cells.observed & (cells.deaths == 0)):
         cause = f"{empty:,} cells have no deaths, so no log rate, and are left out."
         notes.append(warn(f"{cause} Rates near them come out too high; the Poisson form uses such cells."))
-    own = cells.weights * sizes * (cells.deaths > 0)
-    return LeastSquares(tensor, roughness, cells.deaths.T, cells.exposure.T, own.T), notes
+    fitted_weights = cells.weights * sizes * (cells.deaths > 0)
+    return LeastSquares(tensor, roughness, cells.deaths.T, cells.exposure.T, fitted_weights.T), notes

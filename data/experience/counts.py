@@ -67,7 +67,7 @@ def counts_in(found: Found, asked: ReadOptions) -> Counts:
     tables, population = one_population(found.tables, asked.population, source)
     read = [_records(table, asked) for table in tables]
     notes = [note for table in tables for note in table.recorded.get("notes", "").splitlines()]
-    notes += [note for _, own in read for note in own]
+    notes += [note for _, table_notes in read for note in table_notes]
     records = pd.concat([records for records, _ in read], ignore_index=True)
     records, region = one_region(records, asked.population or population, source)
 
@@ -171,7 +171,7 @@ def _definitions(tables: list[Table], asked: ReadOptions) -> dict[str, Any]:
                 f"{Option('exposure', 'january')} "
                 "to take the mean of each year's and the year before's."
             )
-    ages = {"last" if own == NEXT_BIRTHDAY else own for own in map(_age_definition, tables)}
+    ages = {"last" if definition == NEXT_BIRTHDAY else definition for definition in map(_age_definition, tables)}
     said = {
         "age_definition": (ages, Option("age_definition")),
         "exposure_type": (set(map(_exposure_type, exposures)), Option("exposure")),
@@ -213,8 +213,10 @@ def _one_kind_of_sex(records: pd.DataFrame, sex: str | None) -> pd.DataFrame:
     labels, wanted = set(records["sex"]), sex and vocabulary.parse_sex(sex)
     if wanted in labels:
         # A measure that has this sex's own figures has no use for those of no stated sex.
-        own = records["sex"] == wanted
-        records = records[own | ((records["sex"] == "") & ~own.groupby(records["measure"]).transform("any"))]
+        is_wanted = records["sex"] == wanted
+        records = records[
+            is_wanted | ((records["sex"] == "") & ~is_wanted.groupby(records["measure"]).transform("any"))
+        ]
         return records.assign(sex=wanted)
     if labels & set(SEXES):
         records = records[records["sex"] != "total"]

@@ -35,8 +35,8 @@ class Table:
     @property
     def measures(self) -> set[str]:
         """Among "deaths", "exposure", "m" and "q"."""
-        own = _row_measures(self.layout, self.by_row).values() if self.by_row else [c.measure for c in self.columns]
-        return {"exposure" if measure in EXPOSURES else str(measure) for measure in own}
+        named = _row_measures(self.layout, self.by_row).values() if self.by_row else [c.measure for c in self.columns]
+        return {"exposure" if measure in EXPOSURES else str(measure) for measure in named}
 
     def says(self, pattern: str) -> bool:
         """Whether the titles, or the headers of the ages and the figures, use these words."""

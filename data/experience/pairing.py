@@ -66,7 +66,7 @@ def _require_rates(rates: pd.DataFrame, attrs: dict[str, Any]) -> None:
 
 def _sex_of_the_rates(records: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     """Rates are often published a sex to a file, and exposure for both."""
-    of_rates, of_exposure = (set(own["sex"]) for own in _measures(records).values())
+    of_rates, of_exposure = (set(part["sex"]) for part in _measures(records).values())
     if not of_rates < of_exposure or not of_rates < set(SEXES):
         return records, []
     [sex] = of_rates
@@ -74,7 +74,7 @@ def _sex_of_the_rates(records: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
 
 
 def _shared_years(records: pd.DataFrame, source: str) -> tuple[pd.DataFrame, list[str]]:
-    held = {measure: axis(own, "year") for measure, own in _measures(records).items()}
+    held = {measure: axis(part, "year") for measure, part in _measures(records).items()}
     shared = np.intersect1d(held["deaths"], held["exposure"])
     if all(years.size == shared.size for years in held.values()):
         return records, []
@@ -87,8 +87,8 @@ def _shared_years(records: pd.DataFrame, source: str) -> tuple[pd.DataFrame, lis
 def _one_open_group(records: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     """Where one measure closes at 90+ and the other at 105+, add the longer up to the shorter's group."""
     tops = {}
-    for measure, own in _measures(records).items():
-        top = own[own["age"] == own["age"].max()]
+    for measure, part in _measures(records).items():
+        top = part[part["age"] == part["age"].max()]
         if not (top["age_mark"] == "+").any():
             return records, []
         tops[measure] = int(top["age"].iloc[0])
@@ -106,9 +106,9 @@ def _one_open_group(records: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
 def _require_same_labels(records: pd.DataFrame) -> None:
     deaths, exposure = _measures(records).values()
     for key in ("sex", "age"):
-        for has, own, other in (("deaths", deaths, exposure), ("exposure", exposure, deaths)):
-            if extra := set(own[key].unique()) - set(other[key].unique()):
-                first = own[own[key].isin(extra)].iloc[0]
+        for has, side, other in (("deaths", deaths, exposure), ("exposure", exposure, deaths)):
+            if extra := set(side[key].unique()) - set(other[key].unique()):
+                first = side[side[key].isin(extra)].iloc[0]
                 which, hint = (
                     (", ".join(extra), f" Choose a sex with {Option('sex')}.") if key == "sex" else (spans(extra), "")
                 )

@@ -158,8 +158,8 @@ def weighted(
 
 @member_by_member
 def _times(experience: xr.Dataset, weights: xr.DataArray) -> xr.Dataset:
-    own, earlier = weights.sel({dim: labels_of(experience, dim) for dim in GRID}), weights_of(experience)
-    return with_weights(experience, own if earlier is None else own * earlier)
+    added, earlier = weights.sel({dim: labels_of(experience, dim) for dim in GRID}), weights_of(experience)
+    return with_weights(experience, added if earlier is None else added * earlier)
 
 
 def _pairs(weights: Any, name: str) -> list[tuple[Any, float]]:

@@ -30,9 +30,9 @@ class Candidate:
     def sex(self) -> str:
         """The sex that its header or titles give; "" if none, as when the rows give it."""
         layout = self.layout
-        own = self.column.sex or vocabulary.sex_in(self.column.title)
-        if own or "sex" in layout.keys:
-            return own or ""
+        stated = self.column.sex or vocabulary.sex_in(self.column.title)
+        if stated or "sex" in layout.keys:
+            return stated or ""
         return layout.sex or ""
 
     @cached_property
@@ -76,8 +76,12 @@ def names_in(wanted: str, candidates: Sequence[Candidate]) -> list[str]:
     names = [wanted] if vocabulary.words(wanted) in spelling else wanted.split(",")
     for name in names:
         if vocabulary.words(name) not in spelling:
-            inside = [own for own in dict.fromkeys(known) if _has_words(own, name) and own == _without_sex(own)]
-            inside = [own for own in inside if not any(part != own and _has_words(own, part) for part in inside)]
+            inside = [
+                title for title in dict.fromkeys(known) if _has_words(title, name) and title == _without_sex(title)
+            ]
+            inside = [
+                title for title in inside if not any(part != title and _has_words(title, part) for part in inside)
+            ]
             hint = f" Did you mean {listed(inside[:3], ' or ')}?" if inside else did_you_mean(name.strip(), known)
             has = listed(_without_sex(one.column.title) or one.column.title or one.places[0] for one in candidates)
             file = candidates[0].layout.sheet.file

@@ -25,7 +25,9 @@ class HeaderRows:
 
     @property
     def titles(self) -> list[str]:
-        return [" ".join(dict.fromkeys(text_of(cell) for cell in own if cell != "")) for own in self.cells]
+        return [
+            " ".join(dict.fromkeys(text_of(cell) for cell in column_cells if cell != "")) for column_cells in self.cells
+        ]
 
 
 def long_tables_at(sheet: Sheet, row: int) -> list[Layout]:
@@ -59,7 +61,9 @@ def header_at(sheet: Sheet, row: int) -> HeaderRows:
         return header
     sexes = _group_names(sheet.rows[top], header.titles, len(header.cells))
     return HeaderRows(
-        top, header.header_row, [(sexes[c] if any(own) else "", *own) for c, own in enumerate(header.cells)]
+        top,
+        header.header_row,
+        [(sexes[c] if any(column_cells) else "", *column_cells) for c, column_cells in enumerate(header.cells)],
     )
 
 
@@ -82,7 +86,7 @@ def roles_of(header: HeaderRows) -> list[Header]:
     if any(re.fullmatch(r"[ql] ?y", vocabulary.words(cells[-1])) for cells in symbols):
         roles = [Header(role, sex or "male") if role in ("q", "l") else Header(role, sex) for role, sex in roles]
         roles = [
-            Header("age", None) if cells[-1] in ("y", "Y") else own for own, cells in zip(roles, symbols, strict=True)
+            Header("age", None) if cells[-1] in ("y", "Y") else role for role, cells in zip(roles, symbols, strict=True)
         ]
     return roles
 
@@ -149,10 +153,10 @@ def _two_rows(sheet: Sheet, top: int, bottom: int) -> HeaderRows:
     merged = _group_names(upper, lower, width)
     cells: list[tuple[Any, ...]] = []
     for column in range(width):
-        own, under = cell_at(upper, column), cell_at(lower, column)
+        over, under = cell_at(upper, column), cell_at(lower, column)
         # A merged cell reaches only the columns that have a header of their own, and a key's reaches none.
         inherits = under != "" and vocabulary.header(merged[column]).role not in vocabulary.KEYS
-        cells.append((merged[column] if inherits else own, under))
+        cells.append((merged[column] if inherits else over, under))
     return HeaderRows(top, bottom, cells)
 
 
@@ -196,9 +200,9 @@ def _groups_columns(above: list[Any], cells: list[Any]) -> bool:
         return False
     if _names_both_sexes(names):
         return True
-    own = [cell for cell in cells if cell != "" and vocabulary.header(cell).role not in vocabulary.KEYS]
+    titles = [cell for cell in cells if cell != "" and vocabulary.header(cell).role not in vocabulary.KEYS]
     one_table = sum(vocabulary.header(cell).role == "age" for cell in cells) < 2
-    return one_table and len(set(own)) < len(own)
+    return one_table and len(set(titles)) < len(titles)
 
 
 def _by_content(header: Header, sample: list[Any]) -> Header:

@@ -109,12 +109,12 @@ def _without_footnote_numbers(cells: list[Any]) -> list[Any]:
     plain = list(cells)
     for c, cell in enumerate(cells):
         marked = re.fullmatch(r"((?:Mid-)?[12]\d{3}) ?[1-9](,\d)*", cell) if isinstance(cell, str) else None
-        own = year(marked[1]) if marked else None
+        marked_year = year(marked[1]) if marked else None
         if (
             marked
-            and own
-            and own not in map(year, cells)
-            and {own - 1, own + 1} & {year(cell_at(plain, c - 1)), year(cell_at(plain, c + 1))}
+            and marked_year
+            and marked_year not in map(year, cells)
+            and {marked_year - 1, marked_year + 1} & {year(cell_at(plain, c - 1)), year(cell_at(plain, c + 1))}
         ):
             plain[c] = marked[1]
     return plain

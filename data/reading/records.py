@@ -41,8 +41,8 @@ def read_records(layout: Layout, columns: Sequence[Column], notation: Notation, 
             raise label_error(sheet, layout.header_row, column, str(layout.across), "")
     for k, (row, key) in enumerate(spare_rows):
         _require_total(layout, row, key, everything[len(rows) + k, : len(at)], values, rows, labels)
-    for j, own in enumerate(columns):
-        values[:, j] = in_units(layout, own, rows, values[:, j])
+    for j, table_column in enumerate(columns):
+        values[:, j] = in_units(layout, table_column, rows, values[:, j])
 
     def down(items: Sequence[Any]) -> Any:
         return np.repeat(np.array(items), len(at))

@@ -54,8 +54,8 @@ def in_units(layout: Layout, column: Column, rows: list[int], values: Floats) ->
         return values * count_unit(layout, column) * (_IN_YEARS[time[1].lower()] if time else 1)
     if _PERCENT.search(column.title):
         return np.where(_bare_percentages(layout, column, rows, values), values / 100, values)
-    if own := per(column.title):
-        return values / own
+    if rate_per := per(column.title):
+        return values / rate_per
     title = next(filter(rate_unit, layout.titles), None) if column.measure in ("m", "q") else None
     if title is None or (column.measure == "q" and _are_fractions(layout, values)):
         return values
@@ -79,8 +79,8 @@ def _are_fractions(layout: Layout, values: Floats) -> bool:
 
 def count_unit(layout: Layout, column: Column) -> float:
     """What one stands for in a column of deaths or exposure."""
-    if own := multiple(column.title):
-        return own
+    if multiplier := multiple(column.title):
+        return multiplier
     role = "deaths" if column.measure == "deaths" else "exposure"
     both = len({other.measure == "deaths" for other in layout.columns if other.measure in COUNTS}) == 2
     for title in filter(multiple, layout.titles):

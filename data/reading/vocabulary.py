@@ -125,7 +125,9 @@ def stacked_header(cells: Sequence[object]) -> Header:
     headers = [header(cell) for cell in reversed(cells) if cell != ""]
     if len(headers) < 2:
         return headers[0] if headers else Header(None, None)
-    sex = next((own for _, own in headers if own), None) or next(filter(None, map(sex_in, cells)), None)
+    sex = next((header_sex for _, header_sex in headers if header_sex), None) or next(
+        filter(None, map(sex_in, cells)), None
+    )
     roles = [role for role, _ in headers]
     # A word that mortlab does not know, under a sex, names some measure or other: it is not that sex's only figure.
     return Header(next((role for role in roles if role not in (None, "value")), roles[0]), sex)

@@ -65,18 +65,20 @@ def _tsv_rows(sheet: Sheet, header: int) -> Iterator[_Row]:
     if last is None or not {"age", "geo"} <= set(names):
         return
     years = [(column, cell) for column, cell in enumerate(cells) if column > last and cell != ""]
-    for number, own in _body(sheet, header):
-        codes = _unpacked(own[: last + 1])
-        if len(codes) != len(names) or (years and len(own) <= years[-1][0]) or any(own[len(cells) :]):
+    for number, fields in _body(sheet, header):
+        codes = _unpacked(fields[: last + 1])
+        if len(codes) != len(names) or (years and len(fields) <= years[-1][0]) or any(fields[len(cells) :]):
             raise InputError(f"{sheet.place(number)}: this row does not fit the header. Is the file cut short?")
-        yield _Row(number, dict(zip(names, codes, strict=True)), [(year, own[column]) for column, year in years])
+        yield _Row(number, dict(zip(names, codes, strict=True)), [(year, fields[column]) for column, year in years])
 
 
 def _csv_rows(sheet: Sheet, header: int) -> Iterator[_Row]:
     """A row a figure, in codes or in labels. R's package eurostat keeps the same form."""
     cells = sheet.rows[header]
     names = [vocabulary.words(cell) for cell in cells[:60]]
-    time, value = (next((names.index(name) for name in own if name in names), None) for own in (_TIME, _VALUE))
+    time, value = (
+        next((names.index(name) for name in spellings if name in names), None) for spellings in (_TIME, _VALUE)
+    )
     if time is None or value is None or not {"age", "geo"} <= set(names):
         return
     if "unit" not in names and "obs value" not in names:
@@ -89,11 +91,11 @@ def _csv_rows(sheet: Sheet, header: int) -> Iterator[_Row]:
         for column, name in enumerate(names)
         if name in _DATAFLOW or not (column in skipped or _NOT_DIMENSIONS.fullmatch(name))
     }
-    for number, own in _body(sheet, header):
-        if len(own) <= max(time, value) or any(own[len(cells) :]):
+    for number, fields in _body(sheet, header):
+        if len(fields) <= max(time, value) or any(fields[len(cells) :]):
             raise InputError(f"{sheet.place(number)}: this row does not fit the header. Is the file cut short?")
-        codes = {name: text_of(cell_at(own, column)) for name, column in wanted.items()}
-        yield _Row(number, codes, [(own[time], own[value])])
+        codes = {name: text_of(cell_at(fields, column)) for name, column in wanted.items()}
+        yield _Row(number, codes, [(fields[time], fields[value])])
 
 
 def _body(sheet: Sheet, header: int) -> Iterator[tuple[int, list[Any]]]:
@@ -169,23 +171,23 @@ def _area_sheet(
     rows: list[list[Any]] = [["Year", "Age", "Sex", *further, "Number"]]
     origins, unknown, unproven = [header], set(), set()
     for key, series in every.items():
-        filled = {year: own for year, own in series.items() if any(isinstance(age, int) for age in own)}
+        filled = {year: by_age for year, by_age in series.items() if any(isinstance(age, int) for age in by_age)}
         # Blank years at either end are dropped. Those between stay, as missing.
         for year in range(min(filled, default=0), max(filled, default=-1) + 1):
-            own = filled.get(year) or {age: ("", row) for age, (_, row) in filled[min(filled)].items()}
-            labels: dict[int | str, str] = {age: str(age) for age in own if isinstance(age, int)}
-            last = max(age for age in own if isinstance(age, int))
-            is_proven = _OPEN not in own or year not in filled or last >= _LAST_SINGLE_AGE or _adds_up(own)
+            of_year = filled.get(year) or {age: ("", row) for age, (_, row) in filled[min(filled)].items()}
+            labels: dict[int | str, str] = {age: str(age) for age in of_year if isinstance(age, int)}
+            last = max(age for age in of_year if isinstance(age, int))
+            is_proven = _OPEN not in of_year or year not in filled or last >= _LAST_SINGLE_AGE or _adds_up(of_year)
             if not is_proven:
                 unproven.add(year)
             # From birth up, ages that fall short of the total have been filtered before the download.
-            was_filtered = not is_proven and 0 in own and _TOTAL in own
-            if _OPEN in own and not was_filtered:
+            was_filtered = not is_proven and 0 in of_year and _TOTAL in of_year
+            if _OPEN in of_year and not was_filtered:
                 labels[_OPEN] = f"{last + 1}+"
-            if _UNKNOWN in own and _number(own[_UNKNOWN][0]) > 0:
+            if _UNKNOWN in of_year and _number(of_year[_UNKNOWN][0]) > 0:
                 unknown.add(year)
-            rows += [[str(year), label, *key, own[age][0]] for age, label in labels.items()]
-            origins += [own[age][1] for age in labels]
+            rows += [[str(year), label, *key, of_year[age][0]] for age, label in labels.items()]
+            origins += [of_year[age][1] for age in labels]
     cautions = list(sheet.cautions)
     if unknown:
         cautions.append(f"{sheet}: the figures of unknown age in {spans(sorted(unknown))} are left out.")

@@ -105,7 +105,7 @@ def _by_open_group(sheet: Sheet, header: int, age_column: int) -> list[Sheet]:
             tops[column] = next(filled, ages[oldest_first[0]])
     parts = []
     for top in sorted(set(tops.values()), reverse=True):
-        others = {column for column, own in tops.items() if own != top}
+        others = {column for column, top_age in tops.items() if top_age != top}
         rows = [list(cells) for cells in sheet.rows]
         for row, cells in enumerate(rows[header:], header):
             beyond = ages.get(row, 0) > top
@@ -142,8 +142,10 @@ def _by_area(sheet: Sheet, title: str) -> Sheet | None:
     year, area = _year_of(sheet, title), names.index("name")
     origins = [row for row in range(header + 1, len(sheet.rows)) if cell_at(sheet.rows[row], area) != ""]
     rows: list[list[Any]] = [["Area", "Year", *headings]]
-    for own in (sheet.rows[row] for row in origins):
-        rows.append([_in_title_case(str(own[area])), year, *(cell_at(own, column) for column in figures)])
+    for cells_of_row in (sheet.rows[row] for row in origins):
+        rows.append(
+            [_in_title_case(str(cells_of_row[area])), year, *(cell_at(cells_of_row, column) for column in figures)]
+        )
     return sheet.rewritten(rows, [header, *origins], **stated)
 
 

@@ -87,8 +87,8 @@ def _matrices(array: RValue, blank: Sheet, beside: Mapping[str, RValue]) -> Iter
         fits = [axis for axis, size in enumerate(cells.shape) if size == len(vector.items)]
         is_label = vocabulary.header(name).role in ("age", "year") and not vector.is_list
         if is_label and len(fits) == 1 and not labels[fits[0]]:
-            labels[fits[0]], titles = vector.items, [name if k == fits[0] else own for k, own in enumerate(titles)]
-    years = next((axis for axis, own in enumerate(labels) if _are("year", own)), None)
+            labels[fits[0]], titles = vector.items, [name if k == fits[0] else title for k, title in enumerate(titles)]
+    years = next((axis for axis, axis_labels in enumerate(labels) if _are("year", axis_labels)), None)
     others = [axis for axis in range(cells.ndim) if axis != years]
     ages = next((axis for axis in others if _are("age", labels[axis])), others[0])
     if years is None:
@@ -133,8 +133,8 @@ def _cells(array: RValue, blank: Sheet) -> np.ndarray:
 def _dimnames(array: RValue) -> list[list[Any]]:
     """The labels along each dimension; none where it has none."""
     shape, names = array.attribute("dim"), array.attribute("dimnames")
-    labels = [own.items if isinstance(own, RValue) else [] for own in names] + [[]] * len(shape)
-    return [own if len(own) == size else [] for own, size in zip(labels, shape, strict=False)]
+    labels = [dimension.items if isinstance(dimension, RValue) else [] for dimension in names] + [[]] * len(shape)
+    return [axis_labels if len(axis_labels) == size else [] for axis_labels, size in zip(labels, shape, strict=False)]
 
 
 def _stmomo(members: Mapping[str, RValue], blank: Sheet) -> Sheet:
@@ -161,7 +161,7 @@ def _demogdata(members: Mapping[str, RValue], blank: Sheet) -> Sheet:
         (population,) = _required(populations.members, blank, series)
         labels = _cell_labels(blank, ages, years, rate, population)
         cells = zip(labels, rate.items, population.items, strict=True)
-        rows += [[*label, series, _deaths(own, exposure), exposure] for label, own, exposure in cells]
+        rows += [[*label, series, _deaths(rate, exposure), exposure] for label, rate, exposure in cells]
     by = "Sex" if all(map(vocabulary.sex_label, rates.members)) else "Area"
     sheet = _long(blank, ["Year", "Age", by, "Deaths", "Exposure"], rows, members, exposure_type="central")
     notes = [f"{blank}: deaths are the death rates times the population."]
@@ -199,10 +199,12 @@ def _cell_labels(blank: Sheet, ages: RValue, years: RValue, *matrices: RValue) -
         if matrix.is_list or _cells(matrix, blank).shape != (len(ages.items), len(years.items)):
             raise InputError(f"{blank}: a matrix is not of its {len(ages.items)} ages by {len(years.items)} years.")
         for key, names, stated in zip(("age", "year"), _dimnames(matrix), (ages.items, years.items), strict=True):
-            for name, own in zip(names, stated, strict=False):
+            for name, value in zip(names, stated, strict=False):
                 label = LABELS[key](name)
-                if label and isinstance(own, float) and label.value != own:
-                    raise InputError(f"{blank}: its {key}s have {text_of(own)} where a matrix's own names have {name}.")
+                if label and isinstance(value, float) and label.value != value:
+                    raise InputError(
+                        f"{blank}: its {key}s have {text_of(value)} where a matrix's own names have {name}."
+                    )
         top = vocabulary.age_label((_dimnames(matrix)[0] or [""])[-1])
         if top and top.mark == "+":
             labels[-1] = f"{top.value}+"

@@ -57,9 +57,9 @@ def identities(name: str) -> dict[str | None, int]:
         return {None: int(key)}
     keys = {sex: key.replace("X", sex[0].upper()) for sex in SEXES} if "X" in key else {None: key}
     found: dict[str | None, int] = {}
-    for sex, own in keys.items():
-        own = _ALIASES.get(own, own)
-        identity = _USUAL.get(own) or catalogue().get(own) or _ultimate(own)
+    for sex, sex_key in keys.items():
+        sex_key = _ALIASES.get(sex_key, sex_key)
+        identity = _USUAL.get(sex_key) or catalogue().get(sex_key) or _ultimate(sex_key)
         if identity:
             found[sex] = identity
     return found if len(found) == len(keys) else {}

@@ -86,7 +86,7 @@ def _xml_table(table: ElementTree.Element, place: str) -> Any:
         raise InputError(f"{place}: its figures are not laid out along one axis or two.")
     sheet = Sheet(place, cells, "", delimiter=",", origin=lambda row, _: f"{place}, at {' and '.join(labels[row])}")
     figures = parse(sheet, range(len(cells)), [0], Notation())[:, 0].tolist()
-    keys = [tuple(_whole(label, sheet.place(row)) for label in own) for row, own in enumerate(labels)]
+    keys = [tuple(_whole(label, sheet.place(row)) for label in row_labels) for row, row_labels in enumerate(labels)]
     axes = [_fields(axis).get("axisname") or axis.get("id", "") for axis in table.findall("metadata/axisdef")]
     return _table(_fields(table.find("metadata")), axes, keys, figures, place)
 

@@ -31,7 +31,7 @@ def tidied(sheets: list[Sheet]) -> list[Sheet] | None:
             tidy.append(sheet)
         else:
             plain = _sheets(document, sheet.file, sheet.checksum)
-            tidy += [replace(own, name=sheet.name, hidden=sheet.hidden) for own in plain]
+            tidy += [replace(table, name=sheet.name, hidden=sheet.hidden) for table in plain]
     return tidy
 
 
@@ -51,10 +51,10 @@ def _identity(document: Document) -> int:
         return 0
     if len(known) != len(document.Tables):
         return 0
-    pairs = [(own.Values["vals"], theirs.Values["vals"]) for own, theirs in zip(document.Tables, known, strict=True)]
-    if not all(own.index.equals(theirs.index) for own, theirs in pairs):
+    pairs = [(ours.Values["vals"], theirs.Values["vals"]) for ours, theirs in zip(document.Tables, known, strict=True)]
+    if not all(ours.index.equals(theirs.index) for ours, theirs in pairs):
         return 0
-    unedited = all((abs(own.to_numpy() - theirs.to_numpy()) < 1e-9).all() for own, theirs in pairs)
+    unedited = all((abs(ours.to_numpy() - theirs.to_numpy()) < 1e-9).all() for ours, theirs in pairs)
     # Editing the figures changes neither what the ages mean nor how a trend is applied.
     return identity if unedited or identity in (*soa.YEARS_SINCE_ISSUE, *soa_scales.DAMPED_TRENDS) else 0
 

@@ -52,12 +52,18 @@ def us_table(name: str, status: str | None = None) -> xr.Dataset:
     key = _key(name.replace("2006", "2014") if is_2006 else name)
     tables = _tables(next(series for series in _IDS if key.family.startswith(series)))
     if (key, "male") not in tables:
-        known = [title for (own, sex), (_, _, title) in tables.items() if sex == "male" and own.family == key.family]
+        known = [
+            title
+            for (candidate, sex), (_, _, title) in tables.items()
+            if sex == "male" and candidate.family == key.family
+        ]
         known = [title.replace("2014", "2006") if is_2006 else title for title in known]
         hint = f" It has {', '.join(map(repr, known[:8]))}." if known else did_you_mean(name, EXAMPLES)
         raise InputError(f"{name!r} names no one table. A name needs a status that its series has.{hint}")
     sex = vocabulary.sex_in(name)
-    parts = [({"sex": own}, _one_sex(tables, key, own, is_2006)) for own in SEXES if sex in (None, own)]
+    parts = [
+        ({"sex": each_sex}, _one_sex(tables, key, each_sex, is_2006)) for each_sex in SEXES if sex in (None, each_sex)
+    ]
     return parts[0][1] if sex else combine(parts).assign_attrs(source="pymort")
 
 
@@ -86,8 +92,8 @@ def _tables(series: str) -> dict[tuple[_Key, str], tuple[int, int, str]]:
 
 
 def _one_sex(tables: dict[tuple[_Key, str], tuple[int, int, str]], key: _Key, sex: str, is_2006: bool) -> xr.Dataset:
-    def rates(own: _Key) -> xr.DataArray:
-        identity, place, _ = tables[own, sex]
+    def rates(table_key: _Key) -> xr.DataArray:
+        identity, place, _ = tables[table_key, sex]
         values = soa.document(identity).Tables[place].Values["vals"]
         return xr.DataArray(values.to_numpy(), {"age": values.index.to_numpy()})
 

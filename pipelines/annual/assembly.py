@@ -206,7 +206,7 @@ def _require_every_cell(figures: pd.DataFrame, years: range) -> None:
             continue
         gaps.setdefault((f"{sex} {measure}".strip(), where), []).append(year)
     if gaps:
-        listed = [f"no {what} for {spans(own)} {where}" for (what, where), own in gaps.items()]
+        listed = [f"no {what} for {spans(gap_years)} {where}" for (what, where), gap_years in gaps.items()]
         raise InputError(f"There is a gap: the files have {'; '.join(listed[:6])}{'; and more' * (len(listed) > 6)}.")
 
 
@@ -230,20 +230,21 @@ def _large_revisions(compared: pd.DataFrame) -> list[str]:
     large = change[change.abs() > _LARGEST_USUAL_REVISION].rename("change").reset_index()
     return [
         warn(
-            f"{file} changes the {measure} of {spans(own['year'])} by up to {max(own['change'], key=abs):+.0%}. Is it "
+            f"{file} changes the {measure} of {spans(revised_years['year'])} by up to "
+            f"{max(revised_years['change'], key=abs):+.0%}. Is it "
             "of the same population?"
         )
-        for (file, measure), own in large.groupby(["later_file", "measure"], sort=False)
+        for (file, measure), revised_years in large.groupby(["later_file", "measure"], sort=False)
     ]
 
 
 def _seams_noted(seams: pd.DataFrame) -> list[str]:
     notes = []
-    for (measure, year, earlier, later), own in seams.groupby(["measure", "year", "earlier_file", "later_file"]):
+    for (measure, year, earlier, later), steps in seams.groupby(["measure", "year", "earlier_file", "later_file"]):
         what = "the death rate steps" if measure == "deaths" else "cohorts step in size"
-        steps = ", ".join(f"{step:+.2%} {sex}".strip() for sex, step in zip(own["sex"], own["step"], strict=True))
+        steps = ", ".join(f"{step:+.2%} {sex}".strip() for sex, step in zip(steps["sex"], steps["step"], strict=True))
         seam = f"seam in the {measure} in {year}, from {earlier} to {later}: {what} by {steps}."
-        notes.append(warn(f"There is a large {seam}") if own["large"].any() else f"There is a {seam}")
+        notes.append(warn(f"There is a large {seam}") if steps["large"].any() else f"There is a {seam}")
     return notes
 
 

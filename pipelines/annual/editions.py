@@ -79,31 +79,31 @@ def read_editions(files: Sequence[Any], shared: ReadOptions) -> tuple[list[Editi
         opened = _given(opened, term, population if term == "population" else getattr(shared, term), opened)
     for term in STATED:
         if (value := getattr(shared, term)) is not None:
-            free = [own for own in opened if own.describes(term) and getattr(own.terms, term) is None]
+            free = [file for file in opened if file.describes(term) and getattr(file.terms, term) is None]
             opened = _given(opened, term, value, takers(free, methodcaller("states", term)))
-    editions = [_edition(own, shared.open_age) for own in opened]
+    editions = [_edition(file, shared.open_age) for file in opened]
     if shared.open_age is not None and not any("open_age" in edition.attrs for edition in editions):
         raise InputError(f"The open age must be a file's top age, and none ends at {shared.open_age}.")
     _require_one_kind_of_sex(editions)
 
     attrs = {"population": population} if population else {}
     for term, (name, usual) in STATED.items():
-        described = [edition for edition, own in zip(editions, opened, strict=True) if own.describes(term)]
+        described = [edition for edition, file in zip(editions, opened, strict=True) if file.describes(term)]
         attrs |= _shared_definition(described, term, name, usual)
-    for edition, own in zip(editions, opened, strict=True):
-        if population and not own.populations and any(other.populations for other in opened):
+    for edition, file in zip(editions, opened, strict=True):
+        if population and not file.populations and any(other.populations for other in opened):
             edition.notes.append(f"{edition.name} names no population, and is taken to be of {population}.")
     return [_with_top_age_settled(edition, editions) for edition in editions], attrs
 
 
 def _with_terms(file: Any) -> tuple[Any, ReadOptions]:
-    source, own = file if isinstance(file, tuple) and len(file) == 2 else (file, {})
-    if not isinstance(source, str | PathLike | pd.DataFrame) or not isinstance(own, Mapping):
+    source, options = file if isinstance(file, tuple) and len(file) == 2 else (file, {})
+    if not isinstance(source, str | PathLike | pd.DataFrame) or not isinstance(options, Mapping):
         raise InputError(f"Each file must be a path, a DataFrame or (file, options); got {type(file).__name__}.")
     known = [field.name for field in fields(ReadOptions)]
-    for name in own.keys() - set(known):
+    for name in options.keys() - set(known):
         raise InputError(f"A file's options are {', '.join(known)}; got {name!r}.{did_you_mean(name, known)}")
-    return source, ReadOptions(**own)
+    return source, ReadOptions(**options)
 
 
 def _open_all(sources: list[tuple[Any, ReadOptions]], shared: ReadOptions) -> list[_Opened]:
@@ -139,8 +139,8 @@ def _open(source: Any, terms: ReadOptions) -> _Opened:
         raise InputError(f"{shown(source)}: experience with weights, or of several populations, cannot be assembled.")
     found = find_tables([as_table(cells_of(experience), experience.attrs)], named)
     tables = [
-        replace(own, layout=replace(own.layout, sheet=replace(own.layout.sheet, file=shown(source))))
-        for own in found.tables
+        replace(table, layout=replace(table.layout, sheet=replace(table.layout.sheet, file=shown(source))))
+        for table in found.tables
     ]
     return _Opened(shown(source), Found(tables, []), terms)
 
@@ -148,10 +148,10 @@ def _open(source: Any, terms: ReadOptions) -> _Opened:
 def _given(opened: list[_Opened], term: str, value: Any, taking: list[_Opened]) -> list[_Opened]:
     """The files, with this term set for those of the `taking` that have none of their own."""
     return [
-        replace(own, terms=replace(own.terms, **{term: value}))
-        if own in taking and getattr(own.terms, term) is None
-        else own
-        for own in opened
+        replace(file, terms=replace(file.terms, **{term: value}))
+        if file in taking and getattr(file.terms, term) is None
+        else file
+        for file in opened
     ]
 
 
@@ -159,8 +159,8 @@ def _shared_population(opened: list[_Opened], wanted: str | None) -> str | None:
     if wanted is not None:
         return vocabulary.population_name(wanted)
     held = [
-        (own.name, {vocabulary.population_name(own.terms.population)} if own.terms.population else own.populations)
-        for own in opened
+        (file.name, {vocabulary.population_name(file.terms.population)} if file.terms.population else file.populations)
+        for file in opened
     ]
     named = [(file, names) for file, names in held if names]
     if not named:
@@ -248,7 +248,7 @@ def _require_one_kind_of_sex(editions: list[Edition]) -> None:
 def _shared_definition(editions: list[Edition], term: str, name: str, usual: str) -> dict[str, str]:
     values = {edition.attrs.get(name, usual) for edition in editions}
     if len(values) > 1:
-        listed = "; ".join(f"{own.name}: {own.attrs.get(name, f'{usual} (assumed)')}" for own in editions)
+        listed = "; ".join(f"{edition.name}: {edition.attrs.get(name, f'{usual} (assumed)')}" for edition in editions)
         raise InputError(
             f"The files differ in their {name.replace('_', ' ')} ({listed}). If they are really alike, say what each "
             f"is with --{term.replace('_', '-')} FILE=VALUE."

@@ -113,7 +113,7 @@ def _estimates_noted(figures: pd.DataFrame) -> list[str]:
     if estimates.empty:
         return []
     starts = estimates.groupby(["sex", "year"])["age"].min().reset_index()
-    where = " and ".join(f"from age {age} in {spans(own['year'])}" for age, own in starts.groupby("age"))
+    where = " and ".join(f"from age {age} in {spans(rows['year'])}" for age, rows in starts.groupby("age"))
     return [
         f"Exposure {where} is estimated ({len(estimates):,} cells): Kannisto-Thatcher splits the published total by "
         "the deaths."

@@ -16,9 +16,9 @@ _SMALL_ANYWAY = 0.0025
 def seams_in(cells: pd.DataFrame, overlaps: pd.DataFrame) -> pd.DataFrame:
     """A row for each measure, sex and first year of another edition, unless the two agree where they overlap."""
     rows = []
-    for sex, own in cells.groupby("sex", sort=False):
-        for measure, steps in _yearly_steps(own).items():
-            origins = _main_origins(own, measure)
+    for sex, of_sex in cells.groupby("sex", sort=False):
+        for measure, steps in _yearly_steps(of_sex).items():
+            origins = _main_origins(of_sex, measure)
             joins = [year for year in steps.index if origins[year] != origins[year - 1]]
             for year in joins:
                 files = origins[year - 1][0], origins[year][0]

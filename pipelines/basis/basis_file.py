@@ -83,7 +83,7 @@ def files_of(basis: BasisRequest) -> Iterator[Path]:
     """Every file that the basis rests on."""
     for request in filter(None, (getattr(basis, name) for name in _REQUESTS)):
         for name, value in given(request).items():
-            for path in (own for own in (value if name == "data" else [value]) if isinstance(own, Path)):
+            for path in (part for part in (value if name == "data" else [value]) if isinstance(part, Path)):
                 if path.is_dir():
                     yield from sorted(filter(Path.is_file, path.iterdir())) if name == "data" else [path / DEFAULTS]
                 else:

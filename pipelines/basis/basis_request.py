@@ -57,8 +57,8 @@ def table_rows(role: str) -> dict[str, Row]:
 
 
 # Every option that stands for one key of a section, by its flag's name.
-PROJECTION_ROWS = {name: own for name, own in rows_of(ProjectionRequest).items() if name != "name"}
-TABLE_ROWS = {option: own for role in ROLES for option, own in table_rows(role).items()}
+PROJECTION_ROWS = {name: setting for name, setting in rows_of(ProjectionRequest).items() if name != "name"}
+TABLE_ROWS = {option: setting for role in ROLES for option, setting in table_rows(role).items()}
 OPTIONS = {**rows_of(BasisRequest), **PROJECTION_ROWS, **TABLE_ROWS, **rows_of(PensionTerms), **rows_of(ReadOptions)}
 
 
@@ -173,9 +173,11 @@ def _with_one_period(basis: B, period: Any) -> B:
         return basis
     others = {role: getattr(basis, role) for role in ROLES if getattr(basis, role) is not None}
     alike = {
-        role: own for role, own in others.items() if own.period is None and _is_the_same(own.table, basis.base.table)
+        role: table
+        for role, table in others.items()
+        if table.period is None and _is_the_same(table.table, basis.base.table)
     }
-    return but(basis, **{role: but(own, period=basis.base.period) for role, own in alike.items()})
+    return but(basis, **{role: but(table, period=basis.base.period) for role, table in alike.items()})
 
 
 def _with_one_date(basis: B, date: Any) -> B:

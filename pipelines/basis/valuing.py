@@ -48,7 +48,7 @@ def valued_members(basis: BasisRequest, assumptions: Assumptions, members: pd.Da
     if level is None:
         _warn_of_interval_options(basis)
         return valued
-    total = measured(basis, assumptions, lambda own: total_liability(own, members), level)
+    total = measured(basis, assumptions, lambda varied: total_liability(varied, members), level)
     bounds = {f"total_{side}": float(total[f"liability_{side}"]) for side in ("lower", "upper")}
     valued.attrs = noted({**valued.attrs, **bounds, "level": total.attrs["level"]}, notes_of(total.attrs))
     return valued

@@ -56,7 +56,7 @@ def smoothed_history(experience: xr.Dataset) -> xr.DataArray:
     notes = [note for note in notes_of(surface.attrs) if _FEW_YEARS not in note]
     by_year = [projector.cohort_profile(surface, year) for year in HISTORY.tolist()]
     # A cohort that is younger than the data takes the lowest age's improvement.
-    rates = np.stack([own.sel(birth_year=BORN, method="nearest").values for own in by_year], axis=1)
+    rates = np.stack([profile.sel(birth_year=BORN, method="nearest").values for profile in by_year], axis=1)
     return xr.DataArray(rates, {"birth_year": BORN, "year": HISTORY}, attrs=noted({}, notes + departures))
 
 

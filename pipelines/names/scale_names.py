@@ -137,8 +137,8 @@ def scale_projection(
         )
     else:
         published = _copy_of(name, scale, sex)
-    if assumptions.get("jump_off", 0) > (own := VERSIONS[name].jump_off if assumptions else 0):
-        raise InputError(f"{name}'s own history ends in {own}. A later jump-off needs {Option('data')}.")
+    if assumptions.get("jump_off", 0) > (published_to := VERSIONS[name].jump_off if assumptions else 0):
+        raise InputError(f"{name}'s own history ends in {published_to}. A later jump-off needs {Option('data')}.")
     return projector.mp_scale(published, name, **assumptions) if assumptions else published
 
 

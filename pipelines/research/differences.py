@@ -37,16 +37,16 @@ def difference(first: xr.Dataset, second: xr.Dataset) -> xr.Dataset:
     >>> round(change.improvement_change.sel(age=65, year=2030).item(), 6)
     0.005
     """
-    kinds = {kind_of(own) if isinstance(own, xr.Dataset) else "other" for own in (first, second)}
+    kinds = {kind_of(item) if isinstance(item, xr.Dataset) else "other" for item in (first, second)}
     changes = {}
     if kinds == {"projection"}:
         if dims := extra_dims(first) or extra_dims(second):
             raise InputError(f"A difference is of one {' and '.join(dims)}: select it first, with .sel().")
-        first, second = (check_projection(trimmed(own)) for own in (first, second))
+        first, second = (check_projection(trimmed(item)) for item in (first, second))
         names = [projection_name(first), projection_name(second)]
         changes["improvement_change"] = _bare(second.improvement) - _bare(first.improvement)
     elif kinds == {None}:
-        names = [own.attrs.get("projection", word) for own, word in ((first, "the first"), (second, "the second"))]
+        names = [item.attrs.get("projection", word) for item, word in ((first, "the first"), (second, "the second"))]
         for name in (name for name in _VALUES if name in first and name in second):
             changes[f"{name}_change"] = _bare(second[name]) - _bare(first[name])
             changes[f"{name}_relative_change"] = changes[f"{name}_change"] / _bare(first[name])

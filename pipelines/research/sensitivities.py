@@ -107,13 +107,15 @@ def sensitivity(
     frames = []
     for rate in (parse_rate(rate, "A long-term rate") for rate in long_term_rates):
         for group, scenario, changes in _scenarios(initial, rate, core.age.reset_coords(drop=True)):
-            own = values(
+            varied = values(
                 projector.converge(**{"initial": initial, "long_term_rate": rate, **changes}, to_year=last).improvement
             )
             if scenario == CORE:
-                central = own
+                central = varied
             keys = {"group": group, "scenario": scenario, "long_term_rate": rate, "measure": measures}
-            frames.append(pd.DataFrame({**keys, "value": own, "change": own / central - 1, "ratio": own / medium}))
+            frames.append(
+                pd.DataFrame({**keys, "value": varied, "change": varied / central - 1, "ratio": varied / medium})
+            )
     result = pd.concat(frames, ignore_index=True)
     rates = "CMI_2009 (rebuilt)" if are_cmi_2009(initial) else f"{initial.attrs.get('population', 'Own')} {foundation}"
     at = percent(parse_rate(interest, "The interest rate"))

@@ -137,7 +137,7 @@ def _through(factors: Mapping[tuple[int, int], float]) -> xr.Dataset:
     """A sheet that improves evenly at each age, so as to pass from the first quoted factor to the second."""
     improvement = np.zeros((AGES.size, 1))
     for age in {age for age, _ in factors}:
-        first, last = sorted(year for own, year in factors if own == age)
+        first, last = sorted(year for factor_age, year in factors if factor_age == age)
         improvement[age - AGES[0]] = 1 - (factors[age, last] / factors[age, first]) ** (1 / (last - first))
     return sheet("Quoted factors", improvement, np.arange(FIRST_YEAR, 2010), {})
 

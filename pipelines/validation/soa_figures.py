@@ -54,7 +54,9 @@ def comparisons(given: Experiences) -> Iterator[PublishedRow]:
             partial(_values, kind, base, scale, copy, sex, lives, interest, before),
         )
     for sex in SEXES:
-        own_sex = (own for own in given.datasets if is_united_states(own) and sex_of(own) in (None, sex))
+        own_sex = (
+            dataset for dataset in given.datasets if is_united_states(dataset) and sex_of(dataset) in (None, sex)
+        )
         experience = next(own_sex, None)
         for name in VERSIONS:
             copy = given.mp_2021 if name == "MP-2021" else None
@@ -77,16 +79,16 @@ def _values(
     before: float,
 ) -> Floats:
     projection, retirees = project(scale, scale=copy), data.base_table(f"{base} Retiree")
-    own = retirees.sel(sex=sex)
+    table = retirees.sel(sex=sex)
     employed: dict[str, Any] = {"vesting_age": _VESTING_AGE, "deferred_base": data.base_table(f"{base} Employee")}
     if kind == "complete_life_expectancy":
-        return valuation.expectation(projection, own, **lives, **employed).values
+        return valuation.expectation(projection, table, **lives, **employed).values
     monthly: dict[str, Any] = {"interest": interest, "frequency": 12, "approximation": "woolhouse"}
     if kind == "monthly_due_deferred_62":
-        return valuation.annuity(projection, own, deferred_interest=before, **lives, **employed, **monthly).values
+        return valuation.annuity(projection, table, deferred_interest=before, **lives, **employed, **monthly).values
     spouses = retirees if kind.endswith("1") else data.base_table("Pub-2010 Survivor")
     couple: dict[str, Any] = {"spouse_base": spouses, "spouse_age_gap": {"male": 3, "female": -3}}
-    return valuation.annuity(projection, own, form="last_survivor", **lives, **couple, **monthly).values
+    return valuation.annuity(projection, table, form="last_survivor", **lives, **couple, **monthly).values
 
 
 def _from_raw(name: str, sex: str, copy: xr.Dataset | None, experience: xr.Dataset | None) -> list[float]:

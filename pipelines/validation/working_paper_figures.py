@@ -107,8 +107,10 @@ def _crude(
     whole = needed(experience, ages, years)
     if sex_of(whole) not in (None, sex):
         raise MissingData(f"The data has no {sex} lives.")
-    own = data.select(whole, sex=sex, ages=ages, years=years)
-    sums = own.assign({name: own[name].rolling(year=pooled, center=True).sum() for name in ("deaths", "exposure")})
+    chosen = data.select(whole, sex=sex, ages=ages, years=years)
+    sums = chosen.assign(
+        {name: chosen[name].rolling(year=pooled, center=True).sum() for name in ("deaths", "exposure")}
+    )
     table = crude_improvements(data.select(sums, years=ends), age_band=5, years=ends[1] - ends[0])
     return 100 * table["improvement"].to_numpy()
 

@@ -104,9 +104,9 @@ def _origins(cells: "pd.DataFrame") -> "pd.DataFrame":
     for measure in ("deaths", "exposure"):
         estimated = cells["estimated"] & (measure == "exposure")
         keys = [cells[f"{measure}_file"], cells[f"{measure}_edition"], estimated]
-        for (file, edition, is_estimate), own in sorted(cells.groupby(keys), key=lambda group: group[1]["year"].min()):
+        for (file, edition, is_estimate), part in sorted(cells.groupby(keys), key=lambda group: group[1]["year"].min()):
             what = measure + (", estimated" if is_estimate else "")
-            rows.append((what, spans(own["year"]), spans(own["age"]), file, edition))
+            rows.append((what, spans(part["year"]), spans(part["age"]), file, edition))
     return pd.DataFrame(rows, columns=["figures", "years", "ages", "file", "edition"])
 
 

@@ -1,20 +1,20 @@
 """A scheme's members: a row each, with a sex, an age or a date of birth, and a pension."""
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import Bools
 from ..core.datasets import SEXES
 from ..core.errors import InputError, did_you_mean, one_of, warn
 from ..core.unused import warn_unused
 from ..core.wording import Option
+from .member_cells import MOST_NAMED, MemberCells, dates_in, without_currency
 from .reading import figures, units, vocabulary
 from .reading.candidates import listed
-from .reading.layouts import cell_at, text_of
+from .reading.layouts import text_of
 from .reading.named_columns import entries_in, position_of
 from .reading.sheets import Sheet, Source
 from .reading.tables import sheets_called
@@ -32,11 +32,7 @@ _HEADERS = {
 _TERMS = re.compile(
     r"spouse|partner|retire|vest|defer|nra|nrd|guarantee|escalat|increase|status|married|lives|count|weight|frequency|pension|benefit"
 )
-_LOOK_AHEAD, _MOST_NAMED = 50, 5
-_ISO, _SLASHED = r"(\d{4})[-/](\d\d?)[-/](\d\d?)", r"(\d\d?)[-/.](\d\d?)[-/.](\d{4})"
-_MIDNIGHT = r"(?:[ T]0?0:00(?::00)?)?"
-_CUT_IN_TWO = re.compile(r"\D?[1-9]\d{0,2},\d{3}(\.\d\d?)?")
-_CURRENCY = re.compile(r"[\xa3$\u20ac]")
+_LOOK_AHEAD = 50
 
 
 def read_members(
@@ -84,7 +80,7 @@ def read_members(
     rows = [row for row in range(header + 1, len(sheet.rows)) if any(sheet.rows[row]) or 0.0 in sheet.rows[row]]
     if not rows:
         raise InputError(f"{sheet}: there are no members under the header.")
-    table = _Cells(sheet, rows, places)
+    table = MemberCells(sheet, rows, places)
     table.require_no_stray_fields(len(sheet.rows[header]))
     if sheet.delimiter == "," and "pension" not in named:
         table.require_whole_pensions()
@@ -99,7 +95,7 @@ def read_members(
         warn_unused("the members have ages, not dates of birth", date_order=date_order)
         members["age"] = table.amounts("age", notation, "an age")
     else:
-        members["born"] = _dates(table, date_order and one_of("date_order", date_order, ("day", "month")))
+        members["born"] = dates_in(table, date_order and one_of("date_order", date_order, ("day", "month")))
     members["pension"] = table.amounts("pension", notation, "a pension")
     _warn_of_doubts(sheet, header, places, members)
     members.attrs["source"] = str(sheet)
@@ -162,13 +158,9 @@ def _first_member(sheet: Sheet, end: int) -> int | None:
     for row, cells in enumerate(sheet.rows[:end]):
         filled = [cell for cell in cells if cell != ""]
         has_sex = any(isinstance(cell, str) and vocabulary.sex_label(cell) in SEXES for cell in filled)
-        if has_sex and len(filled) > 2 and any(figures.is_figure(_without_currency(cell)) for cell in filled):
+        if has_sex and len(filled) > 2 and any(figures.is_figure(without_currency(cell)) for cell in filled):
             return row
     return None
-
-
-def _without_currency(cell: Any) -> Any:
-    return _CURRENCY.sub("", cell).strip() if isinstance(cell, str) else cell
 
 
 def _header(sheet: Sheet, named: Mapping[str, str]) -> int | None:
@@ -208,103 +200,6 @@ def _roles(sheet: Sheet, header: int, named: Mapping[str, str]) -> dict[str, int
     return places
 
 
-class _Cells:
-    """The members' rows, column by column."""
-
-    def __init__(self, sheet: Sheet, rows: Sequence[int], places: Mapping[str, int]) -> None:
-        self.sheet, self.rows, self.places = sheet, rows, places
-        self._body = [sheet.rows[row] for row in rows]
-
-    def require_no_stray_fields(self, width: int) -> None:
-        for row, cells in zip(self.rows, self._body, strict=True):
-            if len(cells) > width and any(cells[width:]):
-                raise InputError(f"{self.sheet.place(row)}: more fields than the header has, as after a stray comma.")
-
-    def require_whole_pensions(self) -> None:
-        """Without quotation marks, 12,000 is two fields, and a spare column beside it hides that."""
-        place = self.places["pension"]
-        if place + 1 not in self.places.values():
-            pairs = (f"{cells[place]},{cells[place + 1]}" if place + 1 < len(cells) else "" for cells in self._body)
-            is_cut = np.array([bool(pair and _CUT_IN_TWO.fullmatch(pair)) for pair in pairs])
-            remedy = f"If it is whole, name its column with {Option('member_columns', 'pension=NAME')}"
-            self.refuse("pension", is_cut, f"and the next field look like one figure, cut at its comma. {remedy}")
-
-    def cells(self, role: str) -> list[Any]:
-        place = self.places[role]
-        return [cells[place] if place < len(cells) else "" for cells in self._body]
-
-    def texts(self, role: str) -> list[str]:
-        return list(map(text_of, self.cells(role)))
-
-    def mapped(self, role: str, read: Callable[[Any], Any]) -> list[Any]:
-        cells = self.cells(role)
-        known = {cell: read(cell) for cell in set(cells)}
-        return [known[cell] for cell in cells]
-
-    def amounts(self, role: str, notation: figures.Notation, what: str) -> np.ndarray:
-        cells = self.cells(role)
-        if (
-            notation.decimal != "comma"
-            and self.sheet.delimiter in (",", "")
-            and (plain := _plain_numbers(cells)) is not None
-        ):
-            values = plain
-        else:
-            self.refuse(role, np.array([str(cell).endswith("%") for cell in cells]), f"is not {what}")
-            if len({sign for cell in cells for sign in _CURRENCY.findall(str(cell))}) > 1:
-                raise InputError(f"{self.sheet}: the {role}s are in more than one currency, so cannot be added up.")
-            bare = self.sheet.rewritten([[_without_currency(cell)] for cell in cells], self.rows)
-            values = figures.parse(bare, range(len(cells)), [0], notation)[:, 0]
-        self.refuse(role, ~(np.isfinite(values) & (values >= 0)), f"is not {what}: it must be a number, 0 or more")
-        return values
-
-    def refuse(self, role: str, bad: Bools, cause: str) -> None:
-        if bad.any():
-            rows, place = np.flatnonzero(bad), self.places[role]
-            first = [
-                f"{self.sheet.place(self.rows[k], place)}: {cell_at(self._body[k], place)!r}"
-                for k in rows[:_MOST_NAMED]
-            ]
-            others = (
-                f" So too {'; '.join(first[1:])}"
-                + (f", among {rows.size:,} rows" if rows.size > _MOST_NAMED else "")
-                + "."
-            )
-            raise InputError(f"{first[0]} {cause}.{others * (rows.size > 1)}")
-
-
-def _plain_numbers(cells: list[Any]) -> np.ndarray | None:
-    """The quick way, for a column in which every cell is a bare number."""
-    try:
-        return None if any("_" in cell for cell in cells if type(cell) is str) else np.array(cells, dtype=float)
-    except ValueError:
-        return None
-
-
-def _dates(table: _Cells, order: str | None) -> np.ndarray:
-    codes, distinct = pd.factorize(np.array(table.texts("born"), dtype=object))
-    texts = pd.Series(distinct, dtype=object)
-    iso, slashed = (texts.str.extract(f"^{pattern}{_MIDNIGHT}$").astype(float) for pattern in (_ISO, _SLASHED))
-    if slashed[0].isna().all():
-        warn_unused("every date of birth shows its own order", date_order=order)
-    elif order is None:
-        could_lead = [name for name, month in (("day", slashed[1]), ("month", slashed[0])) if not (month > 12).any()]
-        if len(could_lead) != 1 and (slashed[0] != slashed[1])[slashed[0].notna()].any():
-            cause = (
-                f"could have the day or the month first. Say which with {Option('date_order', 'day')} or "
-                f"{Option('date_order', 'month')}"
-            )
-            table.refuse("born", (slashed[0].notna() & (slashed[0] != slashed[1])).to_numpy()[codes], cause)
-        order = could_lead[0]
-    day, month = (slashed[1], slashed[0]) if order == "month" else (slashed[0], slashed[1])
-    parts = {"year": iso[0].fillna(slashed[2]), "month": iso[1].fillna(month), "day": iso[2].fillna(day)}
-    dates = pd.to_datetime(pd.DataFrame(parts), errors="coerce")
-    for form in ("%d %B %Y", "%d %b %Y", "%d-%b-%Y"):
-        dates = dates.fillna(pd.to_datetime(texts[dates.isna()], format=form, errors="coerce"))
-    table.refuse("born", dates.isna().to_numpy()[codes], "is not a date with its year in full, such as 1950-04-03")
-    return np.asarray(dates.to_numpy()[codes])
-
-
 def _warn_of_doubts(sheet: Sheet, header: int, places: Mapping[str, int], members: pd.DataFrame) -> None:
     titles = [text_of(cell) for cell in sheet.rows[header]]
     left = [title for k, title in enumerate(titles) if k not in places.values()]
@@ -318,4 +213,4 @@ def _warn_of_doubts(sheet: Sheet, header: int, places: Mapping[str, int], member
     if "age" in places and re.search(r"birthday|last|next|nearest", titles[places["age"]], re.IGNORECASE):
         warn(f"{sheet}: the ages under {titles[places['age']]!r} are taken as exact. Dates of birth are better.")
     if "member" in places and (repeated := members["member"][members["member"].duplicated()]).size:
-        warn(f"{sheet}: the members {listed(repeated[:_MOST_NAMED])} are listed more than once, and each row counts.")
+        warn(f"{sheet}: the members {listed(repeated[:MOST_NAMED])} are listed more than once, and each row counts.")

@@ -1,0 +1,123 @@
+"""The cells of a table of members, read a column at a time. A bad one is named by its place."""
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core.arrays import Bools
+from ..core.errors import InputError
+from ..core.unused import warn_unused
+from ..core.wording import Option
+from .reading import figures
+from .reading.layouts import cell_at, text_of
+from .reading.sheets import Sheet
+
+MOST_NAMED = 5
+_ISO, _SLASHED = r"(\d{4})[-/](\d\d?)[-/](\d\d?)", r"(\d\d?)[-/.](\d\d?)[-/.](\d{4})"
+_MIDNIGHT = r"(?:[ T]0?0:00(?::00)?)?"
+_CUT_IN_TWO = re.compile(r"\D?[1-9]\d{0,2},\d{3}(\.\d\d?)?")
+_CURRENCY = re.compile(r"[\xa3$\u20ac]")
+
+
+def without_currency(cell: Any) -> Any:
+    return _CURRENCY.sub("", cell).strip() if isinstance(cell, str) else cell
+
+
+class MemberCells:
+    """The members' rows, column by column."""
+
+    def __init__(self, sheet: Sheet, rows: Sequence[int], places: Mapping[str, int]) -> None:
+        self.sheet, self.rows, self.places = sheet, rows, places
+        self._body = [sheet.rows[row] for row in rows]
+
+    def require_no_stray_fields(self, width: int) -> None:
+        for row, cells in zip(self.rows, self._body, strict=True):
+            if len(cells) > width and any(cells[width:]):
+                raise InputError(f"{self.sheet.place(row)}: more fields than the header has, as after a stray comma.")
+
+    def require_whole_pensions(self) -> None:
+        """Without quotation marks, 12,000 is two fields, and a spare column beside it hides that."""
+        place = self.places["pension"]
+        if place + 1 not in self.places.values():
+            pairs = (f"{cells[place]},{cells[place + 1]}" if place + 1 < len(cells) else "" for cells in self._body)
+            is_cut = np.array([bool(pair and _CUT_IN_TWO.fullmatch(pair)) for pair in pairs])
+            remedy = f"If it is whole, name its column with {Option('member_columns', 'pension=NAME')}"
+            self.refuse("pension", is_cut, f"and the next field look like one figure, cut at its comma. {remedy}")
+
+    def cells(self, role: str) -> list[Any]:
+        place = self.places[role]
+        return [cells[place] if place < len(cells) else "" for cells in self._body]
+
+    def texts(self, role: str) -> list[str]:
+        return list(map(text_of, self.cells(role)))
+
+    def mapped(self, role: str, read: Callable[[Any], Any]) -> list[Any]:
+        cells = self.cells(role)
+        known = {cell: read(cell) for cell in set(cells)}
+        return [known[cell] for cell in cells]
+
+    def amounts(self, role: str, notation: figures.Notation, what: str) -> np.ndarray:
+        cells = self.cells(role)
+        if (
+            notation.decimal != "comma"
+            and self.sheet.delimiter in (",", "")
+            and (plain := _plain_numbers(cells)) is not None
+        ):
+            values = plain
+        else:
+            self.refuse(role, np.array([str(cell).endswith("%") for cell in cells]), f"is not {what}")
+            if len({sign for cell in cells for sign in _CURRENCY.findall(str(cell))}) > 1:
+                raise InputError(f"{self.sheet}: the {role}s are in more than one currency, so cannot be added up.")
+            bare = self.sheet.rewritten([[without_currency(cell)] for cell in cells], self.rows)
+            values = figures.parse(bare, range(len(cells)), [0], notation)[:, 0]
+        self.refuse(role, ~(np.isfinite(values) & (values >= 0)), f"is not {what}: it must be a number, 0 or more")
+        return values
+
+    def refuse(self, role: str, bad: Bools, cause: str) -> None:
+        if bad.any():
+            rows, place = np.flatnonzero(bad), self.places[role]
+            first = [
+                f"{self.sheet.place(self.rows[k], place)}: {cell_at(self._body[k], place)!r}"
+                for k in rows[:MOST_NAMED]
+            ]
+            others = (
+                f" So too {'; '.join(first[1:])}"
+                + (f", among {rows.size:,} rows" if rows.size > MOST_NAMED else "")
+                + "."
+            )
+            raise InputError(f"{first[0]} {cause}.{others * (rows.size > 1)}")
+
+
+def _plain_numbers(cells: list[Any]) -> np.ndarray | None:
+    """The quick way, for a column in which every cell is a bare number."""
+    try:
+        return None if any("_" in cell for cell in cells if type(cell) is str) else np.array(cells, dtype=float)
+    except ValueError:
+        return None
+
+
+def dates_in(table: MemberCells, order: str | None) -> np.ndarray:
+    codes, distinct = pd.factorize(np.array(table.texts("born"), dtype=object))
+    texts = pd.Series(distinct, dtype=object)
+    iso, slashed = (texts.str.extract(f"^{pattern}{_MIDNIGHT}$").astype(float) for pattern in (_ISO, _SLASHED))
+    if slashed[0].isna().all():
+        warn_unused("every date of birth shows its own order", date_order=order)
+    elif order is None:
+        could_lead = [name for name, month in (("day", slashed[1]), ("month", slashed[0])) if not (month > 12).any()]
+        if len(could_lead) != 1 and (slashed[0] != slashed[1])[slashed[0].notna()].any():
+            cause = (
+                f"could have the day or the month first. Say which with {Option('date_order', 'day')} or "
+                f"{Option('date_order', 'month')}"
+            )
+            table.refuse("born", (slashed[0].notna() & (slashed[0] != slashed[1])).to_numpy()[codes], cause)
+        order = could_lead[0]
+    day, month = (slashed[1], slashed[0]) if order == "month" else (slashed[0], slashed[1])
+    parts = {"year": iso[0].fillna(slashed[2]), "month": iso[1].fillna(month), "day": iso[2].fillna(day)}
+    dates = pd.to_datetime(pd.DataFrame(parts), errors="coerce")
+    for form in ("%d %B %Y", "%d %b %Y", "%d-%b-%Y"):
+        dates = dates.fillna(pd.to_datetime(texts[dates.isna()], format=form, errors="coerce"))
+    table.refuse("born", dates.isna().to_numpy()[codes], "is not a date with its year in full, such as 1950-04-03")
+    return np.asarray(dates.to_numpy()[codes])

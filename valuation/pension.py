@@ -124,9 +124,9 @@ class Pension:
         member, spouse, joint = (self.payments.on(wait, *lives) for lives in ([alive], [other], [alive, other]))
         if self.guarantee:
             # To the pension, a member who reaches vesting outlives the guarantee.
-            term, waited = np.arange(length), wait[..., None]
-            vested = np.where(term == waited, alive, 0).sum(axis=-1, keepdims=True)
-            is_certain = term[:-1] < waited + self.guarantee
+            term, start = np.arange(length), self._guarantee_start(members)[..., None]
+            vested = np.where(term == np.maximum(start, 0), alive, 0).sum(axis=-1, keepdims=True)
+            is_certain = term[:-1] < start + self.guarantee
             member = np.where(is_certain, vested * self.payments.certain(wait, member), member)
             joint = np.where(is_certain, vested * spouse, joint)
         widowed = (self.spouse.share if self.spouse else 0) * (spouse - joint)
@@ -138,16 +138,21 @@ class Pension:
         }
         return _total(forms[self.form], wait)
 
+    def _guarantee_start(self, members: Members) -> Ints:
+        """In years from now: negative for a member who is past the vesting age, whatever the deferment."""
+        has_vested = (self.vesting_age > 0) & (members.ages > self.vesting_age)
+        return np.where(has_vested, self.vesting_age - members.ages, members.wait)
+
     def _spouse_alive(self, ages: Ints, years: Ints, basis: str) -> Floats:
         if self.spouse is None:
             return np.zeros(1)
         rates = self.spouse.rates
         try:
-            own_ages = rates.ages((ages - self.spouse.years_younger).ravel()).reshape(ages.shape)
+            spouse_ages = rates.ages((ages - self.spouse.years_younger).ravel()).reshape(ages.shape)
         except InputError as error:
             raise InputError(f"The spouse: {error}") from None
         rates.years(years.ravel())
-        return self.rates.aligned(rates, rates.survival(own_ages, years, basis))
+        return self.rates.aligned(rates, rates.survival(spouse_ages, years, basis))
 
     def attrs(self) -> dict[str, Any]:
         """The interest rate, and the terms in words."""

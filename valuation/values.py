@@ -88,6 +88,8 @@ def annuity(
         Rise on each anniversary of vesting, by default, or at every payment.
     guarantee : int, default 0
         Years for which the pension is paid in any case, if the member lives to vesting. A spouse's starts after them.
+        For a member who is past `vesting_age` they began at that age, so may be over. Otherwise they begin when
+        payment does.
     form : {"member", "joint", "last_survivor", "reversionary"}, default "member"
         The member's pension and any spouse's; 1 while both live; 1 while either does; or the spouse's alone.
     spouse_base : xarray.Dataset, optional

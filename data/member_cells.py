@@ -80,8 +80,7 @@ class MemberCells:
         if bad.any():
             rows, place = np.flatnonzero(bad), self.places[role]
             first = [
-                f"{self.sheet.place(self.rows[k], place)}: {cell_at(self._body[k], place)!r}"
-                for k in rows[:MOST_NAMED]
+                f"{self.sheet.place(self.rows[k], place)}: {cell_at(self._body[k], place)!r}" for k in rows[:MOST_NAMED]
             ]
             others = (
                 f" So too {'; '.join(first[1:])}"

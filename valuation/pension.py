@@ -171,7 +171,7 @@ class Pension:
         if self._anyone_waits and payments.deferred_interest != self.interest:
             terms.append(f"at {percent(payments.deferred_interest)} before vesting")
         if self._anyone_waits and self.deferred is not None:
-            terms.append(f"on {self.deferred.table_name} before vesting")
+            terms.append(f"on {_dated(self.deferred)} before vesting")
         if spouse is not None:
             share, gap = percent(spouse.share), spouse.years_younger
             forms = {
@@ -182,8 +182,12 @@ class Pension:
             }
             age = f"{abs(gap)} years {'younger' if gap > 0 else 'older'}" if gap else "of the same age"
             whose = " ".join(filter(None, [spouse.rates.sex, "spouse"]))
-            terms.append(f"{forms[self.form]} a {whose} {age}, on {spouse.rates.table_name} and {spouse.rates.name}")
+            terms.append(f"{forms[self.form]} a {whose} {age}, on {_dated(spouse.rates)} and {spouse.rates.name}")
         return {"interest": self.interest, "terms": ", ".join(terms)}
+
+
+def _dated(rates: ProjectedRates) -> str:
+    return f"{rates.table_name} dated {rates.base_date:%d/%m/%Y}"
 
 
 def _padded(alive: Floats, length: int) -> Floats:

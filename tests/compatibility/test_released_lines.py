@@ -25,6 +25,10 @@ INTENDED = [
         ["run/unused", "header/Projection", "table/annuity", "table/expectation"],
         "A bare version is fitted to --data, as the same version with its rate in brackets always was.",
     ),
+    *(
+        (ids, ["header/Values"], "The terms give the date of the spouse's table and of the deferred table.")
+        for ids in ("value-pension", "value-mp_deferred", "value-spouse*", "*-members_both_sexes", "*-folder_members")
+    ),
     (
         "refresh-*",
         ["table/age 2/previous", "*/Movement expectation/previous", "*/Movement annuity/previous"],

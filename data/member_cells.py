@@ -38,14 +38,17 @@ class MemberCells:
             if len(cells) > width and any(cells[width:]):
                 raise InputError(f"{self.sheet.place(row)}: more fields than the header has, as after a stray comma.")
 
-    def require_whole_pensions(self) -> None:
-        """Without quotation marks, 12,000 is two fields, and a spare column beside it hides that."""
+    def require_whole_pensions(self, width: int) -> None:
+        """Without quotation marks, 12,000 is two fields, and a spare column or a blank last cell hides that."""
         place = self.places["pension"]
-        if place + 1 not in self.places.values():
-            pairs = (f"{cells[place]},{cells[place + 1]}" if place + 1 < len(cells) else "" for cells in self._body)
-            is_cut = np.array([bool(pair and _CUT_IN_TWO.fullmatch(pair)) for pair in pairs])
-            remedy = f"If it is whole, name its column with {Option('member_columns', 'pension=NAME')}"
-            self.refuse("pension", is_cut, f"and the next field look like one figure, cut at its comma. {remedy}")
+        whole_up_to = width if place + 1 in self.places.values() else place + 1
+        pairs = (f"{cells[place]},{cells[place + 1]}" if len(cells) > whole_up_to else "" for cells in self._body)
+        is_cut = np.array([bool(pair and _CUT_IN_TWO.fullmatch(pair)) for pair in pairs])
+        remedy = f"If it is whole, name its column with {Option('member_columns', 'pension=NAME')}"
+        self.refuse("pension", is_cut, f"and the next field look like one figure, cut at its comma. {remedy}")
+
+    def is_filled(self, column: int) -> bool:
+        return any(cell_at(cells, column) != "" for cells in self._body)
 
     def cells(self, role: str) -> list[Any]:
         place = self.places[role]
@@ -98,25 +101,30 @@ def _plain_numbers(cells: list[Any]) -> np.ndarray | None:
         return None
 
 
-def dates_in(table: MemberCells, order: str | None) -> np.ndarray:
-    codes, distinct = pd.factorize(np.array(table.texts("born"), dtype=object))
+def dates_in(table: MemberCells, roles: Sequence[str], order: str | None) -> dict[str, np.ndarray]:
+    """These columns of dates, which share one order of day and month. Only a date of death may be blank."""
+    codes, distinct = pd.factorize(np.array([text for role in roles for text in table.texts(role)], dtype=object))
+    codes_of = dict(zip(roles, codes.reshape(len(roles), -1), strict=True))
     texts = pd.Series(distinct, dtype=object)
     iso, slashed = (texts.str.extract(f"^{pattern}{_MIDNIGHT}$").astype(float) for pattern in (_ISO, _SLASHED))
     if slashed[0].isna().all():
-        warn_unused("every date of birth shows its own order", date_order=order)
+        warn_unused("every date shows its own order", date_order=order)
     elif order is None:
         could_lead = [name for name, month in (("day", slashed[1]), ("month", slashed[0])) if not (month > 12).any()]
-        if len(could_lead) != 1 and (slashed[0] != slashed[1])[slashed[0].notna()].any():
+        if len(could_lead) != 1:
             cause = (
                 f"could have the day or the month first. Say which with {Option('date_order', 'day')} or "
                 f"{Option('date_order', 'month')}"
             )
-            table.refuse("born", (slashed[0].notna() & (slashed[0] != slashed[1])).to_numpy()[codes], cause)
-        order = could_lead[0]
+            for role in roles:
+                table.refuse(role, (slashed[0].notna() & (slashed[0] != slashed[1])).to_numpy()[codes_of[role]], cause)
+        order = could_lead[0] if could_lead else "day"
     day, month = (slashed[1], slashed[0]) if order == "month" else (slashed[0], slashed[1])
     parts = {"year": iso[0].fillna(slashed[2]), "month": iso[1].fillna(month), "day": iso[2].fillna(day)}
     dates = pd.to_datetime(pd.DataFrame(parts), errors="coerce")
     for form in ("%d %B %Y", "%d %b %Y", "%d-%b-%Y"):
         dates = dates.fillna(pd.to_datetime(texts[dates.isna()], format=form, errors="coerce"))
-    table.refuse("born", dates.isna().to_numpy()[codes], "is not a date with its year in full, such as 1950-04-03")
-    return np.asarray(dates.to_numpy()[codes])
+    for role in roles:
+        is_bad = dates.isna() & ((texts != "") | (role != "died"))
+        table.refuse(role, is_bad.to_numpy()[codes_of[role]], "is not a date with its year in full, such as 1950-04-03")
+    return {role: np.asarray(dates.to_numpy()[codes_of[role]]) for role in roles}

@@ -1,17 +1,18 @@
 """A scheme's members: a row each, with a sex, an age or a date of birth, and a pension."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
 
-from ..core.datasets import SEXES
+from ..core.datasets import SEXES, noted, notes_of
 from ..core.errors import InputError, did_you_mean, one_of, warn
 from ..core.unused import warn_unused
 from ..core.wording import Option
 from .member_cells import MOST_NAMED, MemberCells, dates_in, without_currency
+from .member_terms import MEMBER_TERMS, term_in
 from .reading import figures, units, vocabulary
 from .reading.candidates import listed
 from .reading.layouts import text_of
@@ -28,10 +29,12 @@ _HEADERS = {
     "pension": r"(annual |yearly )?(pension|annuity|benefit|amount)( amount)?"
     r"( p ?a| (per|a) (annum|year))?( gbp| usd| eur)?",
 }
-# Columns that a reader might expect to change the value.
-_TERMS = re.compile(
-    r"spouse|partner|retire|vest|defer|nra|nrd|guarantee|escalat|increase|status|married|lives|count|weight|frequency|pension|benefit"
-)
+# Columns that change a member's value, if the table has them.
+_OPTIONAL = {
+    **{role: term.header for role, term in MEMBER_TERMS.items()},
+    "died": r"date (of death|died)|death ?date|d ?o ?d",
+}
+_NO_COLUMN = "none"
 _LOOK_AHEAD = 50
 
 
@@ -50,7 +53,9 @@ def read_members(
         A table with a header, and columns of sex, of exact age or date of birth, and of pension a year.
     columns : dict or str, optional
         Which column fills a role, by its header or number, as "pension=Amount,born=3". The roles are `member` (an
-        identifier), `sex`, `age`, `born` and `pension`; `sheet` chooses a sheet.
+        identifier), `sex`, `age`, `born` and `pension`; `sheet` chooses a sheet. Optional roles give a member's own
+        `vesting_age`, `escalation`, `guarantee`, `spouse_share` and `percentage` of the table, and the date on which
+        they `died`. A plain header such as NPA is taken with a warning, unless its role is given as "none".
     date_order : {"day", "month"}, optional
         What comes first in dates such as 03/04/1950. Needed only when no date in the column tells.
     decimal : {"point", "comma"}, optional
@@ -59,7 +64,9 @@ def read_members(
     Returns
     -------
     pandas.DataFrame
-        `member` (its identifier, or else its number from 1), `sex`, `age` or `born`, and `pension`.
+        `member` (its identifier, or else its number from 1), `sex`, `age` or `born`, and `pension`; then each optional
+        role that has a column, in years or as a fraction, and missing where the cell is blank. The `notes` in its
+        `attrs`, and a warning, name every column that is not used.
 
     Raises
     ------
@@ -75,53 +82,68 @@ def read_members(
     """
     named = {role.lower(): name for role, name in entries_in(columns)}
     for role in named:
-        one_of("A role in columns", role, (*_HEADERS, "sheet"))
+        one_of("A role in columns", role, (*_HEADERS, *_OPTIONAL, "sheet"))
     sheet, header, places = _table(open_source(source), named)
     rows = [row for row in range(header + 1, len(sheet.rows)) if any(sheet.rows[row]) or 0.0 in sheet.rows[row]]
     if not rows:
         raise InputError(f"{sheet}: there are no members under the header.")
     table = MemberCells(sheet, rows, places)
-    table.require_no_stray_fields(len(sheet.rows[header]))
+    titles, notes = [text_of(cell) for cell in sheet.rows[header]], []
+    table.require_no_stray_fields(len(titles))
     if sheet.delimiter == "," and "pension" not in named:
-        table.require_whole_pensions()
+        table.require_whole_pensions(len(titles))
     if sheet.name and len(rows) <= rows[-1] - rows[0]:
         empty = min(set(range(rows[0], rows[-1])) - set(rows))
-        warn(f"{sheet.place(empty)} is empty. If it has formulas, calculate the workbook and save it again.")
+        remedy = "If it has formulas, calculate the workbook and save it again."
+        notes.append(warn(f"{sheet.place(empty)} is empty. {remedy}"))
     members = pd.DataFrame({"member": table.texts("member") if "member" in places else np.arange(1, len(rows) + 1)})
     members["sex"] = table.mapped("sex", vocabulary.sex_label)
     table.refuse("sex", ~members["sex"].isin(SEXES).to_numpy(), "is not a sex, such as M or F")
     notation = figures.Notation(decimal)
-    if "age" in places:
+    dates = {}
+    if dated := [role for role in ("born", "died") if role in places]:
+        dates = dates_in(table, dated, date_order and one_of("date_order", date_order, ("day", "month")))
+    else:
         warn_unused("the members have ages, not dates of birth", date_order=date_order)
+    if "age" in places:
         members["age"] = table.amounts("age", notation, "an age")
     else:
-        members["born"] = dates_in(table, date_order and one_of("date_order", date_order, ("day", "month")))
+        members["born"] = dates["born"]
     members["pension"] = table.amounts("pension", notation, "a pension")
-    _warn_of_doubts(sheet, header, places, members)
-    members.attrs["source"] = str(sheet)
+    for role in (role for role in _OPTIONAL if role in places):
+        members[role] = dates[role] if role in dates else term_in(table, role, titles[places[role]], notation)
+    notes += [*_columns_used(table, titles, named), *map(warn, _doubts(sheet, header, places, members))]
+    members.attrs = noted({"source": str(sheet)}, notes)
     return members
 
 
 def members_in(source: Source, **options: Any) -> pd.DataFrame:
     """What `read_members` gives; or gave already."""
-    if not (isinstance(source, pd.DataFrame) and _is_read(source)):
+    if not (isinstance(source, pd.DataFrame) and "source" in source.attrs):
         return read_members(source, **options)
-    warn_unused("the members have been read already", **options)
-    return source
+    if _is_sound(source):
+        warn_unused("the members have been read already", **options)
+        return source
+    # It has been edited since. Its columns keep their roles, and its notes still hold.
+    columns = {role: role for role in _OPTIONAL if role in source} | dict(entries_in(options.pop("columns", None)))
+    members = read_members(source, columns=columns, **options)
+    members.attrs = noted(members.attrs, notes_of(source.attrs))
+    return members
 
 
-def _is_read(members: pd.DataFrame) -> bool:
-    """Whether this is what `read_members` gave, and still as sound."""
-    if "source" not in members.attrs:
+def _is_sound(members: pd.DataFrame) -> bool:
+    """Whether this is still as `read_members` would give it."""
+    required = [column for column in members if column not in _OPTIONAL]
+    if required not in (["member", "sex", "age", "pension"], ["member", "sex", "born", "pension"]):
         return False
-    if list(members) not in (["member", "sex", "age", "pension"], ["member", "sex", "born", "pension"]):
-        return False
-    is_typed = members["pension"].dtype.kind == "f" and members.iloc[:, 2].dtype.kind in "fM"
+    kinds = {"age": "f", "born": "M", "died": "M", "pension": "f"}
     return bool(
-        is_typed
-        and len(members)
+        len(members)
+        and members.columns.is_unique
+        and all(members[role].dtype.kind == kind for role, kind in kinds.items() if role in members)
         and members["sex"].isin(["male", "female"]).all()
         and members["pension"].between(0, 1e300).all()
+        and all(term.allows(members[role]) for role, term in MEMBER_TERMS.items() if role in members)
     )
 
 
@@ -174,10 +196,14 @@ def _header(sheet: Sheet, named: Mapping[str, str]) -> int | None:
 
 
 def _roles(sheet: Sheet, header: int, named: Mapping[str, str]) -> dict[str, int]:
-    titles, places = [text_of(cell) for cell in sheet.rows[header]], {}
+    titles, places = [text_of(cell) for cell in sheet.rows[header]], dict[str, int]()
     for role, name in named.items():
+        if role in _OPTIONAL and name.lower() == _NO_COLUMN:
+            continue
         if (place := position_of(name, titles, by_number=True)) is None:
             raise InputError(f"{sheet} has no column {name!r}.{did_you_mean(name, titles)}")
+        if place in places.values() and "member" not in (role, *(r for r in places if places[r] == place)):
+            raise InputError(f"{sheet}: the column {titles[place]!r} is given two roles.")
         places[role] = place
 
     def refuse(cause: str, example: str) -> NoReturn:
@@ -186,8 +212,9 @@ def _roles(sheet: Sheet, header: int, named: Mapping[str, str]) -> dict[str, int
         )
 
     settled = {*named, *(("age", "born") if {"age", "born"} & set(named) else ())}
-    for role in (role for role in _HEADERS if role not in settled):
-        rivals = [k for k, title in enumerate(titles) if re.fullmatch(_HEADERS[role], vocabulary.words(title))]
+    free = {k: vocabulary.words(title) for k, title in enumerate(titles) if k not in places.values()}
+    for role, pattern in (_HEADERS | _OPTIONAL).items():
+        rivals = [k for k, title in free.items() if role not in settled and re.fullmatch(pattern, title)]
         if len(rivals) > 1 and role != "member":
             refuse(f"{listed(titles[k] for k in rivals)} could each be the {role}", role)
         if rivals:
@@ -200,17 +227,44 @@ def _roles(sheet: Sheet, header: int, named: Mapping[str, str]) -> dict[str, int
     return places
 
 
-def _warn_of_doubts(sheet: Sheet, header: int, places: Mapping[str, int], members: pd.DataFrame) -> None:
+def _columns_used(table: MemberCells, titles: list[str], named: Mapping[str, str]) -> list[str]:
+    """Notes of each column that changes a value, and of each that is not used."""
+    sheet, notes = table.sheet, []
+    for role in (role for role in _OPTIONAL if role in table.places):
+        label = MEMBER_TERMS[role].label if role in MEMBER_TERMS else "date of death"
+        taken = f"{sheet}: each member's {label} is taken from {titles[table.places[role]]!r}."
+        if role == "vesting_age":
+            taken += " A member who is younger is paid nothing until then, even one who has retired early."
+        if role not in named:
+            taken = warn(
+                f"{taken} This changes the figures: earlier releases did not use such a column. Confirm it with "
+                f"{Option('member_columns', role + '=NAME')}, or leave it out with "
+                f"{Option('member_columns', f'{role}={_NO_COLUMN}')}."
+            )
+        notes.append(taken)
+    left = [
+        repr(title[:80]) if title else f"column {k + 1}"
+        for k, title in enumerate(titles)
+        if k not in table.places.values() and (title or table.is_filled(k))
+    ]
+    if left:
+        notes.append(
+            warn(
+                f"{sheet}: {', '.join(left)} {'is' if len(left) == 1 else 'are'} not used. A column can give each "
+                f"member's {', '.join(MEMBER_TERMS)} or date of death (died): name it with "
+                f"{Option('member_columns', 'ROLE=NAME')}."
+            )
+        )
+    return notes
+
+
+def _doubts(sheet: Sheet, header: int, places: Mapping[str, int], members: pd.DataFrame) -> Iterator[str]:
     titles = [text_of(cell) for cell in sheet.rows[header]]
-    left = [title for k, title in enumerate(titles) if k not in places.values()]
-    terms = [title for title in left if _TERMS.search(vocabulary.words(title))]
-    if terms:
-        warn(f"{sheet}: {listed(terms)} is not used. Every member is valued on the same terms.")
     above = [" ".join(map(text_of, cells)).strip() for cells in sheet.rows[:header]]
     for text in [titles[places["pension"]], *above]:
         if units.multiple(text) or re.search(r"month|week|quarter|\bp ?m\b", vocabulary.words(text)):
-            warn(f"{sheet} says {text[:80]!r}, but each pension is taken as it stands, as the amount a year.")
+            yield f"{sheet} says {text[:80]!r}, but each pension is taken as it stands, as the amount a year."
     if "age" in places and re.search(r"birthday|last|next|nearest", titles[places["age"]], re.IGNORECASE):
-        warn(f"{sheet}: the ages under {titles[places['age']]!r} are taken as exact. Dates of birth are better.")
+        yield f"{sheet}: the ages under {titles[places['age']]!r} are taken as exact. Dates of birth are better."
     if "member" in places and (repeated := members["member"][members["member"].duplicated()]).size:
-        warn(f"{sheet}: the members {listed(repeated[:MOST_NAMED])} are listed more than once, and each row counts.")
+        yield f"{sheet}: the members {listed(repeated[:MOST_NAMED])} are listed more than once, and each row counts."

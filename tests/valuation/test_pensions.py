@@ -59,13 +59,13 @@ def alive_at(times, age, q_of, rate):
 
 
 @pytest.mark.parametrize("arrears", [False, True])
-@pytest.mark.parametrize(("age", "wait"), [(55, 10), (70, 0)])
+@pytest.mark.parametrize(("age", "wait"), [(55, 10), (67, 0), (70, 0)])
 def test_every_term_at_once_against_a_sum_of_payments(arrears, age, wait):
     retired, employed, spouses = makeham(), makeham(0.6), makeham(0.8)
     number = np.arange(4 * 100)
     times = wait + (number + arrears) / 4
     member = alive_at([wait, *times], age, lambda x, k: float((employed if k < wait else retired).q[x - 20]), 0.01)
-    member = np.where(number < 4 * 5, member[0], member[1:])
+    member = np.where(number < 4 * min(5, 70 - age), member[0], member[1:])
     spouse = alive_at(times, age + 2, lambda x, _: float(spouses.q[x - 20]), 0.02)
     worth = 1.03 ** (number // 4) / 4 / 1.07**wait / 1.04 ** (times - wait)
     terms = {
@@ -111,7 +111,7 @@ def test_the_terms_reach_grids_points_and_percentiles(denmark):
         valuation.model_points(projection, base, points=[(65, 0)], **terms).annuity.sel(basis="cohort"),
         pipelines.value_percentiles(paths, base, ages=[65], percentiles=[50], **terms).annuity,
     ]
-    np.testing.assert_allclose([own.item() for own in found], valuation.annuity(projection, base, ages=65, **terms))
+    np.testing.assert_allclose([value.item() for value in found], valuation.annuity(projection, base, ages=65, **terms))
 
 
 @pytest.mark.parametrize("idle", [{"approximation": "woolhouse"}, {"spouse_share": 0.5}, {"deferred_interest": 0.03}])
@@ -172,7 +172,7 @@ def test_members_columns_are_never_guessed(tmp_path):
     file = members_file(tmp_path, "M;65;12/25/1950;1.200,50;7", header="Gender;Age;DOB;Pension;Spouse pension")
     with pytest.raises(InputError, match="both ages and dates of birth"):
         data.read_members(file)
-    with pytest.warns(MortlabWarning, match="'Spouse pension' is not used"):
+    with pytest.warns(MortlabWarning, match="'Age', 'Spouse pension' are not used"):
         read = data.read_members(file, columns="born=DOB")
     assert read.iloc[0].tolist() == [1, "male", pd.Timestamp("1950-12-25"), 1200.5]
 

@@ -71,7 +71,7 @@ class Pension:
             warn_unused("yearly payments fall on whole years", **within_a_year)
         elif not self.payments.escalation:
             warn_unused("the pension does not escalate", escalation_timing=terms.escalation_timing)
-        self._anyone_waits = False
+        self.anyone_waits = False
         self._before_vesting = {"deferred_base": lives.deferred_base, "deferred_interest": terms.deferred_interest}
         self.deferred = None if lives.deferred_base is None else rates.beside(lives.deferred_base)
         self.spouse = self._spouse(lives, terms)
@@ -107,8 +107,8 @@ class Pension:
 
     def alive(self, members: Members) -> Floats:
         """The member's chance of living each whole number of years."""
-        self._anyone_waits = bool((members.wait > 0).any())
-        if not self._anyone_waits:
+        self.anyone_waits = bool((members.wait > 0).any())
+        if not self.anyone_waits:
             warn_unused("no life is valued before vesting", **self._before_vesting)
         before = None if self.deferred is None else (self.deferred, members.wait)
         return self.rates.survival(members.ages, members.years, members.basis, before)
@@ -154,26 +154,40 @@ class Pension:
         rates.years(years.ravel())
         return self.rates.aligned(rates, rates.survival(spouse_ages, years, basis))
 
-    def attrs(self) -> dict[str, Any]:
-        """The interest rate, and the terms in words."""
-        payments, spouse = self.payments, self.spouse
+    def attrs(self, listed: Mapping[str, bool] | None = None) -> dict[str, Any]:
+        """The interest rate, and the terms in words.
+
+        `listed` has the terms that a table of members gives, each with whether any member still takes this pension's.
+        """
+        payments, spouse, listed = self.payments, self.spouse, listed or {}
+
+        def stated(term: str, usual: str, by_member: str) -> str:
+            return usual if term not in listed else f"{by_member} (else {usual})" if listed[term] else by_member
+
         often = {1: "yearly", 2: "half-yearly", 4: "quarterly", 12: "monthly"}.get(
             payments.frequency, f"{payments.frequency} times a year"
         )
         terms = [f"{often} in {'arrears' if payments.arrears else 'advance'} at {percent(self.interest)}"]
         if payments.frequency > 1:
             terms.append("by Woolhouse" if payments.woolhouse else "with uniform deaths")
-        if payments.escalation:
+        if "vesting_age" in listed:
+            terms.append(f"from {stated('vesting_age', str(self.vesting_age or 'none'), 'the listed vesting age')}")
+        if payments.escalation or "escalation" in listed:
             when = "at every payment" if payments.escalates_each_payment else "on each anniversary"
-            terms.append(f"rising {percent(payments.escalation)} a year {when}")
-        if self.guarantee:
-            terms.append(f"guaranteed for {self.guarantee} years")
-        if self._anyone_waits and payments.deferred_interest != self.interest:
+            terms.append(
+                f"rising {stated('escalation', percent(payments.escalation), 'the listed rate')} a year {when}"
+            )
+        if self.guarantee or "guarantee" in listed:
+            since = " from vesting" if self.vesting_age or "vesting_age" in listed else ""
+            terms.append(f"guaranteed for {stated('guarantee', f'{self.guarantee} years', 'the listed years')}{since}")
+        if "percentage" in listed:
+            terms.append(f"at {stated('percentage', '100%', 'the listed percentage')} of the member's table")
+        if self.anyone_waits and payments.deferred_interest != self.interest:
             terms.append(f"at {percent(payments.deferred_interest)} before vesting")
-        if self._anyone_waits and self.deferred is not None:
+        if self.anyone_waits and self.deferred is not None:
             terms.append(f"on {_dated(self.deferred)} before vesting")
         if spouse is not None:
-            share, gap = percent(spouse.share), spouse.years_younger
+            share, gap = stated("spouse_share", percent(spouse.share), "the listed share"), spouse.years_younger
             forms = {
                 "member": f"and {share} to",
                 "joint": "jointly with",

@@ -6,10 +6,11 @@ from ..core.lazy import on_first_use
 
 if TYPE_CHECKING:
     from .annual.assembly import Assembly, assemble
+    from .annual.recipes import RECIPES
     from .annual.refreshing import Refresh, refresh
     from .basis.basis import Basis
     from .basis.comparison import Comparison, compare
-    from .models import fit
+    from .models import MODELS, fit
     from .names.by_name import project
     from .names.families import projection_names
     from .research.backtesting import Backtest, backtest
@@ -23,6 +24,8 @@ if TYPE_CHECKING:
 
 __all__ = [
     "FORECAST_ERRORS",
+    "MODELS",
+    "RECIPES",
     "Assembly",
     "Backtest",
     "Basis",
@@ -55,13 +58,14 @@ __getattr__ = on_first_use(
     __name__,
     {
         "annual.assembly": "Assembly assemble",
+        "annual.recipes": "RECIPES",
         "annual.refreshing": "Refresh refresh",
         "names.by_name": "project",
         "validation.reproduction": "reproduce",
         "basis.basis": "Basis",
         "basis.comparison": "Comparison compare",
         "names.families": "projection_names",
-        "models": "fit",
+        "models": "MODELS fit",
         "research.backtesting": "Backtest backtest",
         "research.calibration": "calibrate",
         "research.diagnostics": "actual_over_expected compare_improvements crude_improvements residuals_by",

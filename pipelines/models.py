@@ -1,7 +1,8 @@
-"""Every model behind one name and one calling convention."""
+"""Every model as a row of one table, with what it can do. A new one is a new row."""
 
 import inspect
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -11,48 +12,104 @@ from .. import apc, leecarter, psplines
 from ..core.errors import InputError, did_you_mean
 from ..core.fitting.fits import Fit, FitSet
 
-MODELS: dict[str, tuple[Callable[..., Any], str]] = {
-    "psap": (partial(psplines.fit, layout="period"), "P-spline in age and year"),
-    "psac": (partial(psplines.fit, layout="cohort"), "P-spline in age and year of birth"),
-    "wh": (psplines.whittaker_henderson, "Whittaker-Henderson"),
-    "lc": (leecarter.fit, "Lee-Carter"),
-    "rh": (leecarter.renshaw_haberman, "Renshaw-Haberman"),
-    "apc": (partial(apc.fit, model="APC"), "Age-period-cohort"),
-    "cbd": (partial(apc.fit, model="CBD"), "Cairns-Blake-Dowd"),
-    "m7": (partial(apc.fit, model="M7"), "Cairns-Blake-Dowd with curvature and cohorts"),
-    "plat": (partial(apc.fit, model="Plat"), "Plat, reduced"),
-    "apci": (apc.fit_apci, "Penalised age-period-cohort improvement"),
+
+@dataclass(frozen=True)
+class Model:
+    """A model, and what it can do. `function(experience, **options)` fits it."""
+
+    name: str
+    title: str
+    function: Callable[..., Any]
+    aliases: tuple[str, ...] = ()
+    # Its forecast is a part of its fit, whose option `horizon` says how far it runs.
+    has_own_horizon: bool = False
+    # Its coefficients have a covariance, which gives the initial rates their intervals.
+    has_intervals: bool = False
+    # Its surface comes split into age/period and cohort terms.
+    has_own_split: bool = False
+    # Its fit has the method `bootstrap`.
+    bootstraps: bool = False
+    # One penalty will do, for a single age or year.
+    smooths_one_dimension: bool = False
+    # Those of its options that leave the fitted years as they are.
+    forecast_options: tuple[str, ...] = ()
+
+    @property
+    def options(self) -> set[str]:
+        """The function's arguments after the experience, but for those that make it this model."""
+        fixed = self.function.keywords if isinstance(self.function, partial) else ()
+        return set(list(inspect.signature(self.function).parameters)[1:]).difference(fixed)
+
+
+def _pspline(name: str, title: str, layout: str) -> Model:
+    return Model(name, title, partial(psplines.fit, layout=layout), has_own_horizon=True, has_intervals=True)
+
+
+def _linear(name: str, title: str, formula: str) -> Model:
+    return Model(name, title, partial(apc.fit, model=formula), forecast_options=_OF_INDICES)
+
+
+_OF_INDICES = ("jump_off", "cohort_order")
+_OF_AN_ARIMA = (*_OF_INDICES, "order", "drift")
+MODELS = {
+    model.name: model
+    for model in (
+        _pspline("psap", "P-spline in age and year", "period"),
+        _pspline("psac", "P-spline in age and year of birth", "cohort"),
+        Model(
+            "wh",
+            "Whittaker-Henderson",
+            psplines.whittaker_henderson,
+            ("whittakerhenderson",),
+            has_own_horizon=True,
+            has_intervals=True,
+            smooths_one_dimension=True,
+        ),
+        Model("lc", "Lee-Carter", leecarter.fit, ("leecarter",), bootstraps=True, forecast_options=_OF_AN_ARIMA),
+        Model(
+            "rh", "Renshaw-Haberman", leecarter.renshaw_haberman, ("renshawhaberman",), forecast_options=_OF_AN_ARIMA
+        ),
+        _linear("apc", "Age-period-cohort", "APC"),
+        _linear("cbd", "Cairns-Blake-Dowd", "CBD"),
+        _linear("m7", "Cairns-Blake-Dowd with curvature and cohorts", "M7"),
+        _linear("plat", "Plat, reduced", "Plat"),
+        Model(
+            "apci",
+            "Penalised age-period-cohort improvement",
+            apc.fit_apci,
+            has_own_split=True,
+            forecast_options=_OF_INDICES,
+        ),
+    )
 }
-_ALIASES = {"leecarter": "lc", "renshawhaberman": "rh", "whittakerhenderson": "wh"}
 
 
-def model_name(model: str) -> str:
-    """A model's usual name; or a formula, as it is."""
-    key = model.lower().replace("-", "").replace("_", "").strip()
-    if (key := _ALIASES.get(key, key)) in MODELS:
-        return key
-    if any(sign in model for sign in "+(~:"):
-        return model
-    raise InputError(f"{model!r} is not a model. Use {', '.join(MODELS)}, or a formula.{did_you_mean(model, MODELS)}")
+def model_of(given: str | Model) -> Model:
+    """The model that a name, an alias or a formula stands for. This is the one place that tells them apart."""
+    if isinstance(given, Model):
+        return given
+    if isinstance(given, str):
+        key = _plain(given)
+        for model in MODELS.values():
+            if key in map(_plain, (model.name, *model.aliases)):
+                return model
+        if any(sign in given for sign in "+(~:"):
+            return _linear(given, given, given)
+    hint = did_you_mean(str(given), MODELS)
+    raise InputError(f"{given!r} is not a model. Use {', '.join(MODELS)}, or a formula.{hint}")
 
 
-def options_of(model: str) -> set[str]:
-    """The names of the options that a model takes."""
-    return set(inspect.signature(_function(model_name(model))).parameters) - {"experience", "layout", "model"}
+def _plain(name: str) -> str:
+    return name.lower().replace("-", "").replace("_", "").strip()
 
 
-def _function(name: str) -> Callable[..., Any]:
-    return MODELS[name][0] if name in MODELS else partial(apc.fit, model=name)
-
-
-def fitter(model: str, **options: Any) -> Callable[[xr.Dataset], Fit | FitSet[Fit]]:
+def fitter(given: str | Model, /, **options: Any) -> Callable[[xr.Dataset], Fit | FitSet[Fit]]:
     """A picklable function that fits this model, once its options are known to apply to it."""
-    name, known = model_name(model), options_of(model)
-    if unknown := set(options) - known:
-        raise InputError(
-            f"{', '.join(sorted(unknown))} does not apply to {name}, which takes {', '.join(sorted(known))}."
-        )
-    return partial(_function(name), **options)
+    model = model_of(given)
+    if unknown := set(options) - model.options:
+        taken = ", ".join(sorted(model.options)) or "no option"
+        raise InputError(f"{', '.join(sorted(unknown))} does not apply to {model.name}, which takes {taken}.")
+    return partial(model.function, **options)
 
 
 def fit(model: str, experience: xr.Dataset, **options: Any) -> Fit | FitSet[Fit]:
@@ -61,8 +118,7 @@ def fit(model: str, experience: xr.Dataset, **options: Any) -> Fit | FitSet[Fit]
     Parameters
     ----------
     model : str
-        One of "psap", "psac", "wh", "lc", "rh", "apc", "cbd", "m7", "plat" and "apci"; or a formula, which is run as
-        Python.
+        A key of `pipelines.MODELS`, such as "psac" or "lc"; or a formula, which is run as Python.
     experience : xarray.Dataset
         `deaths` and `exposure` (age, year), as `data.read` gives them.
     **options

@@ -21,8 +21,8 @@ from ...core.unused import warn_unused
 from ...core.wording import Option
 from ...data.experience.shock_detection import counted_years
 from ...data.reading.vocabulary import ENGLAND_AND_WALES
-from ..models import fitter, model_name, options_of
-from .recipes import CMI_2009, LATEST_OVERLAID, LATEST_WEIGHTED, Recipe, recipe_named
+from ..models import fitter, model_of
+from .recipes import LATEST_OVERLAID, LATEST_WEIGHTED, Recipe, recipe_for
 from .settings import Settings, scope, split_options
 from .shocks import without_shocks
 
@@ -94,7 +94,7 @@ def _allowing_for_shocks(plan: Plan, request: RefreshRequest, recipe: Recipe) ->
         outcome = f"weight 0 is given to {spans(years)}" if years else "none is found"
         said.append("shock years are sought" + (f" in {population}" if population else "") + f", and {outcome}")
     settings = plan.settings
-    if "overdispersion" in options_of(settings.method):
+    if "overdispersion" in model_of(settings.method).options:
         settings = replace(settings, options={"overdispersion": True, **settings.options})
     if settings.options.get("overdispersion"):
         said.append("the smoothing allows for overdispersion")
@@ -105,7 +105,7 @@ def _allowing_for_shocks(plan: Plan, request: RefreshRequest, recipe: Recipe) ->
 def _recipes(experience: xr.Dataset, request: RefreshRequest) -> tuple[Recipe, Recipe]:
     """The recipe to follow, and the row of the table that it was made from."""
     pandemic = request.pandemic and one_of("pandemic", request.pandemic, ("weights", "overlay"))
-    usual = recipe_named(request.recipe) if request.recipe else LATEST_OVERLAID if pandemic == "overlay" else CMI_2009
+    usual = recipe_for(request.recipe, pandemic)
     recipe = usual
     last = request.last_year or (usual.last_year if request.recipe else None) or counted_years(experience)[-1]
     if pandemic == "overlay" and not usual.is_later:
@@ -162,7 +162,7 @@ def _last_with_data(experience: xr.Dataset) -> int:
 
 
 def _settings(used: xr.Dataset, recipe: Recipe, request: RefreshRequest) -> Settings:
-    method = model_name(request.method or recipe.method)
+    method = model_of(request.method or recipe.method).name
     ages, first = (int(used.age[0]), int(used.age[-1])), int(used.year[0])
     split, options = split_options(request.split, request.step_back, recipe.step_back), dict(request.options)
     if not recipe.is_later:

@@ -29,6 +29,15 @@ class Recipe:
         """Whether it is built as CMI_2016 is, and not as CMI_2009."""
         return self.convergence == IN_LOG_M
 
+    @property
+    def title(self) -> str:
+        """What sets it apart, in words."""
+        parts = [f"{self.method} at ages {self.ages[0]}-{self.ages[1]}"]
+        parts += [f"to {self.last_year}"] if self.last_year else []
+        parts += [f"S={self.smoothing:g}"] if self.smoothing else []
+        parts += [f"W{year}={100 * weight:g}%" for year, weight in self.year_weights.items()]
+        return ", ".join(parts + ["with mortlab's own pandemic overlay"] * bool(self.half_life))
+
 
 _LEFT_OUT = {2020: 0.0, 2021: 0.0}
 CMI_2009 = Recipe("CMI_2009", None, None, method="psac", ages=(18, 102), years=None, step_back=2, convergence=IN_Q)
@@ -49,6 +58,11 @@ RECIPES = {
 }
 LATEST_WEIGHTED = [recipe for recipe in RECIPES.values() if recipe.year_weights][-1]
 LATEST_OVERLAID = [recipe for recipe in RECIPES.values() if recipe.half_life][-1]
+
+
+def recipe_for(name: str | None, pandemic: str | None) -> Recipe:
+    """The row that a refresh starts from."""
+    return recipe_named(name) if name else LATEST_OVERLAID if pandemic == "overlay" else CMI_2009
 
 
 def recipe_named(name: str) -> Recipe:

@@ -16,6 +16,7 @@ from ...core.dates import DateLike
 from ...core.errors import InputError, MortlabError, MortlabWarning, warn
 from ...core.fitting.fits import Fit, FitSet
 from ...core.unused import warn_unused
+from ..models import model_of
 from .bridge import STEPS
 from .illustration import SampleBasis
 from .last_year import last_years_run
@@ -168,8 +169,7 @@ def refresh(
     progress : callable, optional
         Called with the tasks done, and the tasks in all.
     recipe : str, optional
-        One of "CMI_2009", which is the default, "CMI_2016" to "CMI_2023", and "mortlab_2024". Each departure from it is
-        noted.
+        A key of `pipelines.RECIPES`, such as "CMI_2023". By default "CMI_2009". Each departure from it is noted.
     pandemic : {"weights", "overlay"}, optional
         "weights" gives 2020 onwards the recipe's weights, or CMI_2023's if it has none. "overlay" fits those years in
         full, beside an overlay that runs off; that is mortlab's own model, and needs no recipe.
@@ -272,10 +272,10 @@ def refresh(
 
 
 def _warn_of_unused(settings: Settings, paths: int) -> None:
-    if settings.method not in ("psac", "psap", "wh"):
+    model = model_of(settings.method)
+    if not model.has_intervals:
         warn_unused("only P-splines and Whittaker-Henderson have intervals", paths=paths not in (0, _PATHS))
-    of_forecast = ["jump_off", "cohort_order", *(["order", "drift"] if settings.method in ("lc", "rh") else [])]
-    given = {name: name in settings.options for name in of_forecast}
+    given = {name: name in settings.options for name in model.forecast_options}
     warn_unused("the initial rates come from the fitted years, not from the model's forecast", **given)
 
 

@@ -55,7 +55,7 @@ def _order(value: Any) -> str:
 
 _SPAN, _BOTH_WAYS = _parts("{} to {}"), _parts("{} by age, {} by time")
 _MODEL = _one_of(
-    {spelt: f"{about} ({name.upper()})" for name, (_, about) in MODELS.items() for spelt in (name, name.upper())}
+    {spelt: f"{model.title} ({name.upper()})" for name, model in MODELS.items() for spelt in (name, name.upper())}
 )
 _WORDS: dict[str, tuple[str, Wording]] = {
     "name": ("Name", _text),

@@ -20,7 +20,7 @@ from ...core.fitting.simulation import check_run, interval_percentiles
 from ...core.parsing import parse_rate
 from ...core.unused import warn_unused
 from ...core.wording import Option
-from ..models import fitter, model_name
+from ..models import fitter, model_of
 from .contenders import converging_from
 from .trials import CONVERGENCE, Trial
 
@@ -271,13 +271,13 @@ def _checked(spec: dict[str, Any], long_term_rate: float | str | None) -> dict[s
     options = {key: value for key, value in spec.items() if key != "model"}
     if (method := converging_from(spec["model"])) is None:
         fitter(spec["model"], **options)
-        return {**spec, "model": model_name(spec["model"])}
+        return {**spec, "model": model_of(spec["model"]).name}
     if (rate := options.pop("long_term_rate", long_term_rate)) is None:
         raise InputError(
             f"The model cmi has no default long-term rate. Give one, such as {Option('long_term', '1.5%')}."
         )
     options.pop("step_back", None)
-    method = model_name(options.pop("method", method))
+    method = model_of(options.pop("method", method)).name
     fitter(method, **options)
     return {
         **spec,

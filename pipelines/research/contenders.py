@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from typing import Any
 
 from ...core.unused import warn_unused
-from ..models import options_of
-from .trials import CONVERGENCE
+from ..annual.recipes import CMI_2009
+from ..models import model_of
+from .trials import CONVERGENCE, recipe_fitting
 
 
 def contenders(
@@ -20,9 +21,10 @@ def contenders(
     for model in models:
         method = converging_from(model)
         if method is None:
-            specs[model] = {name: value for name, value in forecasting.items() if value and name in options_of(model)}
+            taken = model_of(model).options
+            specs[model] = {name: value for name, value in forecasting.items() if value and name in taken}
             continue
-        for back in step_backs or [0 if method == "apci" else 2]:
+        for back in step_backs or [recipe_fitting(method).step_back]:
             options = {"model": CONVERGENCE, "method": method, "long_term_rate": long_term_rate, "step_back": back}
             specs[f"{model.lower()}, step back {back}"] = options
     untaken = {name: value for name, value in forecasting.items() if not any(name in spec for spec in specs.values())}
@@ -35,4 +37,4 @@ def contenders(
 def converging_from(model: str) -> str | None:
     """The model that gives the initial rates of "cmi", or of one such as "cmi-apci"; None for any other."""
     family, _, method = model.lower().partition("-")
-    return method or "psac" if family == CONVERGENCE else None
+    return method or CMI_2009.method if family == CONVERGENCE else None

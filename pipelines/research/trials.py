@@ -16,12 +16,13 @@ from ...core.fitting.fits import single
 from ...core.fitting.forecast_error import ForecastError
 from ...core.rates import q_from_mu
 from ..annual.planning import RefreshRequest, planned
+from ..annual.recipes import CMI_2009, RECIPES, Recipe
 from ..annual.shocks import shocks_of
-from ..models import fit
+from ..models import fit, model_of
 
 CONVERGENCE = "cmi"
 # The later recipes differ in their years and weights alone, and this is the last without the pandemic's.
-_LATER_RECIPE = "CMI_2019"
+_LATER_RECIPE = RECIPES["CMI_2019"]
 _INTEREST = 0.05
 
 
@@ -59,7 +60,7 @@ class Trial:
         options = dict(spec)
         model, after = options.pop("model"), slice(past.sizes["year"], None)
         if model == CONVERGENCE:
-            if (method := options.pop("method", "psac")) == "apci":
+            if recipe_fitting(method := options.pop("method", CMI_2009.method)).is_later:
                 return _by_a_later_recipe(past, years, **options), None
             return _converged(past, years, method, **options), None
         fitted = single(fit(model, past, **options))
@@ -113,6 +114,11 @@ class Trial:
         return table[actual.observed.any(axis=0)], by_cell.dropna(subset="error")
 
 
+def recipe_fitting(method: str) -> Recipe:
+    """The recipe that the model cmi follows, when this model gives its initial rates."""
+    return _LATER_RECIPE if model_of(method).name == _LATER_RECIPE.method else CMI_2009
+
+
 def _log(rates: Floats) -> Floats:
     return np.log(np.where(rates > 0, rates, np.nan))
 
@@ -122,7 +128,12 @@ def _holds(low: Floats, high: Floats, seen: Floats) -> Floats:
 
 
 def _converged(
-    past: xr.Dataset, years: int, method: str, long_term_rate: float, step_back: int = 2, **options: Any
+    past: xr.Dataset,
+    years: int,
+    method: str,
+    long_term_rate: float,
+    step_back: int = CMI_2009.step_back,
+    **options: Any,
 ) -> Floats:
     surface, origin = fit(method, past, **options).surface, int(past.year[-1])
     initial = apc.initial_rates(surface, step_back=step_back)
@@ -133,11 +144,11 @@ def _converged(
 
 
 def _by_a_later_recipe(
-    past: xr.Dataset, years: int, long_term_rate: float, step_back: int = 0, **options: Any
+    past: xr.Dataset, years: int, long_term_rate: float, step_back: int = _LATER_RECIPE.step_back, **options: Any
 ) -> Floats:
     origin, ages = int(past.year[-1]), past.age.values
     request = RefreshRequest(
-        recipe=_LATER_RECIPE, last_year=origin, ages=(ages[0], ages[-1]), step_back=step_back, options=options
+        recipe=_LATER_RECIPE.name, last_year=origin, ages=(ages[0], ages[-1]), step_back=step_back, options=options
     )
     plan = planned(past, request)
     fitted = plan.settings.fit(plan.experience)

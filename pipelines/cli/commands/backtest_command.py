@@ -66,7 +66,7 @@ def backtest(
     """Rank models by refitting them at past dates and scoring their forecasts.
 
     Each DATA is one population; with none, it uses the bundled Danish data. The model cmi is the refresh
-    followed by the convergence projector; cmi-apci is the later recipes', and cmi-wh starts from that smoother.
+    followed by the convergence projector; cmi-apci is the later recipes', and cmi-MODEL starts from any other.
 
     \b
     Examples:

@@ -1,7 +1,7 @@
 """mortlab fit."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -45,21 +45,19 @@ _FIT_ALONE = "it leaves the diagnostics as they are, and there is no --out, --re
 def fit(
     model: Annotated[
         str,
-        typer.Argument(
-            metavar="MODEL", help=f"psap, psac, wh, lc, rh, apc, cbd, m7, plat, apci, or a formula. {FORMULAS}"
-        ),
+        typer.Argument(metavar="MODEL", help=f"Any model of `mortlab list`, or a formula. {FORMULAS}"),
     ],
     data: DataArgument = None,
     sex: Sex = None,
     ages: Ages = None,
     years: Annotated[str | None, text("FROM-TO", "The years to fit.")] = None,
-    horizon: Annotated[int | None, text("YEARS", "Years of forecast. P-splines and wh: 130. Others: 0.")] = None,
+    horizon: Annotated[int | None, text("YEARS", "Years of forecast. Smoothers: 130. Others: 0.")] = None,
     out: Annotated[Path | None, text("FILE", "Write log mu, with any forecast, as .nc, .xlsx or .csv.")] = None,
     report: Report = None,
     residuals: Annotated[str | None, text("age|year|cohort", "Show the residuals by this.")] = None,
     correct_exposure: Annotated[bool, flag("--correct-exposure", "Mend anomalous exposures, and report it.")] = False,
     bootstrap: Annotated[
-        str | None, text("residual|poisson", "lc: bootstrap the paths, instead of simulating k alone.")
+        str | None, text("residual|poisson", "Lee-Carter: bootstrap the paths, instead of simulating k alone.")
     ] = None,
     paths: Annotated[int | None, text("N", "Paths or replicates, for the report and the values. Default 1000.")] = None,
     date: Annotated[str | None, text("DATE", "With --base: give percentiles of values on this date.")] = None,
@@ -78,7 +76,7 @@ def fit(
 ) -> None:
     """Fit one model, and show its diagnostics.
 
-    With no DATA it uses the bundled Danish data.
+    With no DATA it uses the bundled Danish data. `mortlab list` shows which flags each model takes.
 
     \b
     Examples:
@@ -95,13 +93,12 @@ def fit(
     from ....data import select
     from ....data.writing.atomic import write_files
     from ....data.writing.export import check_suffix, file_content
-    from ....leecarter import LeeCarterFit
     from ....valuation.pension import youngest_life
     from ... import models
     from ...basis.resolving import assumptions_of, one_job
     from ...research import diagnostics, intervals
 
-    name, options, suffix = models.model_name(model), modelling.options(model), out and check_suffix(out)
+    chosen, options, suffix = models.model_of(model), modelling.options(model), out and check_suffix(out)
     check_outputs(force, out, report)
     if not (report or date):
         warn_unused("paths are drawn only for --report, or for --base and --date", paths=paths, seed=seed)
@@ -111,9 +108,10 @@ def fit(
         one_of("--residuals", residuals, ("age", "year", "cohort"))
     if ("base" not in base) != (date is None):
         raise InputError("Percentiles of values need both --base TABLE and --date DATE.")
-    if bootstrap and (name != "lc" or not (report or date)):
-        raise InputError("--bootstrap is for lc, with --report or with --base and --date.")
-    if spline := name in ("psap", "psac", "wh"):
+    if bootstrap and not (chosen.bootstraps and (report or date)):
+        able = " or ".join(name for name, other in models.MODELS.items() if other.bootstraps)
+        raise InputError(f"--bootstrap is for {able}, with --report or with --base and --date.")
+    if chosen.has_own_horizon:
         options |= {} if horizon is None else {"horizon": horizon}
     elif not out and not (report and horizon):
         warn_unused("no forecast of that length is written with --out or --report", horizon=horizon)
@@ -136,20 +134,23 @@ def fit(
         overdispersion = modelling.overdispersion and "penalties" in options
         warn_unused(_FIT_ALONE, age_definition=reading.get("age_definition"), overdispersion=overdispersion)
     if not (report or date or (out and horizon)):
-        forecasting = {name: options.pop(name, None) for name in ("jump_off", "cohort_order")}
+        # The summary shows the ARIMA that has this order.
+        forecasting = {name: options.pop(name, None) for name in chosen.forecast_options if name != "order"}
         warn_unused("nothing is forecast without --report, --date, or --out with --horizon", **forecasting)
-    fitted = models.fit(name, experience, **options)
+    fitted = models.fitter(chosen, **options)(experience)
     members = list(fitted) if isinstance(fitted, FitSet) else [({}, fitted)]
     if (report or date) and len(members) > 1:
         raise InputError("A report, and percentiles of values, are for one sex. Choose it with --sex.")
-    only = members[0][1]
-    horizon = only.settings["horizon"] if spline else horizon
+    only: Any = members[0][1]
+    horizon = only.settings["horizon"] if chosen.has_own_horizon else horizon
     if (report or date) and min(experience.sizes["age"], experience.sizes["year"]) < 2:
         raise InputError("A report, and percentiles of values, need more than one age and year. Use --out FILE.")
 
     def simulate(years_ahead: int) -> Simulation:
-        if not bootstrap or not isinstance(only, LeeCarterFit):
-            return only.simulate(min(years_ahead, horizon or 0) if spline else years_ahead, paths, seed=seed)
+        if not bootstrap:
+            return only.simulate(
+                min(years_ahead, horizon or 0) if chosen.has_own_horizon else years_ahead, paths, seed=seed
+            )
         with terminal.progress("Bootstrapping") as progress:
             return only.bootstrap(
                 years_ahead, paths, method=bootstrap, seed=seed, executor=running.executor, progress=progress
@@ -161,7 +162,7 @@ def fit(
         from ...report.fit_report import fit_report
 
         # A P-spline's long horizon is a setting of the fit, and too long to chart.
-        shown = min(horizon or _SHOWN_YEARS, _SHOWN_YEARS) if spline else horizon or _SHOWN_YEARS
+        shown = min(horizon or _SHOWN_YEARS, _SHOWN_YEARS) if chosen.has_own_horizon else horizon or _SHOWN_YEARS
         files[report] = fit_report(only, experience, simulate(shown))
     if residuals and csv and date:
         warn_unused("--csv prints one table, the percentiles of values", residuals=residuals)

@@ -34,9 +34,7 @@ from ..options.reading_options import ReadingFlags, experience_in
 def refresh(
     data: DataArgument = None,
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write.")] = Path("mortlab-refresh"),
-    recipe: Annotated[
-        str | None, text("VERSION", "CMI_2009 (the default), CMI_2016 to CMI_2023, or mortlab_2024.")
-    ] = None,
+    recipe: Annotated[str | None, text("VERSION", "Any recipe of `mortlab list`. Default CMI_2009.")] = None,
     pandemic: Annotated[
         str | None, text("weights|overlay", "From 2020: the CMI's year weights, or mortlab's own fading overlay.")
     ] = None,
@@ -94,20 +92,20 @@ def refresh(
     from ....core.parallel import spare_core
     from ....data.writing.export import long_table
     from ...annual import refreshing
-    from ...annual.recipes import recipe_named
-    from ...models import model_name
+    from ...annual.recipes import recipe_for
+    from ...models import model_of
     from ...report.refresh_files import NAMES, check_folder
     from ...report.refresh_tables import SHOCK_FORMATS, comparison, members_of, sample_basis, scope
 
     check_folder(out, force)
-    is_later = recipe_named(recipe).is_later if recipe else pandemic == "overlay"
+    usual = recipe_for(recipe, pandemic)
     # A recipe's weight for a year gives way to the user's, so those go to it apart from the data.
     experience = replace(weighting, year_weight=None).apply(experience_in(data, reading, sex))
     chosen: dict[str, Any] = {"method": method, "step_back": step_back, "paths": paths}
-    method = method or ("apci" if is_later else "psac")
+    method = method or usual.method
     split = {"cohort_zero_to_age": cohort_zero_to_age, "cohort_zero_oldest": cohort_zero_oldest}
-    if model_name(method) == "apci" and not is_later:
-        warn_unused("APCI brings its own split into age/period and cohort", **split)
+    if model_of(method).has_own_split and not usual.is_later:
+        warn_unused(f"{method.upper()} brings its own split into age/period and cohort", **split)
         split = {}
     table = base_table_of(base, reading, sex, experience)
     is_free = running.executor is None and "sex" in experience.dims

@@ -75,32 +75,33 @@ class Weighting:
 @dataclass(frozen=True)
 class Modelling:
     knot_spacing: Annotated[str | None, text("YEARS", "P-splines: years between knots, or AGE,TIME. Default 4.")] = None
-    penalties: Annotated[str | None, text("AGE,TIME", "P-splines and wh: fixed penalties.")] = None
-    criterion: Annotated[
-        str | None, text("bic|aic|reml", "P-splines and wh: what chooses the penalties. Default bic.")
-    ] = None
-    search: Annotated[str | None, text("local|global", "P-splines and wh: which minimum, if there are several.")] = None
-    overdispersion: Annotated[
-        bool, flag("--overdispersion", "P-splines and wh: allow for more noise than Poisson.")
-    ] = False
+    penalties: Annotated[str | None, text("AGE,TIME", "Smoothers: fixed penalties.")] = None
+    criterion: Annotated[str | None, text("bic|aic|reml", "Smoothers: what chooses the penalties. Default bic.")] = None
+    search: Annotated[str | None, text("local|global", "Smoothers: which minimum, if there are several.")] = None
+    overdispersion: Annotated[bool, flag("--overdispersion", "Smoothers: allow for more noise than Poisson.")] = False
     order: Annotated[
-        str | None, text("ORDER", "P-splines and wh: the penalty's order. lc and rh: the ARIMA's, as 1,1,0.")
+        str | None, text("ORDER", "A smoother's order of penalty, or the ARIMA of a time index, as 1,1,0.")
     ] = None
     smoothing: Annotated[
-        str | None, text("S", "apci: the period smoothing, or all four as A,B,K,G. Default 7,9,7,7.")
+        str | None, text("S", "APCI: the period smoothing, or all four as A,B,K,G. Default 7,9,7,7.")
     ] = None
-    form: Annotated[str | None, text("poisson|classical", "wh: the likelihood, or least squares on log rates.")] = None
-    weight_by: Annotated[str | None, text("deaths|exposure", "wh: the classical form's weights.")] = None
+    form: Annotated[
+        str | None, text("poisson|classical", "Whittaker-Henderson: the likelihood, or least squares on log rates.")
+    ] = None
+    weight_by: Annotated[str | None, text("deaths|exposure", "Whittaker-Henderson: the classical form's weights.")] = (
+        None
+    )
     jump_off: JumpOff = None
     cohort_order: CohortOrder = None
 
-    def options(self, model: str) -> dict[str, Any]:
-        from ...models import model_name, options_of
+    def options(self, name: str) -> dict[str, Any]:
+        from ...models import model_of
 
+        model = model_of(name)
         given = {
             "knot_spacing": parsing.numbers(self.knot_spacing, "--knot-spacing", 1, 2),
             "penalties": parsing.numbers(
-                self.penalties, "--penalties", *((1, 2) if model_name(model) == "wh" else (2,))
+                self.penalties, "--penalties", *((1, 2) if model.smooths_one_dimension else (2,))
             ),
             "criterion": self.criterion and self.criterion.lower(),
             "search": self.search,
@@ -113,9 +114,9 @@ class Modelling:
             "cohort_order": parsing.numbers(self.cohort_order, "--cohort-order", 3),
         }
         given = {name: value for name, value in given.items() if value is not None}
-        foreign = [f"--{name.replace('_', '-')}" for name in given if name not in options_of(model)]
+        foreign = [f"--{name.replace('_', '-')}" for name in given if name not in model.options]
         if foreign:
-            raise InputError(f"{', '.join(foreign)} does not apply to {model_name(model)}.")
+            raise InputError(f"{', '.join(foreign)} does not apply to {model.name}.")
         if "penalties" in given:
             warn_unused("--penalties fixes the penalties", criterion=self.criterion, search=self.search)
             return {name: value for name, value in given.items() if name not in ("criterion", "search")}

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import xarray as xr
 
-from .illustration import SampleBasis
 from .movement import CURRENT, NEW, PREVIOUS, REVISED, ROLLED, SETTINGS, WEIGHTS, Previous, steps_of
+from .sample_basis import SampleBasis
 
 DATE, LONG_TERM, INTEREST, TABLE = "valuation date", "long-term rate", "interest", "base table"
 # Each part of the basis that is a step, in the order in which they are changed.

@@ -8,10 +8,10 @@ import xarray as xr
 from ...core.datasets.dimensions import combine, members
 from ...core.errors import InputError, ignored_warnings
 from ...core.pandemic import FIRST_YEAR as PANDEMIC_YEAR
-from .illustration import SampleBasis, default_base
 from .movement import Previous
 from .planning import Plan, RefreshRequest, planned
 from .recipes import LATEST_WEIGHTED, RECIPES
+from .sample_basis import SampleBasis, default_base
 
 
 def last_years_run(experience: xr.Dataset, request: RefreshRequest, plan: Plan, basis: SampleBasis) -> Previous:

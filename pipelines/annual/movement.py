@@ -25,7 +25,7 @@ from ...core.fitting.fits import Fit
 from ...core.pandemic import FIRST_YEAR as PANDEMIC_YEAR
 from ...data.experience.shock_detection import counted_years
 from .folder import BASE_TABLE, DEFAULTS, EXPERIENCE, check_whole_run
-from .illustration import SampleBasis
+from .sample_basis import SampleBasis
 from .settings import Settings
 
 PREVIOUS, CURRENT = "previous", "current"

@@ -14,8 +14,8 @@ from ...core.wording import Option, either
 from ...psplines import PSplineFit
 from ..research.intervals import initial_rate_intervals
 from .bridge import bridge
-from .illustration import SampleBasis, default_base, in_words
 from .movement import Previous, stages, steps_of
+from .sample_basis import SampleBasis, default_base, in_words
 from .settings import Settings
 
 # With fewer deaths a year than this, a five-year band's improvement is uncertain by more than its own size.

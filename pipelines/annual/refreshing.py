@@ -18,12 +18,12 @@ from ...core.fitting.fits import Fit, FitSet
 from ...core.unused import warn_unused
 from ..models import model_of
 from .bridge import STEPS
-from .illustration import SampleBasis
 from .last_year import last_years_run
 from .movement import REVISED, Previous, changed_settings, load_previous
 from .one_population import refresh_member
 from .planning import RefreshRequest, planned
 from .recipes import CMI_2009
+from .sample_basis import SampleBasis
 from .settings import Settings
 from .shocks import shocks_of
 

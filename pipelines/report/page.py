@@ -20,7 +20,7 @@ from ...data.format_version import stamp
 from ...data.writing.atomic import temporary_files
 from ...data.writing.spreadsheets import INDEPENDENT
 from ...plots.style import SIZE
-from ..annual.illustration import in_words
+from ..annual.sample_basis import in_words
 from .margins import fit_margins
 from .text_tables import Table
 

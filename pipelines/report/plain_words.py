@@ -7,7 +7,7 @@ from typing import Any
 
 from ...core.datasets.initial_rates import IN_LOG_M, IN_Q
 from ...core.parsing import percent
-from ..annual.illustration import in_words
+from ..annual.sample_basis import in_words
 from ..models import MODELS
 
 Wording = Callable[[Any], str]

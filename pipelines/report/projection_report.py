@@ -13,7 +13,7 @@ from ...core.wording import Option
 from ...data.experience.selection import pick_sex
 from ...plots.style import basis_of
 from ...valuation.samples import POINTS
-from ..annual.illustration import in_words
+from ..annual.sample_basis import in_words
 from .page import NOTES, Block, Notes, Section, chart, render
 from .plain_words import in_plain_words
 from .text_tables import pairs, table

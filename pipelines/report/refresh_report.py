@@ -14,8 +14,8 @@ from ...core.parallel import Executor
 from ...core.parsing import percent
 from ...data.writing.spreadsheets import INDEPENDENT
 from ...projector.defaults import are_cmi_2009
-from ..annual.illustration import in_words
 from ..annual.recipes import CMI_2009
+from ..annual.sample_basis import in_words
 from .changes import changes, headline_bridges
 from .fit_report import diagnostics
 from .outlook import interval_table, outlook

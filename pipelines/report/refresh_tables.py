@@ -18,8 +18,8 @@ from ...core.fitting.forecast_error import SHIPPED
 from ...core.parsing import percent
 from ...core.rates import WEEKS_IN_YEAR
 from ...data.reading.vocabulary import ENGLAND_AND_WALES
-from ..annual.illustration import SampleBasis, in_words
 from ..annual.movement import CURRENT, NEW, PREVIOUS, REVISED, ROLLED
+from ..annual.sample_basis import SampleBasis, in_words
 from ..research.forecast_intervals import value_intervals
 from ..validation import published
 

@@ -242,8 +242,8 @@ def _seams_noted(seams: pd.DataFrame) -> list[str]:
     notes = []
     for (measure, year, earlier, later), steps in seams.groupby(["measure", "year", "earlier_file", "later_file"]):
         what = "the death rate steps" if measure == "deaths" else "cohorts step in size"
-        steps = ", ".join(f"{step:+.2%} {sex}".strip() for sex, step in zip(steps["sex"], steps["step"], strict=True))
-        seam = f"seam in the {measure} in {year}, from {earlier} to {later}: {what} by {steps}."
+        sizes = ", ".join(f"{step:+.2%} {sex}".strip() for sex, step in zip(steps["sex"], steps["step"], strict=True))
+        seam = f"seam in the {measure} in {year}, from {earlier} to {later}: {what} by {sizes}."
         notes.append(warn(f"There is a large {seam}") if steps["large"].any() else f"There is a {seam}")
     return notes
 

@@ -130,7 +130,16 @@ def _with_projections(basis: B, sections: Mapping[str, Any], options: Mapping[st
 
 
 def _with_keys(request: ProjectionRequest, keys: Mapping[str, Any], folder: Path) -> ProjectionRequest:
-    """Naming other rates takes away those that were named, and what was said of their file."""
+    """Naming other rates takes away those that were named, and what was said of their file.
+
+    Initial rates replace only the rates, so the settings in a version's bracket stay.
+    """
+    if isinstance(request.name, str) and any(keys.get(name) is not None for name in SOURCES[:2]):
+        from ..names.resolver import are_initial_rates, without_its_rates
+
+        name = updated(ProjectionRequest(), {"name": keys.get("name")}, folder).name
+        if name is None or are_initial_rates(name):
+            request = without_its_rates(request) or request
     is_renamed = any(keys.get(name) is not None for name in SOURCES[:2])
     cleared = dict.fromkeys([*SOURCES[:2], *OF_THE_FILE]) if is_renamed else {}
     return updated(request, {**cleared, **keys}, folder)

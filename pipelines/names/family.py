@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import ClassVar, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 import xarray as xr
 
@@ -79,6 +79,10 @@ class Family(ABC):
     def takes(self, request: ProjectionRequest, inputs: Inputs) -> Sequence[str]:
         """The request's fields that it uses. It is given no others."""
         return ()
+
+    def apart_from_rates(self) -> dict[str, Any] | None:
+        """If it converges from initial rates, what else its name says, as fields of a request."""
+        return None
 
     @abstractmethod
     def build(self, request: ProjectionRequest, inputs: Inputs) -> xr.Dataset:

@@ -42,6 +42,9 @@ class OwnInitialRates(Family):
         sources = ("parameters", "defaults") if self.rates is None else ("parameters",)
         return (*CONVERGING, *sources, *(["timing_date"] if is_dated else []))
 
+    def apart_from_rates(self) -> dict[str, Any]:
+        return {}
+
     def build(self, request: ProjectionRequest, inputs: Inputs) -> xr.Dataset:
         rates = request.defaults if self.rates is None else self.rates
         if rates is None and request.parameters is None and request.long_term is None:
@@ -49,7 +52,9 @@ class OwnInitialRates(Family):
                 f"Name a projection, or give {Option('long_term', 'RATE')} (there is no default) or "
                 f"{Option('parameters', 'FILE')}."
             )
-        arguments = {} if request.parameters is None else projector.load_parameters(request.parameters, sex=request.sex)
+        arguments = request.parameters or {}
+        if isinstance(arguments, Path):
+            arguments = projector.load_parameters(arguments, sex=request.sex)
         with known_as(date="timing_date"):
             if rates is None and arguments:
                 initial = redated(arguments["initial"], request.timing_date)

@@ -56,7 +56,8 @@ class ProjectionRequest:
         parsing.number,
         unless="it is for a bare version from CMI_2016 on, with its long-term rate apart",
     )
-    parameters: Path | None = row("FILE.toml", "Advanced parameters.", as_given, locate=a_file)
+    # A refresh reads the file once, and keeps the arguments that it gave.
+    parameters: Path | dict[str, Any] | None = row("FILE.toml", "Advanced parameters.", as_given, locate=a_file)
     to_year: int | None = row("YEAR", "Where a convergence projection ends. Default 2130.", parsing.whole)
     data: tuple[Path | xr.Dataset, ...] | None = row(
         "DATA",

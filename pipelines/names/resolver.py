@@ -22,6 +22,7 @@ from ...data.projections.redating import redated
 from .families import FAMILIES
 from .family import DataUse, Family, Inputs
 from .grammar import Minimum, Mixture, Node, Splice, parse
+from .initial_rate_names import OwnInitialRates
 from .projection_request import ADJUSTMENTS, CONVERGENCE, NOT_BOOTSTRAPPED, OF_THE_FILE, SOURCES, ProjectionRequest
 
 
@@ -68,6 +69,24 @@ def for_another(request: ProjectionRequest, name: str | Path | xr.Dataset | None
     kept = {"name", "data", "timing_date", *ADJUSTMENTS, *fields_taken(other)}
     kept -= set() if is_alike else {"long_term", "periods"}
     return but(other, **dict.fromkeys(given(other).keys() - kept))
+
+
+def without_its_rates(request: ProjectionRequest) -> ProjectionRequest | None:
+    """The request for other initial rates, with whatever else its name said; None unless it converges from some."""
+    tree = _tree(request.name)
+    fields = tree.apart_from_rates() if isinstance(tree, Family) else None
+    if fields is None:
+        return None
+    return but(
+        request,
+        name=None,
+        defaults=None,
+        **fields | {name: value for name, value in given(request).items() if name in fields},
+    )
+
+
+def are_initial_rates(source: object) -> bool:
+    return source is not None and OwnInitialRates.claim(source) is not None
 
 
 def _trees(request: ProjectionRequest) -> list[Node]:

@@ -10,7 +10,7 @@ import xarray as xr
 from ... import data, projector
 from ...core.datasets import noted, notes_of, population_of, sex_of
 from ...core.datasets.dimensions import combine, each_member
-from ...core.errors import InputError
+from ...core.errors import InputError, MortlabWarning, warn
 from ...core.parsing import parse_rate, parse_share, percent
 from ...core.requests import but
 from ...core.unused import known_as
@@ -102,6 +102,16 @@ class Version(Family):
             projection = converged(request, initial=redated(initial, request.timing_date))
         is_named = request.data is None or shipped_as(initial)[0] or request.periods or request.timing_date
         return projection if is_named else projection.assign_attrs(name=_name(recipe, request, weights, projection))
+
+    def apart_from_rates(self) -> dict[str, Any]:
+        fields: dict[str, Any] = {"sex": parse_sex(self.letter) if self.letter else None}
+        if self.bracket:
+            bracket = self._bracket()
+            fields |= {name: getattr(bracket, name) for name in ("long_term", "smoothing", "addition")}
+            fields["constant"] = self._constant() or None
+            if bracket.year_weights:
+                warn(f"The weights in [{self.bracket}] have no effect on other initial rates.", MortlabWarning)
+        return {name: value for name, value in fields.items() if value is not None}
 
     def _bracket(self) -> Bracket:
         if not self.recipe.is_later and ";" in self.bracket:

@@ -18,6 +18,8 @@ _BARS = {
     "long-term rate": "Basis",
     "interest": "Basis",
     "base table": "Basis",
+    "projection settings": "Basis",
+    "pension terms": "Basis",
     "method and settings": "Method",
     "weights": "Weights",
     "revised past data": "Revised\ndata",

@@ -62,11 +62,8 @@ class Assumptions:
             sexes = _sexes(lives.projection)
         if lives.spouse_base is None and lives.deferred_base is None:
             return self._valued(value)
-        if lives.spouse_base is not None and len(sexes) > 1 and isinstance(gap, int) and gap:
-            raise InputError(
-                f"With both sexes valued, say whose spouse is {gap} years younger: give "
-                f"{name_of_option(Option('spouse_age_gap'))} for each, as male={gap},female={-gap}."
-            )
+        if lives.spouse_base is not None and len(sexes) > 1:
+            require_a_gap_for_each(gap)
         if len(sexes) < 2:
             return self._for_member(sexes[0] if sexes else None)._valued(value)
         return stacked([({"sex": sex}, self._for_member(sex)._valued(value)) for sex in sexes])  # type: ignore[return-value]
@@ -95,6 +92,14 @@ class Assumptions:
 
 
 _PARTS = {"lives", "terms"}
+
+
+def require_a_gap_for_each(gap: Any) -> None:
+    if isinstance(gap, int) and gap:
+        raise InputError(
+            f"With both sexes valued, say whose spouse is {gap} years younger: give "
+            f"{name_of_option(Option('spouse_age_gap'))} for each, as male={gap},female={-gap}."
+        )
 
 
 def other_sex(sex: str | None) -> str | None:

@@ -1,18 +1,23 @@
 """From the figures that the previous run printed to this run's: the change of basis, and then the movement."""
 
-from dataclasses import replace
+from collections.abc import Iterator
+from typing import Any
 
 import xarray as xr
 
+from ...core.errors import InputError, collected_warnings
+from ...core.requests import but
+from ...valuation.values import values_on
+from .basis_record import is_same
+from .basis_words import described
 from .movement import CURRENT, NEW, PREVIOUS, REVISED, ROLLED, SETTINGS, WEIGHTS, Previous, steps_of
 from .sample_basis import SampleBasis
 
 DATE, LONG_TERM, INTEREST, TABLE = "valuation date", "long-term rate", "interest", "base table"
-# Each part of the basis that is a step, in the order in which they are changed.
-_BASIS_STEPS = {DATE: "date", LONG_TERM: "long_term_rate", INTEREST: "interest", TABLE: "base"}
+PROJECTION, TERMS = "projection settings", "pension terms"
 # What the causes that could not be measured come to between them.
 TOGETHER = "not separated"
-_CAUSES = [*_BASIS_STEPS, SETTINGS, WEIGHTS, REVISED, NEW, ROLLED]
+_CAUSES = [DATE, LONG_TERM, INTEREST, TABLE, PROJECTION, TERMS, SETTINGS, WEIGHTS, REVISED, NEW, ROLLED]
 STEPS = [PREVIOUS, *_CAUSES, TOGETHER, CURRENT]
 _ROUNDING = 1e-10
 
@@ -23,11 +28,15 @@ def bridge(levels: xr.Dataset, earlier: Previous, basis: SampleBasis | None) -> 
     It has every step, so that populations stack. A cause that did not arise is 0, and one not measured is missing.
     """
     start = ""
-    if basis is not None and earlier.basis.base is None:
+    if basis is not None and earlier.basis.table() is None:
         start = "That run had no values, so its rates are valued here on this run's basis."
     elif basis is not None:
-        start = f"Its values were {earlier.basis.described()}."
-        levels = _from_printed(levels, earlier, basis)
+        ages = earlier.basis.ages(earlier.initial)
+        with collected_warnings():
+            printed = values_on(earlier.basis.assumptions(earlier.rates), ages)
+        kind = "period values" if earlier.basis.request.period else "values"
+        start = f"Its {kind} were {described(earlier.basis, printed.attrs['terms'])}."
+        levels = _from_printed(levels, printed.rename(age="valued_age"), earlier, basis)
     steps = steps_of(levels).reindex(step=STEPS, fill_value=0)
     if earlier.is_remade:
         steps = steps.where(steps.step != REVISED)
@@ -36,22 +45,47 @@ def bridge(levels: xr.Dataset, earlier: Previous, basis: SampleBasis | None) -> 
     return whole.assign_attrs(levels.attrs, previous_basis=start, previous_is_remade=int(earlier.is_remade))
 
 
-def _from_printed(levels: xr.Dataset, earlier: Previous, basis: SampleBasis) -> xr.Dataset:
+def _from_printed(levels: xr.Dataset, printed: xr.Dataset, earlier: Previous, basis: SampleBasis) -> xr.Dataset:
     """The levels, after those of the previous rates on each basis from the previous run's own to this run's."""
-    own = earlier.basis
-    ages = [age for age in own.ages(earlier.initial) if age in levels.valued_age]
+    ages = [age for age in printed.valued_age.values.tolist() if age in levels.valued_age]
     if not ages:
         return levels.drop_dims("valued_age")
-    levels = levels.sel(valued_age=ages)
+    levels, printed = levels.sel(valued_age=ages), printed.sel(valued_age=ages)
+    found = {PREVIOUS: printed}
+    for step, mixture in _mixtures(earlier.basis, basis):
+        try:
+            found[step] = mixture.values(earlier.rates, ages)
+        except InputError:
+            # As when the new table is dated after the old valuation. The steps on either side are not measured.
+            found[step] = printed * float("nan")
+    before = [levels.sel(step=PREVIOUS).assign(values).assign_coords(step=step) for step, values in found.items()]
+    return xr.concat([xr.concat(before, "step"), levels.drop_sel(step=PREVIOUS)], "step").assign_attrs(levels.attrs)
 
-    def level(step: str, on: SampleBasis) -> xr.Dataset:
-        values = on.values(earlier.initial, ages).rename(age="valued_age")
-        return levels.sel(step=PREVIOUS).assign(values).assign_coords(step=step)
 
-    found = [level(PREVIOUS, own)]
-    for step, part in _BASIS_STEPS.items():
-        then, now = getattr(own, part), getattr(basis, part)
-        if not (then.identical(now) if isinstance(then, xr.Dataset) else then == now):
-            own = replace(own, **{part: now})
-            found.append(level(step, own))
-    return xr.concat([xr.concat(found, "step"), levels.drop_sel(step=PREVIOUS)], "step").assign_attrs(levels.attrs)
+def _mixtures(mixture: SampleBasis, basis: SampleBasis) -> Iterator[tuple[str, SampleBasis]]:
+    """The basis after each step that changes it. A table that only one of the two has is among the terms."""
+    then, now = mixture.request, basis.request
+    others = ("spouse_base", "deferred_base")
+    shared = [role for role in others if getattr(then, role) and getattr(now, role)]
+    rate = now.projection.long_term
+    is_new_rate = rate is not None and basis.long_term_rate != mixture.long_term_rate
+    conventions = ["period", "timing", "old_age_scenario", *["spouse_projection"] * ("spouse_base" in shared)]
+    projection = (
+        now.projection if is_new_rate or rate is None else but(now.projection, long_term=then.projection.long_term)
+    )
+
+    def parts(*names: str) -> dict[str, Any]:
+        return {name: getattr(now, name) for name in names}
+
+    steps: dict[str, dict[str, Any]] = {
+        DATE: parts("date") if basis.date != mixture.date else {},
+        LONG_TERM: {"projection": but(then.projection, long_term=rate)} if is_new_rate else {},
+        INTEREST: parts("interest") if basis.interest != mixture.interest else {},
+        TABLE: parts("base", *shared),
+        PROJECTION: {"projection": projection, **parts(*conventions)},
+        TERMS: parts("pension", "spouse_projection", *others),
+    }
+    for step, changes in steps.items():
+        if not all(is_same(getattr(mixture.request, name), part) for name, part in changes.items()):
+            mixture = mixture.changed(**changes)
+            yield step, mixture

@@ -21,16 +21,17 @@ from ...data.reading.sheets import read_bytes
 
 MANIFEST = "refresh_manifest.json"
 DEFAULTS, EXPERIENCE, BASE_TABLE = "defaults.nc", "experience.nc", "base_table.nc"
+BASIS = "sample_basis.zip"
 RATES, REPORT, TABLES = "initial_rates.csv", "report.html", "tables.xlsx"
 # mortlab reads these back, so they must be as the run wrote them. The others are the user's to edit or delete.
-_READ_BACK = (BASE_TABLE, EXPERIENCE, DEFAULTS)
+_READ_BACK = (BASIS, BASE_TABLE, EXPERIENCE, DEFAULTS)
 _FOR_PEOPLE = (RATES, REPORT, TABLES)
 _LAST_FORMAT_WITHOUT_MANIFEST = 1
 
 
 def with_manifest(contents: Mapping[str, bytes | None]) -> dict[str, bytes | None]:
     """A run's files and their manifest, in the order to write them. None stands for a file that it does not have."""
-    ordered = {name: contents[name] for name in (*_FOR_PEOPLE, *_READ_BACK)}
+    ordered = {name: contents.get(name) for name in (*_FOR_PEOPLE, *_READ_BACK)}
     digests = {name: hashlib.sha256(content).hexdigest() for name, content in ordered.items() if content is not None}
     manifest = json.dumps({**stamp(), "sha256": digests}, indent=2) + "\n"
     return {MANIFEST: manifest.encode(), **ordered}
@@ -57,8 +58,9 @@ def check_whole_run(folder: str | PathLike[str]) -> list[str]:
         _check_without_manifest(path)
         return []
     digests = _check_against_manifest(path)
-    if BASE_TABLE in digests and not (path / BASE_TABLE).is_file():
-        raise InputError(f"{path} has lost its {BASE_TABLE}, so is not a whole refresh. Restore it, or refresh again.")
+    for name in (BASE_TABLE, BASIS):
+        if name in digests and not (path / name).is_file():
+            raise InputError(f"{path} has lost its {name}, so is not a whole refresh. Restore it, or refresh again.")
     edited = [name for name in _FOR_PEOPLE if _differs(path / name, digests)]
     if not edited:
         return []

@@ -33,11 +33,11 @@ def last_years_run(experience: xr.Dataset, request: RefreshRequest, plan: Plan, 
             (labels, then.settings.initial_rates(then.settings.fit(part))) for labels, part in members(then.experience)
         ]
         initial = combine(parts)
-        if basis.base is None:
+        if basis.table() is None:
             with suppress(InputError):  # That run would have had no values.
                 year = initial.attrs["foundation_year"]
                 tables = [(labels, default_base(part, year)) for labels, part in members(then.experience)]
-                basis = replace(basis, base=combine(tables))
+                basis = basis.on_table(combine(tables))
     departures = ", with the weights and settings that were chosen for this run," * (then.notes != by_recipe.notes)
     described = f"{then.settings.recipe}'s recipe{departures} on the same data to {last - 1}"
     return Previous(initial, then.experience, basis, [], described, is_remade=True)

@@ -1,7 +1,8 @@
 """Why this year's rates and values differ from the last run's, on one basis, in steps that add up exactly."""
 
 import json
-from collections.abc import Callable
+import zipfile
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cache
 from os import PathLike
@@ -17,14 +18,17 @@ from ...core.datasets import (
     InitialRatesConventions,
     rates_by_age,
     require,
+    sex_of,
     weights_of,
     with_weights,
 )
+from ...core.datasets.dimensions import combine
 from ...core.errors import InputError, MortlabError
 from ...core.fitting.fits import Fit
 from ...core.pandemic import FIRST_YEAR as PANDEMIC_YEAR
 from ...data.experience.shock_detection import counted_years
-from .folder import BASE_TABLE, DEFAULTS, EXPERIENCE, check_whole_run
+from .basis_record import recorded_basis
+from .folder import BASE_TABLE, BASIS, DEFAULTS, EXPERIENCE, check_whole_run
 from .sample_basis import SampleBasis
 from .settings import Settings
 
@@ -44,7 +48,10 @@ _IN_WORDS = {
 
 @dataclass(frozen=True, eq=False)
 class Previous:
-    """What an earlier refresh stored. One that `is_remade` from this run's data cannot show revisions to it."""
+    """What an earlier refresh stored. One that `is_remade` from this run's data cannot show revisions to it.
+
+    Once it is cut down to one member, `couple` keeps the initial rates of both sexes, for a spouse.
+    """
 
     initial: xr.Dataset
     experience: xr.Dataset
@@ -52,6 +59,11 @@ class Previous:
     notes: list[str]
     described: str = "the previous run"
     is_remade: bool = False
+    couple: xr.Dataset | None = None
+
+    @property
+    def rates(self) -> xr.Dataset:
+        return self.initial if self.couple is None else self.couple
 
 
 def load_previous(folder: str | PathLike[str]) -> Previous:
@@ -61,50 +73,61 @@ def load_previous(folder: str | PathLike[str]) -> Previous:
     experience = require(data.load(path / EXPERIENCE), "experience")
     initial = data.read_initial_rates(path / DEFAULTS)
     try:
-        basis = SampleBasis.of_run(initial, experience, base)
-    except (ValueError, TypeError):
+        basis = recorded_basis(initial, experience, base, path / BASIS if (path / BASIS).is_file() else None)
+    except (ValueError, TypeError, KeyError, zipfile.BadZipFile):
         raise InputError(f"The basis of the values, as recorded in {path / DEFAULTS}, cannot be read.") from None
     return Previous(initial, experience, basis, notes)
 
 
 @dataclass(frozen=True, eq=False)
 class Stages:
-    """The rates and values after each cause, by `step`. They are missing at a stage that is among the `failures`."""
+    """The initial rates after each cause. They are None at a stage that is among the `failures`."""
 
-    levels: xr.Dataset
+    rates: dict[str, xr.Dataset | None]
     failures: list[MortlabError]
 
 
-def stages(
-    earlier: Previous, experience: xr.Dataset, fit: Fit, settings: Settings, basis: SampleBasis | None
-) -> Stages:
-    """One population's figures, from the previous run's rates to this run's, all on this run's basis.
+def stages(earlier: Previous, experience: xr.Dataset, fit: Fit, settings: Settings) -> Stages:
+    """One population's rates, from the previous run's to this run's.
 
     Each stage changes one thing: this run's settings on the earlier deaths and exposure; this run's weights on those
     years, if they differ; its own figures, cut back to the earlier last year; all of them, at the earlier foundation
     year; and the foundation year.
     """
-    found, failures = {PREVIOUS: earlier.initial}, []
-    between = _between(earlier, experience, fit, settings)
-    for step, rates in between.items():
+    found: dict[str, xr.Dataset | None] = {PREVIOUS: earlier.initial}
+    failures = []
+    for step, rates in _between(earlier, experience, fit, settings).items():
         try:
             found[step] = rates()
         except MortlabError as error:
+            found[step] = None
             failures.append(error)
-    found[ROLLED] = settings.initial_rates(fit)
+    return Stages(found | {ROLLED: settings.initial_rates(fit)}, failures)
 
+
+def as_couple(member: xr.Dataset, spouse: xr.Dataset | None) -> xr.Dataset:
+    return member if spouse is None else combine([({"sex": sex_of(rates)}, rates) for rates in (member, spouse)])
+
+
+def levels_of(
+    member: Stages, spouse: Mapping[str, xr.Dataset | None], earlier: Previous, basis: SampleBasis | None
+) -> xr.Dataset:
+    """The rates and values at each stage, by `step`, all on this run's basis. `spouse` has the other sex's rates."""
+    found = {step: rates for step, rates in member.rates.items() if rates is not None}
     levels = [rates_by_age(stage) for stage in found.values()]
     if basis is not None:
         ages = basis.ages(*found.values())
-        values = [basis.values(stage, ages).rename(age="valued_age") for stage in found.values()]
-        levels = [rates.assign(own) for rates, own in zip(levels, values, strict=True)]
+        couples = {step: as_couple(rates, spouse.get(step)) for step, rates in found.items()} | {
+            PREVIOUS: earlier.rates
+        }
+        levels = [rates.assign(basis.values(couples[step], ages)) for step, rates in zip(found, levels, strict=True)]
     level = xr.concat(levels, "step", join="inner", combine_attrs="drop").assign_coords(step=list(found))
     attrs = {
         "previous_last_year": int(earlier.experience.year[-1]),
         "previous_foundation_year": InitialRatesConventions.of(earlier.initial).foundation_year,
         "previous": earlier.described,
     }
-    return Stages(level.reindex(step=[PREVIOUS, *between, ROLLED]).assign_attrs(attrs), failures)
+    return level.reindex(step=list(member.rates)).assign_attrs(attrs)
 
 
 def steps_of(levels: xr.Dataset) -> xr.Dataset:

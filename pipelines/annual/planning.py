@@ -166,6 +166,9 @@ def _settings(used: xr.Dataset, recipe: Recipe, request: RefreshRequest) -> Sett
     ages, first = (int(used.age[0]), int(used.age[-1])), int(used.year[0])
     split, options = split_options(request.split, request.step_back, recipe.step_back), dict(request.options)
     if not recipe.is_later:
+        if model_of(method).has_own_split:
+            held = {name: split.pop(name, None) for name in ("cohort_zero_to_age", "cohort_zero_oldest")}
+            warn_unused(f"{method.upper()} brings its own split into age/period and cohort", **held)
         fitter(method, **options)
         return Settings(method, ages, first, request.correct_exposure, options, split)
 
@@ -224,7 +227,7 @@ def _departures(
         "the step back is": (split["step_back"], usual.step_back),
         "the overlay's half-life is": (options.get("overlay_half_life") or "none", usual.half_life or "none"),
     }
-    changes = [f"{what} {own}, not {theirs}" for what, (own, theirs) in compared.items() if own != theirs] + changes
+    changes = [f"{what} {ours}, not {theirs}" for what, (ours, theirs) in compared.items() if ours != theirs] + changes
     changes += ["exposure is corrected before it is adjusted"] * settings.correct_exposure
     has_weights = weights_of(used) is not None or "weights" in options
     return changes + ["the data has weights of its own, which multiply the recipe's"] * has_weights

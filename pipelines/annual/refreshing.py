@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from os import PathLike
 from typing import Any
@@ -10,13 +10,17 @@ from typing import Any
 import xarray as xr
 
 from ...core import limits, parallel
-from ...core.datasets import noted, sex_of
+from ...core.datasets import noted, notes_of, sex_of
 from ...core.datasets.dimensions import combine, label, members
+from ...core.datasets.notes import WARNING
 from ...core.dates import DateLike
-from ...core.errors import InputError, MortlabError, MortlabWarning, warn
+from ...core.errors import InputError, MortlabError, MortlabWarning, collected_warnings, issue, warn
 from ...core.fitting.fits import Fit, FitSet
-from ...core.unused import warn_unused
+from ...core.unused import UnusedOption, warn_unused
+from ...valuation.assumptions import other_sex
+from ..basis.basis import Basis
 from ..models import model_of
+from .basis_record import basis_attrs
 from .bridge import STEPS
 from .last_year import last_years_run
 from .movement import REVISED, Previous, changed_settings, load_previous
@@ -26,8 +30,7 @@ from .recipes import CMI_2009
 from .sample_basis import SampleBasis
 from .settings import Settings
 from .shocks import shocks_of
-
-_PATHS = 500
+from .users_basis import sample_basis_of
 
 
 class _UsualText(str):
@@ -39,6 +42,7 @@ class _UsualNumber(int):
 
 
 _METHOD, _STEP_BACK = _UsualText(CMI_2009.method), _UsualNumber(CMI_2009.step_back)
+_PATHS = _UsualNumber(500)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -69,8 +73,11 @@ class Refresh:
         The error of each sex or population that could not be refreshed.
     bridge : xarray.Dataset or None
         As `movement`, but "previous" is the figure that the previous run printed. The steps "valuation date",
-        "long-term rate", "interest" and "base table" lead from that to `movement`'s. A step that could not be measured
-        is NaN, and "not separated" is what such steps come to between them.
+        "long-term rate", "interest", "base table", "projection settings" and "pension terms" lead from that to
+        `movement`'s. A step that could not be measured is NaN, and "not separated" is what such steps come to between
+        them.
+    notes : tuple of str
+        The notes on the movement and on the basis. Those on the rates are in `initial`, and follow them into a value.
     """
 
     initial: xr.Dataset
@@ -83,6 +90,8 @@ class Refresh:
     without_shock: xr.Dataset | None
     failures: Mapping[str, str]
     bridge: xr.Dataset | None = None
+    notes: tuple[str, ...] = ()
+    _basis: SampleBasis | None = field(default=None, kw_only=True)
 
     def save(self, folder: str | PathLike[str], *, force: bool = False, executor: Executor | None = None) -> None:
         """Write the rates, the report, the workbook, the data used and their manifest: all of them or none.
@@ -135,6 +144,7 @@ def refresh(
     long_term_rate: float | str | None = None,
     interest: float | str | None = None,
     date: DateLike | None = None,
+    basis: Basis | str | PathLike[str] | None = None,
     **options: Any,
 ) -> Refresh:
     """Rebuild the default initial rates for each sex or population, by one version's recipe.
@@ -187,6 +197,9 @@ def refresh(
         Of the annuities that the run shows. By default 5%.
     date : str or datetime.date, optional
         The calculation date of the values that the run shows. By default 1 July of the year after the last year.
+    basis : Basis or path, optional
+        The basis of every value that the run shows, with the refreshed initial rates in the place of those that it
+        names. `base`, `long_term_rate`, `interest` and `date` override it.
     **options
         The model's own. The later recipes take one number for `smoothing`, as the S of the period term.
 
@@ -227,23 +240,31 @@ def refresh(
     plan = planned(experience, request)
     used, settings, notes = plan.experience, plan.settings, list(plan.notes)
     last, recorded = int(used.year[-1]), settings.recorded()
-    basis_after = partial(SampleBasis.parsed, base=base, long_term_rate=long_term_rate, interest=interest, date=date)
-    basis = basis_after(last)
+    overrides = {"base": base, "long_term": long_term_rate, "interest": interest, "date": date}
+    with collected_warnings() as held:
+        asked = sample_basis_of(basis, overrides, experience)
+    for warning in held:
+        issue(warning)
+    # An option of reading may yet be used by the caller, for the data.
+    remarks = [f"{WARNING}{warning}" for warning in held if not isinstance(warning, UnusedOption)]
+    sampled = asked.after(last)
+    attrs = basis_attrs(sampled)
     earlier = None if previous is None else load_previous(previous)
     if earlier is not None:
-        notes += _check_previous(earlier, used, recorded)
+        remarks += _check_previous(earlier, used, recorded)
     elif settings.recipe != CMI_2009.name:
         try:
-            earlier = last_years_run(experience, request, plan, basis_after(last - 1))
+            earlier = last_years_run(experience, request, plan, asked.after(last - 1))
         except MortlabError as error:
-            notes.append(f"The change since last year cannot be shown: {error}")
+            remarks.append(f"The change since last year cannot be shown: {error}")
 
-    paths = limits.whole("The number of paths", paths, 0, limits.REPLICATES)
     _warn_of_unused(settings, paths)
+    paths = limits.whole("The number of paths", paths, 0, limits.REPLICATES)
     parts = list(members(used))
     shocks = [shocks_of(used, selection, options.get("weights"), plan.allowance) for selection, _ in parts]
-    one = partial(refresh_member, settings=settings, asked=basis, earlier=earlier, paths=paths)
-    tasks = [partial(one, part, shock) for (_, part), shock in zip(parts, shocks, strict=True)]
+    one = partial(refresh_member, settings=settings, asked=sampled, earlier=earlier, paths=paths)
+    spouses = [_other_sex_of(used, selection) if sampled.takes_spouses_rates else None for selection, _ in parts]
+    tasks = [partial(one, part, *more) for (_, part), *more in zip(parts, shocks, spouses, strict=True)]
     done, failures = [], {}
     results = parallel.run(tasks, executor, progress, [label(selection) for selection, _ in parts])
     for (selection, _), result in zip(parts, results, strict=True):
@@ -257,24 +278,32 @@ def refresh(
     notes += [warn(f"{name} is left out: {error}", MortlabWarning) for name, error in failures.items()]
 
     def gathered(name: str) -> xr.Dataset | None:
-        found = [(selection, own[name]) for selection, own in done if name in own]
+        found = [(selection, made[name]) for selection, made in done if name in made]
         if not found:
             return None
         whole = combine(found)
         # Members whose steps differ are stacked in alphabetical order.
         return whole.sel(step=[step for step in STEPS if step in whole.step]) if "step" in whole.dims else whole
 
-    initial = combine([(selection, own["initial"]) for selection, own in done])
-    initial = initial.assign_attrs(noted(initial.attrs, notes), refresh=recorded, last_data_year=last, **basis.attrs())
-    fits = FitSet(tuple((selection, own["fit"]) for selection, own in done))
+    initial = combine([(selection, made["initial"]) for selection, made in done])
+    initial = initial.assign_attrs(noted(initial.attrs, notes), refresh=recorded, last_data_year=last, **attrs)
+    fits = FitSet(tuple((selection, made["fit"]) for selection, made in done))
     extras = {name: gathered(name) for name in ("base", "samples", "intervals", "movement", "without_shock", "bridge")}
-    return Refresh(initial, used, fits, **extras, failures={name: str(e) for name, e in failures.items()})
+    by_member = combine([(selection, xr.Dataset(attrs=noted({}, made["remarks"]))) for selection, made in done])
+    failed = {name: str(error) for name, error in failures.items()}
+    remarks += notes_of(by_member.attrs)
+    return Refresh(initial, used, fits, **extras, failures=failed, notes=tuple(remarks), _basis=sampled)
+
+
+def _other_sex_of(experience: xr.Dataset, selection: Mapping[str, Any]) -> xr.Dataset | None:
+    sex = other_sex(selection.get("sex"))
+    return experience.sel({**selection, "sex": sex}) if sex and sex in experience["sex"] else None
 
 
 def _warn_of_unused(settings: Settings, paths: int) -> None:
     model = model_of(settings.method)
     if not model.has_intervals:
-        warn_unused("only P-splines and Whittaker-Henderson have intervals", paths=paths not in (0, _PATHS))
+        warn_unused("only P-splines and Whittaker-Henderson have intervals", paths=bool(paths) and paths is not _PATHS)
     given = {name: name in settings.options for name in model.forecast_options}
     warn_unused("the initial rates come from the fitted years, not from the model's forecast", **given)
 

@@ -1,110 +1,153 @@
-"""The basis on which a refresh illustrates its rates."""
+"""The basis of a refresh's sample values: the user's, or else an illustration."""
 
 import datetime as dt
-import json
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Self
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, Self
 
 import xarray as xr
 
-from ... import data, projector, valuation
-from ...core.datasets import OLDEST, SEXES, BaseTableConventions, sex_of, table_name, to_json, youngest_published
-from ...core.datasets.dimensions import members
-from ...core.dates import DateLike, parse_date
-from ...core.errors import InputError
+from ... import data
+from ...core.datasets import OLDEST, SEXES, sex_of, youngest_published
+from ...core.dates import parse_date
+from ...core.errors import InputError, collected_warnings
 from ...core.parsing import parse_rate, percent
+from ...core.requests import but
 from ...data.experience.shock_detection import counted_years
 from ...data.reading.vocabulary import ENGLAND_AND_WALES, UNITED_KINGDOM
+from ...valuation.assumptions import Assumptions
+from ...valuation.values import values_on
+from ..basis.basis_request import BasisRequest, with_settings
+from ..basis.resolving import assumptions_of, projection_of
+from ..basis.table_request import ROLES, BaseTableRequest
+from ..names.family import Inputs
 
 # Illustrations, not recommendations: a valuation has no default long-term rate. The middle one is the Guide's example.
 _LONG_TERM_RATES = (0.01, 0.015, 0.02)
-# A folder that records no basis was valued on these, so they cannot change without a migration.
-_LONG_TERM_RATE, _INTEREST = 0.015, 0.05
-_RECORD = "sample_basis"
+# A folder that records no basis was valued on this, so it cannot change without a migration.
+_LONG_TERM_RATE = 0.015
+_AGES = range(20, 101, 5)
 
 
 @dataclass(frozen=True, eq=False)
 class SampleBasis:
-    """All that a refresh's values rest on, beside its rates. `base` is None until a table has been chosen.
+    """A basis that names no initial rates and no file, so that any rates can be valued on it, on any machine.
 
-    `is_asked_for` says that the user chose some of it, so that to give no values would be to ignore them.
+    The `rates` that it is given may hold both sexes, for the spouse's sake. `is_asked_for` says that the user chose
+    some of it, so that to give no values would be to ignore them. `shows_other_rates` is False if a part that takes
+    the long-term rate had to be projected once and for all.
     """
 
-    base: xr.Dataset | None
-    date: dt.date
-    long_term_rate: float
-    interest: float
+    request: BasisRequest
     is_asked_for: bool = False
+    shows_other_rates: bool = True
 
-    @classmethod
-    def parsed(
-        cls,
-        last_year: int,
-        base: xr.Dataset | None = None,
-        long_term_rate: float | str | None = None,
-        interest: float | str | None = None,
-        date: DateLike | None = None,
-    ) -> Self:
-        """What was given, and for the rest the usual basis of a run whose data ends in this year."""
-        return cls(
-            base,
-            dt.date(last_year + 1, 7, 1) if date is None else parse_date(date, "The calculation date"),
-            _LONG_TERM_RATE if long_term_rate is None else parse_rate(long_term_rate, "The long-term rate"),
-            _INTEREST if interest is None else parse_rate(interest, "The interest rate"),
-            any(given is not None for given in (base, long_term_rate, interest, date)),
-        )
+    def after(self, last_year: int) -> Self:
+        """With the usual date and long-term rate of a run whose data ends in this year, where it has none."""
+        request, projection = self.request, self.request.projection
+        if projection.long_term is None and self.parameters.get("long_term_rate") is None:
+            projection = but(projection, long_term=_LONG_TERM_RATE)
+        date = dt.date(last_year + 1, 7, 1) if request.date is None else request.date
+        return self.changed(date=date, projection=projection)
 
-    @classmethod
-    def of_run(cls, initial: xr.Dataset, experience: xr.Dataset, base: xr.Dataset | None) -> Self:
-        """The basis of the values that a run showed."""
-        return cls.parsed(int(experience.year[-1]), base, **json.loads(initial.attrs.get(_RECORD, "{}")))
+    def changed(self, **parts: Any) -> Self:
+        return replace(self, request=but(self.request, **parts))
 
-    def attrs(self) -> dict[str, str]:
-        """What `of_run` reads. The table has a file of its own."""
-        rates = {"long_term_rate": percent(self.long_term_rate), "interest": percent(self.interest)}
-        return {_RECORD: to_json({"date": self.date.isoformat(), **rates})}
+    def on_table(self, table: xr.Dataset | None) -> Self:
+        return self.changed(base=None if table is None else BaseTableRequest(table))
+
+    def for_member(self, member: xr.Dataset) -> Self:
+        sex = sex_of(member)
+        return self.changed(projection=but(self.request.projection, sex=sex)) if sex in SEXES else self
+
+    def table(self, role: str = "base") -> xr.Dataset | None:
+        request = getattr(self.request, role)
+        return None if request is None else request.table
 
     @property
-    def table(self) -> xr.Dataset:
-        if self.base is None:
-            raise InputError("There is no base table to value on.")
-        return self.base
+    def date(self) -> dt.date:
+        return parse_date(self.request.date, "The calculation date")
 
     @property
-    def long_term_rates(self) -> list[float]:
-        """Its own, among those that show how much the choice matters."""
-        return sorted({*_LONG_TERM_RATES, self.long_term_rate})
+    def interest(self) -> float:
+        return parse_rate(self.request.interest, "The interest rate")
 
-    def described(self) -> str:
-        """As the rest of a sentence that begins "Values are"."""
-        dates = dict.fromkeys(in_words(BaseTableConventions.of(part).date) for _, part in members(self.table))
-        return (
-            f"on {in_words(self.date)}, from the base table {table_name(self.table)} dated {' or '.join(dates)}, "
-            f"at a long-term rate of {percent(self.long_term_rate)}, with annuities yearly in advance at "
-            f"{percent(self.interest)} interest"
-        )
+    @property
+    def parameters(self) -> Mapping[str, Any]:
+        parameters = self.request.projection.parameters
+        return parameters if isinstance(parameters, Mapping) else {}
+
+    @property
+    def long_term_rate(self) -> float:
+        """NaN if its parameters give a table of them."""
+        rate = self.request.projection.long_term
+        return math.nan if rate is None else parse_rate(rate, "The long-term rate")
+
+    @property
+    def takes_spouses_rates(self) -> bool:
+        return self.request.spouse_base is not None and self.request.spouse_projection is None
 
     def ages(self, *initials: xr.Dataset) -> list[int]:
-        """Every fifth age to 100 that the rates and the base table reach."""
-        youngest = max(youngest_published(self.table), *(int(initial.age[0]) for initial in initials))
-        return [age for age in range(20, 101, 5) if youngest <= age <= self.table.age[-1]]
+        """Every fifth age to 100 that the rates and the tables reach, for the member and for any spouse."""
+        first = max(int(initial.age[0]) for initial in initials)
+        tables = [table for role in ("base", "deferred_base") if (table := self.table(role)) is not None]
+        youngest, oldest = max(first, *map(youngest_published, tables)), int(tables[0].age[-1])
+        if (spouses := self.table("spouse_base")) is not None:
+            gap = self.request.pension.spouse_age_gap or 0
+            gap = gap.get(self.request.projection.sex or "", 0) if isinstance(gap, Mapping) else gap
+            youngest = max(youngest, max(first, _AGES[0], youngest_published(spouses)) + gap)
+            oldest = min(oldest, int(spouses.age[-1]) + gap)
+        return [age for age in _AGES if youngest <= age <= oldest]
 
-    def projection(self, initial: xr.Dataset, rates: xr.DataArray | None = None) -> xr.Dataset:
-        """At its long-term rate, or at each of these, and far enough that no value is missing."""
-        last = max(self.date.year, int(initial.year[-1])) + OLDEST
-        return projector.converge(initial, self.long_term_rate if rates is None else rates, to_year=last)
+    def projection(self, rates: xr.Dataset, to_year: int | None = None) -> xr.Dataset:
+        """The member's. Its warnings are given with the samples."""
+        with collected_warnings():
+            return projection_of(self._on(rates, to_year), Inputs())
 
-    def values(self, initial: xr.Dataset, ages: Sequence[int], rates: xr.DataArray | None = None) -> xr.Dataset:
-        """Cohort `annuity` and `expectation` by age."""
-        projection, year = self.projection(initial, rates), self.date.year
-        grid = valuation.grid(projection, self.table, date=self.date, interest=self.interest, ages=ages, years=[year])
-        return grid.sel(basis="cohort", year=year, drop=True)
+    def assumptions(self, rates: xr.Dataset) -> Assumptions:
+        found = assumptions_of(self._on(rates), Inputs(), tables=[self.table(role) for role in ROLES])
+        spouses = found.lives.spouse_projection
+        if spouses is None or not self.takes_spouses_rates:
+            return found
+        # The terms name it, and its full name would only repeat the member's settings.
+        return found.on(spouse_projection=spouses.assign_attrs(name="that sex's refreshed rates"))
+
+    def values(self, rates: xr.Dataset, ages: Sequence[int]) -> xr.Dataset:
+        """`annuity` and `expectation` by `valued_age`. Their warnings are given with the samples."""
+        with collected_warnings():
+            return values_on(self.assumptions(rates), ages).rename(age="valued_age")
+
+    def samples(self, rates: xr.Dataset) -> xr.Dataset:
+        """The values at its own long-term rate, among those that show how much that choice matters."""
+        measure = partial(values_on, ages=self.ages(rates))
+        chosen = measure(self.assumptions(rates))
+        if chosen.annuity.isnull().all():
+            raise InputError(chosen.attrs.get("missing", "The projection ends too soon."))
+        found = {self.long_term_rate: chosen}
+        with collected_warnings():
+            for rate in {*_LONG_TERM_RATES} - found.keys() if self.shows_other_rates else ():
+                other = replace(self, request=with_settings(self.request, {"long_term": rate}))
+                found[rate] = measure(other.assumptions(rates))
+        samples = xr.concat(list(found.values()), "long_term_rate", combine_attrs="override")
+        return samples.assign_coords(long_term_rate=list(found)).sortby("long_term_rate")
+
+    def _on(self, rates: xr.Dataset, to_year: int | None = None) -> BasisRequest:
+        """Unless the basis says where the projection ends, it runs far enough that no value is missing."""
+        projection = but(self.request.projection, name=rates)
+        if projection.to_year is None and "to_year" not in self.parameters and not projection.hold_last_year:
+            projection = but(projection, to_year=to_year or max(self.date.year, int(rates.year[-1])) + OLDEST)
+        return but(self.request, projection=projection)
 
 
 def in_words(date: dt.date) -> str:
     """1 July 2024."""
     return f"{date.day} {date:%B %Y}"
+
+
+def rate_in_words(long_term_rate: float) -> str:
+    return "its parameters' table" if math.isnan(long_term_rate) else percent(long_term_rate)
 
 
 def default_base(experience: xr.Dataset, foundation_year: int) -> xr.Dataset:

@@ -1,6 +1,6 @@
 """From a basis's settings to the datasets that it is valued on."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
@@ -67,12 +67,14 @@ def members_of(basis: BasisRequest, source: Source, columns: Any, date_order: st
         return members_in(source, columns=columns, date_order=date_order, decimal=reading.decimal)
 
 
-def assumptions_of(basis: BasisRequest, inputs: Inputs, projection: xr.Dataset | None = None) -> Assumptions:
-    """The basis with its datasets. A `projection` in hand takes the place of the member's."""
+def assumptions_of(
+    basis: BasisRequest, inputs: Inputs, projection: xr.Dataset | None = None, tables: Sequence[xr.Dataset | None] = ()
+) -> Assumptions:
+    """The basis with its datasets. A `projection` in hand takes the place of the member's, and `tables` of its own."""
     if basis.base is None or basis.date is None:
         needs = f"{either(str(Option('base', 'TABLE')), 'a base')} and {either(str(Option('date', 'DATE')), 'a date')}"
         raise InputError(f"A valuation needs {needs}.")
-    base, spouse_base, deferred_base = (table_of(basis, role, inputs) for role in ROLES)
+    base, spouse_base, deferred_base = tables or (table_of(basis, role, inputs) for role in ROLES)
     assert base is not None
     is_resolved = projection is None
     projection = projection_of(basis, inputs) if projection is None else projection

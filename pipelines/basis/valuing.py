@@ -37,13 +37,13 @@ def measured(
             basis.last_data_year,
         )
     _count_holding(values.attrs)
-    return values.assign_attrs(_waiting(assumptions.terms))
+    return values.assign_attrs(waiting(assumptions.terms))
 
 
 def valued_members(basis: BasisRequest, assumptions: Assumptions, members: pd.DataFrame, level: Level) -> pd.DataFrame:
     """Each member's liability; and given a level, the bounds of their total among the attributes."""
     valued = liabilities_on(assumptions, members)
-    valued.attrs |= _waiting(assumptions.terms)
+    valued.attrs |= waiting(assumptions.terms)
     _count_holding(valued.attrs)
     if level is None:
         _warn_of_interval_options(basis)
@@ -64,7 +64,7 @@ def total_liability(assumptions: Assumptions, members: pd.DataFrame) -> xr.Datas
     return xr.concat([total_liability(path, members) for path in paths], projection["path"].to_index())
 
 
-def _waiting(terms: PensionTerms) -> dict[str, str]:
+def waiting(terms: PensionTerms) -> dict[str, str]:
     waits = [f"deferred {terms.deferred} years"] * bool(terms.deferred)
     waits += [f"from age {terms.vesting_age}"] * bool(terms.vesting_age)
     return {"waiting": ", ".join(waits)} if waits else {}

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from ... import plots
-from ..annual.bridge import DATE, INTEREST, LONG_TERM, TABLE, TOGETHER
+from ..annual.bridge import DATE, INTEREST, LONG_TERM, PROJECTION, TABLE, TERMS, TOGETHER
 from ..annual.movement import CURRENT, NEW, PREVIOUS, REVISED, ROLLED, SETTINGS, WEIGHTS
 from .page import Block, Notes, chart
 from .refresh_tables import NOT_MEASURED, Member, by_member
@@ -54,7 +54,7 @@ def changes(result: Refresh, members: list[Member]) -> list[Block]:
     return [
         "The causes are taken in this order, and add up exactly before rounding. More ages are in tables.xlsx.",
         Notes([f"{step.capitalize()}: {meaning}." for step, meaning in meanings.items() if step in shown]),
-        [chart(plots.movement, own, basis=_subtitle(m)) for m, own in steps],
+        [chart(plots.movement, bridge, basis=_subtitle(m)) for m, bridge in steps],
         *tables,
         "The CMI made this same step from its prototype to CMI_2009 (user guide, tables C2 and C4, on S1PxA), with an "
         "earlier edition of the data. Both runs are valued on one date here." * bool(guide),
@@ -70,6 +70,8 @@ def _meanings(then: Mapping[Any, Any], now: Mapping[Any, Any]) -> dict[str, str]
         LONG_TERM: "this run's in place of last time's",
         INTEREST: "this run's rate in place of last time's",
         TABLE: "this run's in place of last time's",
+        PROJECTION: "this run's additions, convergence, adjustments and timing, and any spouse's own projection",
+        TERMS: "this run's terms, with any table for a spouse or for before vesting that only one run has",
         SETTINGS: "this run's model, ages and other settings, on last time's data",
         WEIGHTS: f"changes in how much the data to {last} counts in the fit",
         REVISED: f"corrections since last time to the deaths and exposure to {last}",

@@ -14,8 +14,9 @@ from ...core.parallel import Executor
 from ...core.parsing import percent
 from ...data.writing.spreadsheets import INDEPENDENT
 from ...projector.defaults import are_cmi_2009
+from ..annual.basis_words import projection_in_words
 from ..annual.recipes import CMI_2009
-from ..annual.sample_basis import in_words
+from ..annual.sample_basis import in_words, rate_in_words
 from .changes import changes, headline_bridges
 from .fit_report import diagnostics
 from .outlook import interval_table, outlook
@@ -88,13 +89,13 @@ def _result(result: Refresh, members: list[Member]) -> list[Block]:
 
 
 def _all_notes(result: Refresh) -> list[str]:
-    """The rates' notes, then those that the base table and the valuation add."""
+    """The rates' notes, then those that the base table and the valuation add, and the run's own."""
     parts = (result.initial, result.base, result.samples)
-    return [note for part in parts if part is not None for note in notes_of(part.attrs)]
+    return [*(note for part in parts if part is not None for note in notes_of(part.attrs)), *result.notes]
 
 
 def _long_term(result: Refresh) -> str:
-    return f"a long-term rate of {percent(basis_of_run(result).long_term_rate)}"
+    return projection_in_words(basis_of_run(result))
 
 
 def _trend(result: Refresh, members: list[Member]) -> list[Block]:
@@ -158,10 +159,11 @@ def _fit(members: list[Member]) -> list[Block]:
 
 def _improvements(result: Refresh, members: list[Member]) -> list[Block]:
     shown = [m.projection.sel(year=slice(None, result.initial.attrs["foundation_year"] + 50)) for m in members]
-    name = f"{result.initial.attrs.get('population', 'Projection')}, at {_long_term(result)}"
+    rate = rate_in_words(basis_of_run(result).long_term_rate)
+    name = f"{result.initial.attrs.get('population', 'Projection')}, at a long-term rate of {rate}"
     return [
         f"The smoothed history up to the foundation year, then convergence to {_long_term(result)}.",
-        [chart(plots.improvement_heatmap, own.assign_attrs(name=name), limit=_RATE_SCALE) for own in shown],
+        [chart(plots.improvement_heatmap, rates.assign_attrs(name=name), limit=_RATE_SCALE) for rates in shown],
     ]
 
 
@@ -186,7 +188,7 @@ def _samples(result: Refresh, members: list[Member]) -> list[Block]:
     if result.samples is None:
         return []
     intervals = [
-        interval_table(f"{m.name}: the fit's intervals", own) for m, own in by_member(members, Member.fit_intervals)
+        interval_table(f"{m.name}: the fit's intervals", frame) for m, frame in by_member(members, Member.fit_intervals)
     ]
     return [
         f"{sample_basis(result)} The other long-term rates show how much that choice matters. None is advice.",
@@ -194,6 +196,7 @@ def _samples(result: Refresh, members: list[Member]) -> list[Block]:
         _each(members, "annuity, by long-term rate", lambda m: m.samples("annuity"), ".3f"),
         f"The fit's intervals, at {_long_term(result)}, come from the fitted rates alone. They are not for measuring "
         "the risk in the forecast." * bool(intervals),
+        "They hold the other sex's rates as fitted." * (bool(intervals) and basis_of_run(result).takes_spouses_rates),
         intervals,
     ]
 
@@ -209,9 +212,11 @@ def _settings(result: Refresh, members: list[Member]) -> list[Block]:
     run = {"recipe": attrs.get("recipe", CMI_2009.name), "method": recorded["method"]}
     run |= {name: attrs[name] for name in ("source", "checksum", "foundation_year", "timing_date") if name in attrs}
     rows = [*in_plain_words(run | recorded["split"]), ("Exposure that is out of line is", exposure)]
-    rows.append(("Long-term rate", percent(basis.long_term_rate)))
+    rows.append(("Long-term rate", rate_in_words(basis.long_term_rate)))
     if result.base is not None:
         rows += [("Valuation date", in_words(basis.date)), ("Interest", percent(basis.interest))]
+    if basis.request.error is not None:
+        rows.append(("Constants of the forecast's error", "level {:g}, trend {:g}".format(*basis.request.error)))
     return [
         [pairs("The run", rows)],
         [pairs(f"{m.name}: the fit", in_plain_words(m.fit.settings), wide=False) for m in members],

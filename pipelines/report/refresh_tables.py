@@ -3,24 +3,30 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import pandas as pd
 import xarray as xr
 
 from ...core.datasets import SEXES, rates_by_age, sex_of
-from ...core.datasets.dimensions import label
+from ...core.datasets.dimensions import label, population_at
 from ...core.datasets.notes import METHOD
+from ...core.errors import InputError, MortlabWarning, collected_warnings, warn
 from ...core.fitting.fits import Fit
 from ...core.fitting.forecast_error import SHIPPED
-from ...core.parsing import percent
 from ...core.rates import WEEKS_IN_YEAR
+from ...core.requests import but
 from ...data.reading.vocabulary import ENGLAND_AND_WALES
+from ...valuation.assumptions import Assumptions
+from ...valuation.values import values_on
+from ..annual.basis_record import is_same, recorded_basis
+from ..annual.basis_words import described
 from ..annual.movement import CURRENT, NEW, PREVIOUS, REVISED, ROLLED
-from ..annual.sample_basis import SampleBasis, in_words
-from ..research.forecast_intervals import value_intervals
+from ..annual.sample_basis import SampleBasis, in_words, rate_in_words
+from ..basis.basis_request import BasisRequest
+from ..basis.valuing import measured
 from ..validation import published
 
 if TYPE_CHECKING:
@@ -59,22 +65,30 @@ class Member:
 
     @cached_property
     def basis(self) -> SampleBasis:
-        return replace(basis_of_run(self.result), base=self.part(self.result.base))
+        return basis_of_run(self.result).for_member(self.initial).on_table(self.part(self.result.base))
 
     @cached_property
     def projection(self) -> xr.Dataset:
         return self.basis.projection(self.initial)
 
     @cached_property
+    def assumptions(self) -> Assumptions:
+        with collected_warnings():
+            return self.basis.assumptions(population_at(self.result.initial, self.selection))
+
+    @cached_property
     def forecast(self) -> xr.Dataset | None:
-        """The sample values with the forecast's intervals, if the model has constants for them."""
-        samples = self.samples("expectation")
-        if samples is None or self.projection.attrs.get(METHOD) not in SHIPPED:
+        """The sample values with the forecast's intervals, if the model or the basis has constants for them."""
+        samples, request = self.samples("expectation"), self.basis.request
+        is_asked_for = request.error is not None or request.last_data_year is not None
+        if samples is None or not (is_asked_for or self.projection.attrs.get(METHOD) in SHIPPED):
             return None
-        basis, ages = self.basis, samples["age"].tolist()
-        return value_intervals(
-            self.projection, basis.table, ages=ages, date=basis.date, interest=basis.interest, level=LEVEL
-        )
+        try:
+            with collected_warnings():
+                return measured(request, self.assumptions, partial(values_on, ages=samples["age"].tolist()), LEVEL)
+        except InputError as error:
+            warn(f"There is no forecast interval: {error}", MortlabWarning)
+            return None
 
     def rates(self, step: int = 1, top: int = 150) -> pd.DataFrame:
         """The foundation year's rates, at every `step`-th age."""
@@ -85,7 +99,7 @@ class Member:
         """A measure by age, at each illustrative long-term rate."""
         if (samples := self.part(self.result.samples)) is None:
             return None
-        frame = samples[measure].to_series().unstack("long_term_rate").rename(columns=percent).dropna()
+        frame = samples[measure].to_series().unstack("long_term_rate").rename(columns=rate_in_words).dropna()
         return frame.rename_axis(columns=None).reset_index()
 
     def forecast_intervals(self) -> pd.DataFrame | None:
@@ -138,8 +152,9 @@ class Member:
         trend = f"mortality was {direction} by {abs(rate):.2%} a year in {attrs['foundation_year']}"
         if (values := self.samples("expectation")) is None:
             return f"{self.name} aged {age}: {trend}."
-        years = values.set_index("age").loc[age, percent(self.basis.long_term_rate)]
-        text = f"{self.name} aged {age} on {in_words(self.basis.date)}: life expectancy is {years:.2f} years"
+        years = values.set_index("age").loc[age, rate_in_words(self.basis.long_term_rate)]
+        measure = "period life expectancy" if self.basis.request.period else "life expectancy"
+        text = f"{self.name} aged {age} on {in_words(self.basis.date)}: {measure} is {years:.2f} years"
         printed, revalued = (self._previous(steps, age) for steps in (self.result.bridge, self.result.movement))
         if printed is not None:
             text += f", {_in_weeks(years - printed)} than last time ({printed:.2f} years)"
@@ -157,8 +172,11 @@ class Member:
         if moved is None or self.result.movement is None or sex not in SEXES:
             return None
         step = attrs.get("population"), self.result.movement.attrs["previous_last_year"], attrs["last_data_year"]
-        guide = SampleBasis.parsed(2008)
-        is_alike = (self.basis.date, self.basis.long_term_rate) == (guide.date, guide.long_term_rate)
+        guide = SampleBasis(BasisRequest()).after(2008)
+        is_alike = self.basis.date == guide.date and is_same(
+            but(self.basis.request.projection, sex=None, long_term=self.basis.long_term_rate), guide.request.projection
+        )
+        is_alike &= not self.basis.request.period
         if step != (ENGLAND_AND_WALES, 2007, 2008) or not is_alike:
             return None
         table = published.cmi_2009_movement()
@@ -199,12 +217,16 @@ def scope(result: Refresh) -> str:
 
 
 def basis_of_run(result: Refresh) -> SampleBasis:
-    return SampleBasis.of_run(result.initial, result.experience, result.base)
+    return (result._basis or recorded_basis(result.initial, result.experience, None)).on_table(result.base)
 
 
 def sample_basis(result: Refresh) -> str:
-    """The basis of the sample values, in one sentence."""
-    return "" if result.base is None else f"Cohort values are {basis_of_run(result).described()}."
+    """The basis of the sample values, in words."""
+    if result.samples is None:
+        return ""
+    basis = basis_of_run(result)
+    kind = "Period" if basis.request.period else "Cohort"
+    return f"{kind} values are {described(basis, result.samples.attrs['terms'])}."
 
 
 def comparison(result: Refresh) -> str:
@@ -229,4 +251,4 @@ def _frame(dataset: xr.Dataset) -> pd.DataFrame:
 def by_member(members: Iterable[Member], find: Callable[[Member], T | None]) -> list[tuple[Member, T]]:
     """The members that have something, each with it."""
     found = [(member, find(member)) for member in members]
-    return [(member, own) for member, own in found if own is not None]
+    return [(member, part) for member, part in found if part is not None]

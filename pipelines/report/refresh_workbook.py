@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from ... import data
-from ...core.datasets import GRID
-from ...core.parsing import percent
+from ...core.datasets import GRID, noted
 from ...data.writing.export import worksheets
 from ...data.writing.spreadsheets import Worksheet, about
+from ..annual.basis_words import projection_in_words
 from ..annual.bridge import STEPS
 from .page import made
 from .refresh_tables import LEVEL, MEASURES, Member, basis_of_run, by_member, comparison, sample_basis
@@ -32,7 +32,7 @@ def refresh_sheets(result: Refresh, members: list[Member]) -> list[Worksheet]:
     def add(
         name: str, title: str, frame: Callable[[Member], pd.DataFrame | None], formats: dict[str, str], *remarks: str
     ) -> None:
-        if found := {member.name: own for member, own in by_member(members, frame)}:
+        if found := {member.name: rows for member, rows in by_member(members, frame)}:
             table = pd.concat(found, names=["lives", None]).reset_index(0)
             subtitle = " ".join(remarks)
             sheets.append(Worksheet(name, f"{population}: {title}", table, formats, 2, subtitle))
@@ -53,13 +53,16 @@ def refresh_sheets(result: Refresh, members: list[Member]) -> list[Worksheet]:
         Worksheet("Data checks", f"{population}: findings in the data fitted", data.check(result.experience), _VALUE)
     )
     run = {"run": made(), "values": basis, "last time": comparison(result)}
-    return [*sheets, about({name: text for name, text in run.items() if text} | result.initial.attrs)]
+    return [
+        *sheets,
+        about({name: text for name, text in run.items() if text} | noted(result.initial.attrs, result.notes)),
+    ]
 
 
 def _projected(result: Refresh, members: list[Member]) -> list[Worksheet]:
     first = result.initial.attrs["foundation_year"]
     subtitle = (
-        f"Yearly improvements in q, at a long-term rate of {percent(basis_of_run(result).long_term_rate)}. "
+        f"Yearly improvements in q, at {projection_in_words(basis_of_run(result))}. "
         "mortlab project writes the later years too."
     )
     sheets = []

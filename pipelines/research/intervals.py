@@ -214,18 +214,35 @@ def initial_rate_intervals(
     if len({long_term_rate is None, base is None, date is None}) > 1:
         raise InputError("To carry the intervals through to values, give all of long_term_rate, base and date.")
 
+    def values(initial: xr.Dataset) -> xr.Dataset:
+        assert long_term_rate is not None
+        assert base is not None
+        assert date is not None
+        year = parse_date(date, "The date").year
+        last = last_year_needed(initial, youngest_life(ages, (terms or {}).get("spouse_age_gap")), year)
+        if not terms and isinstance(long_term_rate, str | float):
+            initial = for_lives_from(initial, min(ages), year)
+        projection = projector.converge(initial, long_term_rate, to_year=last)
+        return values_of(projection, base, ages, date=date, interest=interest, **(terms or {}))
+
+    return carried_through(fit, None if base is None else values, split, paths, level, seed, overdispersion)
+
+
+def carried_through(
+    fit: Fit,
+    values: Callable[[xr.Dataset], xr.Dataset] | None,
+    split: Mapping[str, Any],
+    paths: int,
+    level: float = 0.95,
+    seed: Seed = 0,
+    overdispersion: bool = True,
+) -> xr.Dataset:
+    """The bounds of the initial rates, and of any `values` on them."""
+
     def rates(surface: xr.Dataset) -> xr.Dataset:
         initial = apc.initial_rates(surface, **split)
         result = rates_by_age(initial)
-        if long_term_rate is not None and base is not None and date is not None:
-            year, foundation = parse_date(date, "The date").year, int(initial.year[-1])
-            last = max(year + 152 - youngest_life(ages, (terms or {}).get("spouse_age_gap")), foundation + 1)
-            if not terms and isinstance(long_term_rate, str | float):
-                initial = _from_age(initial, min(ages) - max(year - foundation, 0) - 1)
-            projection = projector.converge(initial, long_term_rate, to_year=last)
-            values = values_of(projection, base, ages, date=date, interest=interest, **(terms or {}))
-            result = result.assign(values.rename(age="valued_age"))
-        return result
+        return result if values is None else result.assign(values(initial).rename(age="valued_age"))
 
     return _interval(rates, fit, level, 0, paths, seed, overdispersion)
 
@@ -257,6 +274,12 @@ def _in_pieces(paths: xr.Dataset, size: int) -> Iterator[xr.Dataset]:
     return (paths.isel(path=slice(start, start + size)) for start in range(0, paths.sizes["path"], size))
 
 
-def _from_age(initial: xr.Dataset, age: int) -> xr.Dataset:
-    """Initial rates without the cohorts that are younger than this in the foundation year."""
+def last_year_needed(initial: xr.Dataset, age: int, year: int) -> int:
+    """How far a projection must run for a life of this age in this year."""
+    return max(year + 152 - age, int(initial.year[-1]) + 1)
+
+
+def for_lives_from(initial: xr.Dataset, youngest: int, year: int) -> xr.Dataset:
+    """Initial rates without the cohorts that are younger than this in this year."""
+    age = youngest - max(year - int(initial.year[-1]), 0) - 1
     return initial.sel(age=slice(age, None), birth_year=slice(None, int(initial.year[-1]) - age))

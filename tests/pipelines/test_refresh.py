@@ -129,7 +129,7 @@ def test_a_change_of_scope_or_treatment_is_a_setting_and_no_revision(men, small_
     moved = abs(result.movement.aggregate).max("age")
     causes = [cause for cause in moved.step.values[1:-1] if moved.sel(step=cause) > 1e-9]
     assert causes == ["weights" if named == "weights" else "method and settings"]
-    assert f"differ from the previous run's: {named}." in result.initial.attrs["notes"]
+    assert f"differ from the previous run's: {named}." in " ".join(result.notes)
 
 
 def test_the_same_lives_in_another_form_move_nothing(men, small_run):

@@ -8,11 +8,13 @@ from typing import Annotated, Any
 import typer
 
 from ....core import parsing
-from ....core.unused import taking, warn_unused
+from ....core.unused import taking
 from .. import terminal
 from ..options.basis_options import (
     BaseFlags,
+    BasisFile,
     base_table_of,
+    basis_of,
 )
 from ..options.common import (
     FORMULAS,
@@ -71,6 +73,7 @@ def refresh(
     date: Annotated[
         str | None, text("DATE", "The date of the values shown. By default 1 July after the last year.")
     ] = None,
+    basis_file: BasisFile = None,
     *,
     weighting: Weighting,
     modelling: Modelling,
@@ -93,21 +96,17 @@ def refresh(
     from ....data.writing.export import long_table
     from ...annual import refreshing
     from ...annual.recipes import recipe_for
-    from ...models import model_of
     from ...report.refresh_files import NAMES, check_folder
     from ...report.refresh_tables import SHOCK_FORMATS, comparison, members_of, sample_basis, scope
 
     check_folder(out, force)
-    usual = recipe_for(recipe, pandemic)
+    model = method or recipe_for(recipe, pandemic).method
     # A recipe's weight for a year gives way to the user's, so those go to it apart from the data.
     experience = replace(weighting, year_weight=None).apply(experience_in(data, reading, sex))
     chosen: dict[str, Any] = {"method": method, "step_back": step_back, "paths": paths}
-    method = method or usual.method
     split = {"cohort_zero_to_age": cohort_zero_to_age, "cohort_zero_oldest": cohort_zero_oldest}
-    if model_of(method).has_own_split and not usual.is_later:
-        warn_unused(f"{method.upper()} brings its own split into age/period and cohort", **split)
-        split = {}
-    table = base_table_of(base, reading, sex, experience)
+    basis = basis_file and basis_of(basis_file, None, base, reading)
+    table = None if basis else base_table_of(base, reading, sex, experience)
     is_free = running.executor is None and "sex" in experience.dims
     with (
         spare_core() if is_free else nullcontext() as spare,
@@ -126,6 +125,7 @@ def refresh(
             year_weights=weighting.parsed()["year"],
             correct_exposure=correct_exposure,
             previous=previous,
+            basis=basis,
             base=table,
             long_term_rate=long_term,
             interest=interest,
@@ -134,15 +134,13 @@ def refresh(
             executor=spare or running.executor,
             progress=progress,
             **{name: value for name, value in chosen.items() if value is not None},
-            **modelling.options(method),
+            **modelling.options(model),
         )
         result.save(out, force=force, executor=spare)
 
     replace(weighting, year_weight=None).check_reach([result.experience])
-    if result.intervals is None:
-        warn_unused("only P-splines and Whittaker-Henderson have intervals", paths=bool(paths))
     terminal.say(scope(result), csv)
-    terminal.notes(notes_of(result.initial.attrs), csv, verbose)
+    terminal.notes([*notes_of(result.initial.attrs), *result.notes], csv, verbose)
     if csv:
         terminal.show(long_table(result.initial), csv=True)
     elif about := f"{sample_basis(result)} {comparison(result)}".strip():

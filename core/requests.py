@@ -77,8 +77,14 @@ def a_file(value: Any, folder: Path) -> Any:
     return Path(os.path.abspath(path if os.path.exists(path) else os.fspath(path).replace("\\", "/")))
 
 
+class NameOnly(str):
+    """Text that is never taken for a file or a folder, since it comes from someone who may not open one."""
+
+
 def a_file_or_name(value: Any, folder: Path) -> Any:
     """A Path for a file or a refresh's folder, and text for a name. This is the one place that tells them apart."""
+    if isinstance(value, NameOnly):
+        return value
     if isinstance(value, int) and not isinstance(value, bool):
         return str(value)
     path = a_file(value, folder)

@@ -1,6 +1,6 @@
 """The first tab: what follows each change to either basis."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -8,12 +8,12 @@ from htmltools import Tag, TagChild, TagList, tags
 from shiny import Inputs, Session, reactive, render, ui
 
 from ...core import MortlabError
-from . import bases, display
+from . import basis_views, display
 from .basis_charts import serve_charts
-from .controls import SIDES, projection_choices, table_choices
-from .experience_views import SEXES, Loaded
-from .fields import Fields
+from .basis_controls import SIDES, Controls, projection_choices, table_choices
+from .experience_views import Loaded
 from .script import Script
+from .shelf import Shelf, key_of, source_in
 from .uploads import Uploads
 
 _MEASURES = {"annuity": ".3f", "expectation": ".2f"}
@@ -24,39 +24,40 @@ class Side:
     """One basis. Its projection is kept apart from its values, so that a new rate of interest redraws no chart."""
 
     def __init__(
-        self, side: str, inputs: Inputs, shelf: reactive.Value[bases.Shelf], data: Callable[[], Loaded | MortlabError]
+        self, side: str, inputs: Inputs, shelf: reactive.Value[Shelf], data: Callable[[], Loaded | MortlabError]
     ) -> None:
-        self.side, self.own, self._shared = side, Fields(inputs, f"{side}_"), Fields(inputs)
-        self._shelf, self._data = shelf, data
+        self.side, self._inputs, self._shelf, self._data = side, inputs, shelf, data
         self.projected = reactive.calc(lambda: display.attempt(self._projected))
         self.valued = reactive.calc(lambda: display.attempt(self._valued))
 
     @property
-    def kind(self) -> str:
-        return bases.kind_of_source(str(self.own.raw("projection")), self._shelf())
+    def controls(self) -> Controls:
+        return Controls(self.side, self._inputs, self._shelf())
 
     @property
     def kinds(self) -> str:
         """The kinds of control that apply."""
-        return f"{self.kind} table" if str(self.own.raw("base_table")) in self._shelf().tables else self.kind
+        controls = self.controls
+        is_a_file = str(controls.fields.raw("base_table")) in controls.shelf.tables
+        return f"{controls.kind} table" if is_a_file else controls.kind
 
-    def _projected(self) -> bases.Projected:
-        data = self._data() if self.kind == bases.BY_NAME and self.own.ticked("on_data") else None
+    def _projected(self) -> basis_views.Projected:
+        data = self._data() if self.controls.needs_data else None
         if isinstance(data, MortlabError):
             raise data
-        return bases.projected(self.side, self.own, self._shared.choice("sex", SEXES), self._shelf(), data)
+        return basis_views.projected(self.controls, data)
 
     def _valued(self) -> Script:
         projection = self.projected()
         if isinstance(projection, MortlabError):
             raise projection
-        return bases.valued(self.side, self.own, self._shared, projection, self._shelf())
+        return basis_views.valued(self.controls, projection)
 
 
 def serve(
     inputs: Inputs,
     session: Session,
-    shelf: reactive.Value[bases.Shelf],
+    shelf: reactive.Value[Shelf],
     data: Callable[[], Loaded | MortlabError],
     uploads: Uploads,
 ) -> None:
@@ -67,7 +68,7 @@ def serve(
         first, second = a.projected(), b.projected()
         if isinstance(first, MortlabError) or isinstance(second, MortlabError):
             return None
-        return display.attempt(bases.compared, first.script, second.script, "projection")
+        return display.attempt(basis_views.compared, first.script, second.script, "projection")
 
     @reactive.calc
     def whole() -> Script:
@@ -75,19 +76,19 @@ def serve(
         found = [script for script in (a.valued(), b.valued()) if isinstance(script, Script)]
         if len(found) < 2:
             return Script(*found)
-        changes = (display.attempt(bases.compared, *found, "values"), projection_change())
+        changes = (display.attempt(basis_views.compared, *found, "values"), projection_change())
         return Script(*found, *(script for script in changes if isinstance(script, Script)))
 
     @render.ui
     def values() -> TagList:
-        outcomes = {own.side.upper(): own.valued() for own in sides}
+        outcomes = {each.side.upper(): each.valued() for each in sides}
         failed = {side: outcome for side, outcome in outcomes.items() if isinstance(outcome, MortlabError)}
         problems = [display.problem(uploads.unplaced(f"Basis {side}: {error}")) for side, error in failed.items()]
         return TagList(problems, tags.div([_values(whole(), measure) for measure in _MEASURES], class_="pair"))
 
     @render.ui
     def notes() -> Tag:
-        outcomes = {own.side: own.valued() for own in sides}
+        outcomes = {each.side: each.valued() for each in sides}
         valued = {side: outcome for side, outcome in outcomes.items() if isinstance(outcome, Script)}
         return tags.div([_described(side, script, uploads) for side, script in valued.items()], class_="pair")
 
@@ -103,14 +104,14 @@ def serve(
 
     @reactive.effect
     async def _show_what_applies() -> None:
-        await session.send_custom_message("kinds", {own.side: own.kinds for own in sides})
+        await session.send_custom_message("kinds", {each.side: each.kinds for each in sides})
         await session.send_custom_message("away", {"bases": bool(whole().commands)})
 
-    serve_charts(session, {own.side: own.projected for own in sides}, projection_change)
+    serve_charts(session, {each.side: each.projected for each in sides}, projection_change)
     _files(inputs, shelf, uploads)
 
 
-def _files(inputs: Inputs, shelf: reactive.Value[bases.Shelf], uploads: Uploads) -> None:
+def _files(inputs: Inputs, shelf: reactive.Value[Shelf], uploads: Uploads) -> None:
     """Uploads join the lists of projections and base tables."""
     said: reactive.Value[TagChild] = reactive.value(None)
 
@@ -118,12 +119,12 @@ def _files(inputs: Inputs, shelf: reactive.Value[bases.Shelf], uploads: Uploads)
         held = shelf()
         try:
             file = uploads.kept(sent)[0]
-            key = bases.key_of(file)
+            key = key_of(file)
             replacing = ", in place of the earlier one" if key in (held.tables if is_table else held.sources) else ""
             if is_table:
                 shelf.set(replace(held, tables=held.tables | {key: file}))
             else:
-                shelf.set(replace(held, sources=held.sources | {key: bases.source_in(file)}))
+                shelf.set(replace(held, sources=held.sources | {key: source_in(file)}))
             kind = "base tables" if is_table else "projections"
             said.set(tags.p(f"{file.shown} is now in both lists of {kind}{replacing}."))
         except MortlabError as error:
@@ -143,9 +144,13 @@ def _files(inputs: Inputs, shelf: reactive.Value[bases.Shelf], uploads: Uploads)
     @reactive.event(shelf, ignore_init=True)
     def _offer() -> None:
         for side in SIDES:
-            for name, choices in (("projection", projection_choices), ("base_table", table_choices)):
+            lists = {
+                "projection": projection_choices(side, shelf()),
+                "base_table": table_choices(side, shelf(), "base"),
+            }
+            for name, choices in lists.items():
                 control = f"{side}_{name}"
-                ui.update_select(control, choices=choices(shelf()), selected=inputs[control]())
+                ui.update_select(control, choices=choices, selected=inputs[control]())
 
     @render.ui
     def added() -> TagChild:
@@ -172,13 +177,30 @@ def _values(script: Script, measure: str) -> Tag | None:
         for header, name, signed in (("B less A", "change", f"+{form}"), ("Change", "relative_change", "+.2%")):
             changes = script["values_change"][f"{measure}_{name}"].values.tolist()
             columns[header] = [display.figure(value, signed) for value in changes]
-    caption = "Annuity, yearly in advance" if measure == "annuity" else "Cohort expectation of life"
+    caption = _caption(
+        {side.upper(): script[f"values_{side}"].attrs for side in SIDES if f"values_{side}" in script}, measure, level
+    )
     rows = zip(map(str, ages), *columns.values(), strict=True)
-    return display.table(f"{caption}{level}", ["Age", *columns], rows).add_class(measure)
+    return display.table(caption, ["Age", *columns], rows).add_class(measure)
+
+
+def _caption(sides: Mapping[str, Mapping[str, Any]], measure: str, level: str) -> str:
+    """What was valued: once if the bases agree, and otherwise for each."""
+    words = {}
+    for side, attrs in sides.items():
+        terms = [attrs["terms"], attrs.get("waiting"), "period basis" * (attrs["basis"] == "period")]
+        words[side] = ", ".join(filter(None, terms)) if measure == "annuity" else f"{attrs['basis']} basis"
+    title = "Annuity" if measure == "annuity" else "Expectation of life"
+    if len(shared := set(words.values())) == 1:
+        return f"{title}, {shared.pop()}{level}"
+    return f"{title}{level}. " + " ".join(f"{side}: {terms}." for side, terms in words.items())
 
 
 def _described(side: str, script: Script, uploads: Uploads) -> Tag:
     values = script[f"values_{side}"]
-    basis = f"{values.attrs['projection']}; {values.attrs['base_table']}; {values.attrs['timing']} timing."
+    attrs = values.attrs
+    how = [f"valued on {attrs['date']}", f"{attrs['timing']} timing"]
+    how += [f"old-age scenario {number}" for number in attrs.get("old_age_scenario", "")]
+    basis = f"{attrs['projection']}; {attrs['base_table']}; {', '.join(how)}."
     heading = tags.p(tags.strong(f"Basis {side.upper()}: "), uploads.unplaced(basis))
     return tags.div(heading, display.remarks(script, display.notes_in(values), uploads.unplaced))

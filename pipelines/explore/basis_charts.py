@@ -10,7 +10,7 @@ from shiny import Session, reactive, render, req
 from ... import plots
 from ...core import MortlabError
 from . import display
-from .bases import Projected
+from .basis_views import Projected
 from .script import Script
 
 # One scale for both heat maps, so that they can be compared by eye.
@@ -50,9 +50,12 @@ def serve_charts(
 
     def improvements() -> TagChild:
         projections = {side.upper(): result("projection", side) for side in sides}
-        if any(own is None for own in projections.values()):
+        if any(projection is None for projection in projections.values()):
             return None
-        named = [own.assign_attrs(name=f"{side}: {own.attrs['name']}") for side, own in projections.items()]
+        named = [
+            projection.assign_attrs(name=f"{side}: {projection.attrs['name']}")
+            for side, projection in projections.items()
+        ]
         return display.chart(plots.compare, named, to_year=_LAST_YEAR)
 
     def show(name: str, draw: Callable[..., TagChild], *arguments: str) -> None:

@@ -5,11 +5,23 @@ from collections.abc import Iterable, Mapping
 from htmltools import Tag, TagChild, tags
 from shiny import ui
 
-from .bases import BASE_TABLES, BY_NAME, KINDS, LEVELS, SMOOTHINGS, TABLE_OPTIONS, VERSIONS, Shelf
-from .experience_views import MODELS, READING, RECIPES, SEXES
+from ... import pipelines
+from .basis_controls import (
+    KINDS,
+    SIDES,
+    SMOOTHINGS,
+    TABLE_OPTIONS,
+    TERMS,
+    opening,
+    projection_choices,
+    sex_choices,
+    table_choices,
+)
+from .basis_views import LEVELS
+from .experience_views import READING, SEXES
+from .shelf import Shelf
 
-SIDES = ("a", "b")
-_OPENING = {"a": "CMI_2022", "b": "CMI_2023"}
+_HINTS = {"RATE": "Rate, with %", "SHARE": "Share, with %", "N": "Number"}
 
 
 def page(shelf: Shelf) -> Tag:
@@ -25,21 +37,8 @@ def page(shelf: Shelf) -> Tag:
     return ui.page_fluid(head, banner, tags.main(tabs), title="mortlab", lang="en")
 
 
-def projection_choices(shelf: Shelf) -> dict[str, str]:
-    own = {key: source.label for key, source in shelf.sources.items()}
-    return {**{version: version for version in VERSIONS}, BY_NAME: "By name", **own}
-
-
-def table_choices(shelf: Shelf) -> dict[str, str]:
-    return {**{name: name for name in BASE_TABLES}, **{key: file.shown for key, file in shelf.tables.items()}}
-
-
 def _text(name: str, label: str, value: str = "", hint: str | None = None) -> Tag:
     return ui.input_text(name, label, value, placeholder=hint, update_on="blur")
-
-
-def _percent(name: str, label: str, value: float) -> Tag:
-    return ui.input_numeric(name, f"{label} (%)", value, step=0.25)
 
 
 def _select(name: str, label: str, choices: Iterable[str], blank: str = "", selected: str | None = None) -> Tag:
@@ -57,51 +56,71 @@ def _for(kinds: str, *controls: TagChild) -> Tag:
 
 
 def _basis(side: str, shelf: Shelf) -> Tag:
+    first = opening(shelf)
+
+    def text(name: str, label: str, hint: str | None = None) -> Tag:
+        return _text(f"{side}_{name}", label, first[f"{side}_{name}"], hint)
+
+    def percent(name: str, label: str) -> Tag:
+        return ui.input_numeric(f"{side}_{name}", f"{label} (%)", first[f"{side}_{name}"], step=0.25)
+
+    def select(name: str, label: str, choices: Iterable[str], blank: str = "") -> Tag:
+        return _select(f"{side}_{name}", label, choices, blank, first[f"{side}_{name}"])
+
+    def box(name: str, label: str) -> Tag:
+        return ui.input_checkbox(f"{side}_{name}", label, first[f"{side}_{name}"])
+
+    def term(name: str) -> Tag:
+        row, label = TERMS[name], name.replace("_", " ").capitalize()
+        if row.metavar is None:
+            control = box(name, label)
+        elif "|" in row.metavar:
+            control = select(name, label, ["", *row.metavar.split("|")], "Default")
+        else:
+            control = text(name, label, _HINTS.get(row.metavar, row.metavar.capitalize()))
+        return tags.div(control, title=row.help)
+
     usual = _row(
-        _select(f"{side}_projection", "Projection", projection_choices(shelf), selected=_OPENING[side]),
+        select("projection", "Projection", projection_choices(side, shelf)),
+        _for("later rates", percent("long_term", "Long-term rate"), percent("addition", "Initial addition")),
+        _for("later", select("smoothing", "Smoothing, S", SMOOTHINGS, "Core")),
         _for(
             "later rates",
-            _percent(f"{side}_long_term", "Long-term rate", 1.5),
-            _percent(f"{side}_addition", "Initial addition", 0),
+            text("period_age_period", "Age/period years", "Core"),
+            text("period_cohort", "Cohort years", "Core"),
         ),
-        _for("later", _select(f"{side}_smoothing", "Smoothing, S", SMOOTHINGS, "Core")),
-        _for(
-            "later rates",
-            _text(f"{side}_period_age_period", "Age/period years", hint="Core"),
-            _text(f"{side}_period_cohort", "Cohort years", hint="Core"),
-        ),
-        _for(
-            "name",
-            tags.div(_text(f"{side}_name", "Name", "Medium Cohort_1% minimum"), class_="wide"),
-            ui.input_checkbox(f"{side}_on_data", "On your data"),
-        ),
+        _for("name", tags.div(text("name", "Name"), class_="wide"), box("on_data", "On your data")),
         _for(
             "file",
-            _text(f"{side}_sheet", "Sheet"),
-            _text(f"{side}_column", "Projection column"),
-            _select(f"{side}_kind", "Kind", KINDS, "As it says"),
-            ui.input_checkbox(f"{side}_hold", "Hold last year"),
+            text("sheet", "Sheet"),
+            text("column", "Projection column"),
+            select("kind", "Kind", KINDS, "As it says"),
+            box("hold", "Hold last year"),
         ),
-        _select(f"{side}_base_table", "Base table", table_choices(shelf)),
-        _percent(f"{side}_interest", "Interest", 5),
+        select("base_table", "Base table", table_choices(side, shelf, "base")),
+        percent("interest", "Interest"),
         _for(
             "table",
-            [_text(f"{side}_base_{name}", f"Base {name}", hint="As it says") for name in TABLE_OPTIONS],
-            ui.input_checkbox(f"{side}_extend_base", "Extend base"),
+            [text(f"base_{name}", f"Base {name}", "As it says") for name in TABLE_OPTIONS],
+            box("extend_base", "Extend base"),
         ),
     )
-    rare = _row(
-        _text(f"{side}_error", "Error: level,trend", hint="Its own"),
-        _text(f"{side}_last_data_year", "Last data year", hint="Its own"),
+    spouse = select("spouse_base_table", "Spouse's table", table_choices(side, shelf, "spouse_base"))
+    error = _row(text("error", "Error: level,trend", "Its own"), text("last_data_year", "Last data year", "Its own"))
+    folded = tags.div(
+        tags.details(tags.summary("Pension's terms"), _row(*map(term, TERMS), spouse)),
+        tags.details(tags.summary("Forecast error"), error),
+        class_="folded",
     )
-    more = tags.details(tags.summary("Forecast error"), rare)
-    return tags.fieldset(tags.legend(f"Basis {side.upper()}"), usual, more, id=f"basis_{side}", data_kind="later")
+    title = f"Basis {side.upper()}" + (f", from {shelf.opened[side].file.shown}" if side in shelf.opened else "")
+    return tags.fieldset(tags.legend(title), usual, folded, id=f"basis_{side}", data_kind="later")
 
 
 def _bases(shelf: Shelf) -> Tag:
+    first = opening(shelf)
     lives = _row(
-        _select("sex", "Sex", SEXES),
-        _text("date", "Date", "2024-01-01"),
+        _select("sex", "Sex", sex_choices(shelf), "Each file's", first["sex"]),
+        _text("date", "Date", first["date"], "Each file's" if shelf.opened else None),
         _text("ages", "Ages", "55,65,75,85"),
         _select("level", "Intervals", LEVELS, selected="90%"),
     )
@@ -136,21 +155,22 @@ def _data() -> Tag:
         ),
         _text("read_population", "Population", hint="As it says"),
         [
-            _select(f"read_{name}", name.replace("_", " ").capitalize(), own, "As it says")
-            for name, own in READING.items()
+            _select(f"read_{name}", name.replace("_", " ").capitalize(), choices, "As it says")
+            for name, choices in READING.items()
         ],
         _text("read_open_age", "Open age", hint="As it says"),
         tags.div(_text("read_columns", "Columns", hint="year=Yr,age=x,deaths=D,exposure=E"), class_="wide"),
     )
+    models = {name: model.title for name, model in pipelines.MODELS.items()}
     fitting = _row(
-        tags.div(_select("fit_model", "Model", MODELS), class_="wide"),
+        tags.div(_select("fit_model", "Model", models, selected=pipelines.RECIPES["CMI_2009"].method), class_="wide"),
         _select("fit_sex", "Sex to fit", SEXES),
         _text("fit_ages", "Ages to fit", "55-89"),
         _text("fit_years", "Years to fit", hint="All"),
         ui.input_action_button("fit", "Fit", class_="btn-primary"),
     )
     refreshing = _row(
-        _select("refresh_recipe", "Recipe", {recipe: recipe for recipe in RECIPES}),
+        _select("refresh_recipe", "Recipe", {recipe: recipe for recipe in pipelines.RECIPES}),
         _text("refresh_last_year", "Last year", hint="The recipe's"),
         tags.div(ui.input_checkbox("refresh_shock_years", "Weight out shock years"), class_="wide"),
         ui.input_action_button("refresh", "Refresh", class_="btn-primary"),

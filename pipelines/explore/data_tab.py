@@ -12,10 +12,10 @@ from shiny import Inputs, Session, reactive, render, req, ui
 from ... import plots
 from ...core import Fit, MortlabError
 from . import display, experience_views
-from .bases import Shelf, Source
 from .experience_views import Loaded
 from .fields import Fields
 from .script import File, Script
+from .shelf import Shelf, Source
 from .uploads import Uploads
 
 _MOST_FINDINGS = 12
@@ -35,19 +35,21 @@ def serve(
 
     @reactive.calc
     def data() -> Loaded | MortlabError:
-        own = files()
-        if isinstance(own, MortlabError):
-            return own
-        return display.attempt(experience_views.loaded, own, Fields(inputs, "read_"))
+        found = files()
+        if isinstance(found, MortlabError):
+            return found
+        return display.attempt(experience_views.loaded, found, Fields(inputs, "read_"))
 
     @reactive.calc
     def check() -> Outcome:
         # Reading a large workbook must not hold up the first tab.
         req(inputs.tab() == "data")
-        own = data()
-        return own if isinstance(own, MortlabError) else display.attempt(experience_views.checked, own)
+        found = data()
+        return found if isinstance(found, MortlabError) else display.attempt(experience_views.checked, found)
 
-    fit = _on_request(inputs, "fit", _FIT_CONTROLS, data, lambda own, fields, _: experience_views.fitted(own, fields))
+    fit = _on_request(
+        inputs, "fit", _FIT_CONTROLS, data, lambda found, fields, _: experience_views.fitted(found, fields)
+    )
     refresh = _on_request(inputs, "refresh", _REFRESH_CONTROLS, data, experience_views.refreshed)
     _view(session, "check", check, _checked, uploads)
     _view(session, "fit", fit, _fitted, uploads)
@@ -113,9 +115,9 @@ def _on_request(
     @reactive.effect
     @reactive.event(inputs[name])
     async def _start() -> None:
-        own, loop = data(), asyncio.get_running_loop()
-        if isinstance(own, MortlabError):
-            outcome.set(own)
+        found, loop = data(), asyncio.get_running_loop()
+        if isinstance(found, MortlabError):
+            outcome.set(found)
             return
         with ui.Progress() as bar:
             bar.set(0.05, message=f"{name.capitalize()} in progress")
@@ -123,7 +125,7 @@ def _on_request(
             def advance(done: int, total: int) -> None:
                 loop.call_soon_threadsafe(lambda: bar.set(done / total, detail=f"{done} of {total} done"))
 
-            outcome.set(await asyncio.to_thread(display.attempt, work, own, Fields(settings()), advance))
+            outcome.set(await asyncio.to_thread(display.attempt, work, found, Fields(settings()), advance))
 
     return outcome
 

@@ -4,24 +4,11 @@ import hashlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+from ... import pipelines
 from .fields import Fields
 from .script import File, Ref, Script, flags
 
-# Each is a name, and never a formula.
-MODELS = {
-    "psac": "P-spline, age and cohort",
-    "psap": "P-spline, age and year",
-    "wh": "Whittaker-Henderson",
-    "lc": "Lee-Carter",
-    "rh": "Renshaw-Haberman",
-    "apc": "Age-period-cohort",
-    "cbd": "Cairns-Blake-Dowd",
-    "m7": "M7",
-    "plat": "Plat",
-    "apci": "APCI",
-}
 SEXES = ("male", "female")
-RECIPES = ("CMI_2009", *(f"CMI_{year}" for year in range(2016, 2024)), "mortlab_2024")
 READING = {
     "sex": ("", *SEXES),
     "exposure": ("", "central", "initial", "january"),
@@ -47,11 +34,11 @@ class Loaded:
         return [*(word for file in self.files for word in flags(data=file)), *self.reading]
 
 
-def loaded(files: Sequence[File], own: Fields) -> Loaded:
+def loaded(files: Sequence[File], fields: Fields) -> Loaded:
     """The experience in some files; with none, the bundled Danish data."""
-    options: dict[str, str | int | None] = {name: own.choice(name, kinds) or None for name, kinds in READING.items()}
-    options |= {"population": own.text("population"), "columns": own.text("columns")}
-    options["open_age"] = own.whole("open_age", "The open age", "100")
+    options: dict[str, str | int | None] = {name: fields.choice(name, kinds) or None for name, kinds in READING.items()}
+    options |= {"population": fields.text("population"), "columns": fields.text("columns")}
+    options["open_age"] = fields.whole("open_age", "The open age", "100")
     script = Script()
     if not files:
         script.run("denmark", "data.denmark")
@@ -69,11 +56,11 @@ def checked(data: Loaded) -> Script:
     return script
 
 
-def fitted(data: Loaded, own: Fields) -> Script:
+def fitted(data: Loaded, fields: Fields) -> Script:
     """A script that gives `fit`."""
-    model, sex = own.choice("model", MODELS), own.choice("sex", SEXES)
-    ages = tuple(own.wholes("ages", "The ages", "N-N", "55-89"))
-    years = tuple(own.wholes("years", "The years", "N-N", "1980-2019"))
+    model, sex = fields.choice("model", pipelines.MODELS), fields.choice("sex", SEXES)
+    ages = tuple(fields.wholes("ages", "The ages", "N-N", "55-89"))
+    years = tuple(fields.wholes("years", "The years", "N-N", "1980-2019"))
     script = Script(data.script)
     script.run("cells", "data.select", Ref("experience"), sex=sex, ages=ages or None, years=years or None)
     script.run("fit", "pipelines.fit", model, Ref("cells"))
@@ -82,12 +69,12 @@ def fitted(data: Loaded, own: Fields) -> Script:
     return script
 
 
-def refreshed(data: Loaded, own: Fields, progress: Callable[[int, int], None] | None = None) -> Script:
+def refreshed(data: Loaded, fields: Fields, progress: Callable[[int, int], None] | None = None) -> Script:
     """A script that gives `refresh`."""
     options = {
-        "recipe": own.choice("recipe", RECIPES),
-        "last_year": own.whole("last_year", "The last year", "2019"),
-        "shock_years": "auto" if own.ticked("shock_years") else None,
+        "recipe": fields.choice("recipe", pipelines.RECIPES),
+        "last_year": fields.whole("last_year", "The last year", "2019"),
+        "shock_years": "auto" if fields.ticked("shock_years") else None,
     }
     script = Script(data.script)
     script.run("refresh", "pipelines.refresh", Ref("experience"), unseen={"progress": progress}, **options)

@@ -9,20 +9,19 @@ from functools import reduce
 from pathlib import Path
 from typing import Any
 
-import xarray as xr
-
-from ... import data, pipelines, projector, valuation
+from ... import data, pipelines, projector
 from ...core import MortlabWarning
 
-_MODULES = {"xr": xr, "data": data, "pipelines": pipelines, "projector": projector, "valuation": valuation}
-_IMPORTS = "import xarray as xr\n\nfrom mortlab import data, pipelines, projector, valuation\n"
+_GLOBALS = {"None": None, "data": data, "pipelines": pipelines, "projector": projector}
+_IMPORTS = "from mortlab import data, pipelines, projector\n"
 
 
 @dataclass(frozen=True)
 class Ref:
-    """An earlier result, or an attribute of one, such as "refresh.initial"."""
+    """An earlier result, or an attribute of one, such as "refresh.initial". A command finds it in `shown`."""
 
     name: str
+    shown: str = ""
 
 
 @dataclass(frozen=True)
@@ -44,14 +43,14 @@ class Script:
     """Some results, with the Python and the commands that give them. It starts from any earlier scripts."""
 
     def __init__(self, *earlier: "Script") -> None:
-        self._results: dict[str, Any] = {name: own for script in earlier for name, own in script._results.items()}
+        self._results: dict[str, Any] = {name: result for script in earlier for name, result in script._results.items()}
         self._lines: list[_Line] = [line for script in earlier for line in script._lines]
         self._commands: list[str] = [command for script in earlier for command in script._commands]
         self.warnings: list[str] = [warning for script in earlier for warning in script.warnings]
 
     def __getitem__(self, name: str) -> Any:
         first, *attributes = name.split(".")
-        return reduce(getattr, attributes, (_MODULES | self._results)[first])
+        return reduce(getattr, attributes, (_GLOBALS | self._results)[first])
 
     def __contains__(self, name: str) -> bool:
         return name in self._results
@@ -62,7 +61,7 @@ class Script:
         with warnings.catch_warnings(record=True) as raised:
             warnings.simplefilter("always", MortlabWarning)
             result = self[function](*map(self._value, arguments), **self._value(options), **(unseen or {}))
-        self.warnings += [str(own.message) for own in raised if issubclass(own.category, MortlabWarning)]
+        self.warnings += [str(each.message) for each in raised if issubclass(each.category, MortlabWarning)]
         written = [*map(_written, arguments), *(f"{key}={_written(value)}" for key, value in options.items())]
         self._lines.append(_Line(f"{name} = {function}({', '.join(written)})"))
         self._results[name] = result
@@ -70,6 +69,10 @@ class Script:
 
     def command(self, *words: str) -> None:
         self._commands.append(" ".join(["mortlab", *map(_quoted, words)]))
+
+    def comment(self, text: str) -> None:
+        """What must be done before the next command."""
+        self._commands.append(f"# {text}")
 
     @property
     def python(self) -> str:
@@ -81,7 +84,7 @@ class Script:
 
     def _value(self, argument: Any) -> Any:
         if isinstance(argument, Mapping):
-            return {key: self._value(own) for key, own in argument.items()}
+            return {key: self._value(part) for key, part in argument.items()}
         if isinstance(argument, File):
             return argument.path
         return self[argument.name] if isinstance(argument, Ref) else argument
@@ -93,13 +96,13 @@ def flags(**options: Any) -> list[str]:
     for name, value in options.items():
         if value is not None and value is not False:
             words.append(f"--{name.replace('_', '-')}")
-            words += [] if value is True else [value.shown if isinstance(value, File) else str(value)]
+            words += [] if value is True else [value.shown if isinstance(value, File | Ref) else str(value)]
     return words
 
 
 def _written(argument: Any) -> str:
     if isinstance(argument, Mapping):
-        return "{" + ", ".join(f"{key!r}: {_written(own)}" for key, own in argument.items()) + "}"
+        return "{" + ", ".join(f"{key!r}: {_written(part)}" for key, part in argument.items()) + "}"
     if isinstance(argument, Ref):
         return argument.name
     return repr(argument.shown if isinstance(argument, File) else argument)

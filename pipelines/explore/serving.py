@@ -9,10 +9,10 @@ from htmltools import HTMLDocument
 from shiny import App, Inputs, Outputs, Session, reactive
 
 from . import bases_tab, data_tab
-from .bases import Shelf
 from .controls import page
 from .guard import Guard
 from .script import File
+from .shelf import Shelf
 from .uploads import Uploads
 
 
@@ -20,9 +20,9 @@ def serve(listener: socket.socket, shelf: Shelf, files: Sequence[File], most_byt
     """Answer on a socket that is already listening, until interrupted."""
 
     def server(inputs: Inputs, _: Outputs, session: Session) -> None:
-        own, uploads = reactive.value(shelf), Uploads(session)
-        data = data_tab.serve(inputs, session, own, files, uploads)
-        bases_tab.serve(inputs, session, own, data, uploads)
+        visits_shelf, uploads = reactive.value(shelf), Uploads(session)
+        data = data_tab.serve(inputs, session, visits_shelf, files, uploads)
+        bases_tab.serve(inputs, session, visits_shelf, data, uploads)
 
     layout = page(shelf)
     app = App(layout, server, static_assets=Path(__file__).with_name("static"))

@@ -17,11 +17,17 @@ from playwright.sync_api import expect
 import browsing
 from mortlab import data, pipelines, projector, valuation
 from mortlab.core import InputError
-from mortlab.pipelines.explore.bases import BASE_TABLES
+from mortlab.pipelines.explore.basis_controls import BASE_TABLES
 from support import ROOT, csv_of, run
 
 pytestmark = pytest.mark.filterwarnings("ignore::mortlab.core.MortlabWarning")
 expect.set_options(timeout=30_000)
+# What every front makes its controls or flags from.
+OF_TYPED_REQUESTS = {
+    "core.parsing": {"parse_rate"},
+    "core.requests": {"NameOnly", "rows_of"},
+    "valuation.pension_terms": {"PensionTerms"},
+}
 
 
 @pytest.fixture(scope="module")
@@ -140,9 +146,22 @@ def test_names_and_files_are_bases_too(page, folder):
     page.get_by_text("Add your own files").click()
     page.set_input_files("#projection_file", folder / "sent.csv")
     page.select_option("#b_projection", label="sent.csv")
-    page.locator("#basis_b summary").click()
+    page.locator("#basis_b").get_by_text("Forecast error").click()
     enter(page, b_error="0.02,0.01", b_last_data_year="2020")
     assert "annuity_lower" in check_reproduced(page, "--last-data-year 2020")[1]
+
+
+def test_the_terms_are_valued_and_said_and_redraw_no_chart(page):
+    page.evaluate("document.querySelectorAll('img.chart').forEach(chart => chart.dataset.first = 'yes')")
+    charts = page.locator("img.chart[data-first]").count()
+    expect(page.locator("#b_frequency")).to_be_hidden()
+    page.locator("#basis_b").get_by_text("Pension's terms").click()
+    page.check("#b_arrears")
+    enter(page, ages="65", b_frequency="12", b_vesting_age="67", b_interest="4")
+    check_reproduced(page, "--interest 4%")
+    said = re.compile("A: yearly in advance at 5%. B: monthly in arrears at 4%.*from age 67")
+    expect(page.locator("table.annuity caption")).to_have_text(said)
+    assert page.locator("img.chart[data-first]").count() == charts > 0
 
 
 def test_bad_input_shows_its_message_and_keeps_the_rest(page):
@@ -201,6 +220,9 @@ def test_no_path_or_formula_from_the_browser_is_used(page, folder):
     for control in ("a_projection", "b_base_table"):
         send(page, control, str(folder / "flat.nc"))
     expect(page.get_by_role("alert")).to_have_text([re.compile("from its list")] * 2)
+    send(page, "a_projection", "name")
+    send(page, "a_name", "flat.nc")
+    expect(page.get_by_role("alert").first).to_contain_text("not a known projection")
     page.get_by_role("tab", name="Your data").click()
     send(page, "fit_model", "C(age) + C(year)")
     page.click("#fit")
@@ -266,10 +288,12 @@ def test_the_page_uses_public_names_alone():
         text = path.read_text(encoding="utf-8")
         for node in ast.walk(ast.parse(text)):
             if isinstance(node, ast.ImportFrom) and node.level > 1:
-                assert (node.level, node.module) in ((3, None), (3, "core"))
-                used |= {("core", alias.name) for alias in node.names if node.module}
-        used |= set(re.findall(r'"(data|pipelines|projector|valuation)\.(\w+)"', text))
-        used |= set(re.findall(r"\b(plots)\.(\w+)", text))
+                names = {alias.name for alias in node.names}
+                assert node.level == 3
+                assert node.module in (None, "core") or names <= OF_TYPED_REQUESTS.get(node.module, set())
+                used |= {("core", name) for name in names if node.module == "core"}
+        used |= set(re.findall(r'"(data|pipelines|projector|valuation)\.(\w+)[".]', text))
+        used |= set(re.findall(r"\b(plots|pipelines|projector)\.(\w+)", text))
     assert len(used) > 20
     assert [pair for pair in used if pair[1] not in importlib.import_module(f"mortlab.{pair[0]}").__all__] == []
 

@@ -12,7 +12,7 @@ from .. import terminal
 from ..options.common import flag, text
 
 if TYPE_CHECKING:
-    from ...explore.bases import Shelf
+    from ...explore.shelf import Shelf
 
 _DATA = "Deaths and exposures for the second tab, or a refresh's folder to offer as a basis."
 
@@ -20,7 +20,8 @@ _DATA = "Deaths and exposures for the second tab, or a refresh's folder to offer
 def explore(
     data: Annotated[list[Path] | None, typer.Argument(metavar="[DATA]...", help=_DATA, show_default=False)] = None,
     basis: Annotated[
-        list[Path] | None, text("FILE", "A projection or a refresh's folder to offer. May repeat.")
+        list[Path] | None,
+        text("FILE", "A basis's .toml file to open on; or a projection or a refresh's folder to offer. May repeat."),
     ] = None,
     port: Annotated[int, typer.Option(metavar="N", min=0, max=65535, help="0 takes any that is free.")] = 0,
     no_browser: Annotated[bool, flag("--no-browser", "Print the address, and do not open it.")] = False,
@@ -32,6 +33,7 @@ def explore(
     \b
     Example:
       mortlab explore run ew.csv --basis official.xlsx
+      mortlab explore --basis old.toml --basis new.toml
     """
     if find_spec("shiny") is None:
         raise InputError('The page needs the extra mortlab[explore]. In a clone, run: pip install ".[explore]"')
@@ -62,14 +64,22 @@ def explore(
 
 
 def _shelf(paths: list[Path]) -> "Shelf":
-    """The projections in some files and folders, and the folders' base tables."""
+    """The bases and projections in some files and folders, and the folders' base tables."""
     from ...annual.folder import BASE_TABLE, checked_defaults
-    from ...explore.bases import Shelf, key_of, source_in
+    from ...basis.basis_file import is_basis_file
+    from ...explore.basis_controls import SIDES
     from ...explore.script import File
+    from ...explore.shelf import Shelf, key_of, opened_from, source_in
 
     shelf = Shelf()
-    for path in paths:
-        rates, table = (File(own, str(own)) for own in (checked_defaults(path), path / BASE_TABLE))
+    bases = [path for path in paths if is_basis_file(path)]
+    if len(bases) > len(SIDES):
+        raise InputError(f"The page compares two bases, and {len(bases)} were given: {', '.join(map(str, bases))}.")
+    # One file opens on both sides, so that either can be changed and set against it.
+    for side, path in zip(SIDES, bases * 2, strict=False):
+        shelf.opened[side] = opened_from(File(path, str(path)), side)
+    for path in (path for path in paths if path not in bases):
+        rates, table = (File(file, str(file)) for file in (checked_defaults(path), path / BASE_TABLE))
         shelf.sources[key_of(rates)] = source_in(rates)
         if table.path.exists():
             shelf.tables[key_of(table)] = table

@@ -25,6 +25,8 @@ from .initial_rate_names import CONVERGING, converged
 from .projection_request import ProjectionRequest
 
 _EXAMPLE = "[1.5%; S=7.5; A=0.5%; W2022=50%]"
+# Any year is read, so that one without a recipe is told why. The longest names go first, since another may start them.
+_VERSIONS = "|".join([*map(re.escape, sorted(RECIPES, key=len, reverse=True)), r"(?:CMI|mortlab)[ _]?\d{4}"])
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,7 @@ class Version(Family):
     """A name with no bracket takes its settings from the request."""
 
     title = "CMI_2009, rebuilt; its successors (reconstructions); and mortlab's own"
-    pattern = rf"((?:CMI|mortlab)[ _]?\d{{4}})(?:_([MF]))?(?: ?\[ ?([^\]]*?) ?\](?: ?([-+]) ?({RATE})(?!{GAP}min))?)?"
+    pattern = rf"({_VERSIONS})(?:_([MF]))?(?: ?\[ ?([^\]]*?) ?\](?: ?([-+]) ?({RATE})(?!{GAP}min))?)?"
     version: str
     letter: str
     bracket: str

@@ -104,9 +104,7 @@ class Controls:
         if not self.needs_data:
             return settings
         if loaded is None or not loaded.files:
-            raise InputError(
-                "This projection is fitted to your data. Upload deaths and exposures on the second tab."
-            )
+            raise InputError("This projection is fitted to your data. Upload deaths and exposures on the second tab.")
         return settings | {"data": Ref("experience")}
 
     def valuation(self) -> Settings:

@@ -106,7 +106,7 @@ def _records(table: Table, asked: ReadOptions) -> tuple[pd.DataFrame, list[str]]
     if open_age:
         records = records.assign(age_mark=records["age_mark"].mask(records["age"] == open_age.value, "+"))
     kept = NamedColumns.parse(asked.columns).kept
-    records, notes = (records, []) if layout.across else one_figure_a_cell(layout, records, kept)
+    records, notes = one_figure_a_cell(layout, records, kept) if layout.further_columns else (records, [])
     if (asked.age_definition or _age_definition(table)) == NEXT_BIRTHDAY:
         refuse(records, records["age"] == 0, "nobody is aged 0 next birthday")
         records = records.assign(age=records["age"] - 1)

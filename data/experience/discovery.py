@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ...core.errors import InputError
-from ...core.wording import Option
+from ...core.wording import Option, columns_option
 from ..base_tables.rate_columns import is_said_to_be_q
 from ..reading import vocabulary
 from ..reading.layouts import Column, Layout, cell_at
@@ -98,7 +98,8 @@ def find_tables(sources: Sequence[Source], named: NamedColumns) -> Found:
     for k, layouts in enumerate(by_source):
         assumed = _by_order(k, stated[1 - k]) if len(sources) == 2 and not stated[k] else None
         recorded = recorded_in(opened[k])
-        tables = _visible_first([_table(layout, _measure(layout) or assumed) for layout in layouts])
+        by_sheet = _by_order_of_sheets(layouts, named.sheets) if len(sources) == 1 else {}
+        tables = _visible_first([_table(t, by_sheet.get(t.sheet) or _measure(t) or assumed) for t in layouts])
         found.append(
             [replace(t, population=recorded.get("population", t.population), recorded=recorded) for t in tables]
         )
@@ -112,7 +113,7 @@ def find_tables(sources: Sequence[Source], named: NamedColumns) -> Found:
         found = [[_without_rates(table) for table in tables if table.measures != {"m"}] for tables in found]
     for tables, layouts in zip(found, by_source, strict=True):
         if not tables:
-            raise _nothing_in(layouts[0])
+            raise _nothing_in(layouts)
     every = [table for tables in found for table in tables]
     return Found(_named_by_sheet(every), [sheet for sheets in opened for sheet in sheets])
 
@@ -123,7 +124,9 @@ def row_measures(table: Table) -> dict[Any, str]:
 
 
 def _holds_both(path: Path, named: NamedColumns) -> bool:
-    tables = [_table(layout, _measure(layout)) for layout in _layouts(open_source(path), Naming(named))]
+    layouts = _layouts(open_source(path), Naming(named))
+    by_sheet = _by_order_of_sheets(layouts, named.sheets)
+    tables = [_table(layout, by_sheet.get(layout.sheet) or _measure(layout)) for layout in layouts]
     measures = {measure for table in tables if table for measure in table.measures}
     return "exposure" in measures and len(measures) > 1
 
@@ -139,6 +142,16 @@ def _measure(layout: Layout) -> str | None:
 def _stated_measures(layouts: list[Layout]) -> set[str]:
     in_headers = {column.measure for layout in layouts for column in layout.columns} & {*_COUNTS, "m"}
     return {str(measure) for measure in in_headers} or {measure for measure in map(_measure, layouts) if measure}
+
+
+def _by_order_of_sheets(layouts: list[Layout], names: Sequence[str]) -> dict[Sheet, str]:
+    """Two named sheets of one file are like two files: if they do not say which is which, deaths come first."""
+    parts = [[t for t in layouts if vocabulary.words(t.sheet.name) == vocabulary.words(name)] for name in names]
+    if len(parts) != 2 or not all(parts) or parts[0][0].sex != parts[1][0].sex:
+        return {}
+    # The file's name is the same for both, so cannot tell them apart.
+    stated = [_stated_measures([replace(t, sheet=replace(t.sheet, file="")) for t in part]) for part in parts]
+    return {t.sheet: _by_order(k, stated[1 - k]) for k, part in enumerate(parts) if not stated[k] for t in part}
 
 
 def _by_order(position: int, partner: set[str]) -> str:
@@ -162,7 +175,7 @@ def _table(layout: Layout, stated: str | None) -> Table | None:
     unnamed = [column for column in layout.columns if column.measure is None]
     figures = [] if by_sex or layout.across else list(filter(layout.has_figures, unnamed))
     columns = by_sex or (layout.columns if layout.across else figures if len(figures) == 1 else [])
-    by_row = None if layout.across else next((c for c in layout.columns if _row_measures(layout, c)), None)
+    by_row = next((c for c in layout.further_columns if _row_measures(layout, c)), None)
     if columns and by_row:
         return Table(layout, columns, population, by_row)
     if columns and stated in (*_COUNTS, "m"):
@@ -219,11 +232,13 @@ def _no_table_in(sheets: list[Sheet]) -> InputError:
     return InputError(
         f"{file}: no table found. Expected a header row with age, year, deaths and exposure, or a matrix with ages "
         "down the side and years along the top (or the reverse). For other headers, name the columns, as with "
-        f"{Option('columns', 'year=Yr,age=x,deaths=D,exposure=E')}."
+        f"{Option('columns', 'year=Yr,age=x,deaths=D,exposure=E')}, or number them. For a matrix with no labels, give "
+        f"them, as with {Option('columns', 'age=0-100,year=1961-2020')}."
     )
 
 
-def _nothing_in(layout: Layout) -> InputError:
+def _nothing_in(layouts: list[Layout]) -> InputError:
+    layout = layouts[0]
     roles = {column.measure for column in layout.columns}
     headers = ", ".join(repr(column.title[:30]) for column in layout.columns[:8])
     if "l" in roles:
@@ -240,7 +255,10 @@ def _nothing_in(layout: Layout) -> InputError:
             f"{Option('columns', 'deaths=NAME,exposure=NAME')}"
         )
     else:
-        cause = "nothing says whether this is deaths or exposure. Give two files, deaths first, or name the sheets"
+        cause = "nothing says whether this is deaths or exposure. Give two files, deaths first"
+        if len(sheets := list(dict.fromkeys(other.sheet.name for other in layouts))) > 1:
+            pair = "+".join(sheets) if len(sheets) == 2 else "DEATHS+EXPOSURE"
+            cause += f", or name two sheets, deaths first, as with {columns_option('sheet', pair)}"
     return InputError(f"{layout.sheet.place(max(layout.header_row, 0))}: {cause}.")
 
 

@@ -23,7 +23,8 @@ _PLAIN_TOTAL = re.compile(r"(grand )?(totals?|sum|all)")
 def one_figure_a_cell(layout: Layout, records: pd.DataFrame, kept: Mapping[str, str]) -> tuple[pd.DataFrame, list[str]]:
     """The records of the rows that the user asks for, or else of the total rows, and notes that say which."""
     keys, notes, summed = [key for key in _KEYS if key in records], list[str](), []
-    others = [column for column in layout.columns if column.index not in set(records["column"])]
+    read = set(records["column"].unique())
+    others = [column for column in layout.further_columns if column.index not in read]
     for name, wanted in kept.items():
         at = position_of(name, [column.title for column in others])
         if at is None:

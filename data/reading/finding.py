@@ -40,7 +40,8 @@ def layouts_found_by(sheet: Sheet, tables_at: Callable[[int], list[Layout]]) -> 
 
 def _titles(layout: Layout, above: Layout | None) -> list[str]:
     rows, (left, right) = layout.sheet.rows, layout.span
-    corner = rows[layout.header_row][left : layout.columns[0].index - layout.shift] if layout.across else []
+    has_corner = layout.across and layout.top_row <= layout.header_row
+    corner = rows[layout.header_row][left : layout.columns[0].index - layout.shift] if has_corner else []
     titles = [str(cell) for cell in corner if cell != "" and vocabulary.header(cell).role not in vocabulary.KEYS]
     for row in reversed(range(above.header_row + 1 if above else 0, layout.top_row)):
         if above and above.is_data(rows[row]):

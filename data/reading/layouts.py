@@ -62,6 +62,15 @@ class Layout:
     def body(self) -> list[list[Any]]:
         return self.sheet.rows[self.header_row + 1 : self.stop]
 
+    @property
+    def further_columns(self) -> list[Column]:
+        """Those that may break the figures down: a long table's columns, or those to the left of a matrix's figures."""
+        if self.across:
+            beside = [c for c in range(self.span[0], self.columns[0].index) if c not in self.keys.values()]
+            return [Column(c, title=title) for c in beside if (title := self.heading(c))]
+        born = [self.keys["birth_year"]] if {"year", "birth_year"} <= set(self.keys) else []
+        return [*self.columns, *(Column(c, "cohort", title=self.heading(c)) for c in born)]
+
     def heading(self, column: int) -> str:
         """The text of the header above any column, key or not."""
         rows = self.sheet.rows[max(self.top_row, 0) : self.header_row + 1]

@@ -132,13 +132,13 @@ def tables_under(sheet: Sheet, header: HeaderRows, roles: list[Header]) -> list[
             if role in keys and not _same_labels(sheet, header.header_row, role, keys[role], c + shift):
                 both = f"{titles[keys[role] - shift]!r} and {titles[c]!r}"
                 problem = (
-                    f"{sheet.place(header.header_row, c)}: a second column of {role}: {both}. Remove or rename one; "
-                    f"for deaths and exposure, choose with {columns_option(vocabulary.spoken_role(role), titles[c])}."
+                    f"{sheet.place(header.header_row, c)}: a second column of {role}: {both}. Remove or rename one, "
+                    f"or choose with {columns_option(vocabulary.spoken_role(role), titles[c])}."
                 )
             elif role in vocabulary.KEYS:
                 keys.setdefault(role, c + shift)
-            elif titles[c]:
-                columns.append(Column(c + shift, role, sex, titles[c]))
+            elif titles[c] or role:
+                columns.append(Column(c + shift, role, sex, titles[c] or f"column {c + shift + 1}"))
         if columns and anchor in keys:
             span = (left, right if len(anchors) > 1 else None)
             layouts.append(

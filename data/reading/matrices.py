@@ -1,6 +1,7 @@
 """Matrices: ages down the side and years along the top, or the reverse."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import replace
 from itertools import pairwise
 from typing import Any
@@ -16,24 +17,28 @@ _NO_NAME = re.compile(r"|X|\.\.\.1|V1|Unnamed: 0|row[._ ]?names?|index")
 NUMBERED = "they may be row or column numbers, not ages"
 
 
-def matrices_at(sheet: Sheet, row: int) -> list[Layout]:
-    """The matrices whose ages or years run along this row."""
+def matrices_at(sheet: Sheet, row: int, named: Mapping[str, int] | None = None) -> list[Layout]:
+    """The matrices whose ages or years run along this row. `named` has the key columns that the user has placed."""
     cells = sheet.rows[row]
     if len(cells) < 2:
         return []
     for across, down in (("year", "age"), ("age", "year")):
+        if named and (across in named or (across == "year" and "birth_year" in named)):
+            continue
         header = _without_footnote_numbers(cells) if across == "year" else cells
         corners = [c for c, cell in enumerate(header) if vocabulary.header(cell).role == down]
-        side_by_side = len(corners) > 1 and all(right - left > 2 for left, right in pairwise(corners))
+        side_by_side = not named and len(corners) > 1 and all(right - left > 2 for left, right in pairwise(corners))
         edges = [0, *(c - corners[0] for c in corners[1:]), len(header)] if side_by_side else [0, len(header)]
-        found = [_matrix(sheet, row, header, span, across, down) for span in pairwise(edges)]
+        found = [_matrix(sheet, row, header, span, across, down, named or {}) for span in pairwise(edges)]
         layouts = [layout for layout in found if layout is not None]
         if layouts:
             return layouts if side_by_side else [replace(layouts[0], span=(0, None))]
     return []
 
 
-def _matrix(sheet: Sheet, row: int, cells: list[Any], span: tuple[int, int], across: str, down: str) -> Layout | None:
+def _matrix(
+    sheet: Sheet, row: int, cells: list[Any], span: tuple[int, int], across: str, down: str, placed: Mapping[str, int]
+) -> Layout | None:
     within, read = range(*span), LABELS[across]
     labels = {c: read(cells[c]) for c in within if cells[c] != "" and read(cells[c])}
     grouped = [c for c in within if isinstance(cells[c], str) and vocabulary.span_label(cells[c])]
@@ -42,6 +47,11 @@ def _matrix(sheet: Sheet, row: int, cells: list[Any], span: tuple[int, int], acr
         return None
     under = _subheader(sheet, row, at)
     roles = {c: vocabulary.header(cells[c]).role or vocabulary.header(cell_at(under, c)).role for c in within}
+    # A header with no corner stands one to the left of its columns.
+    if at[0]:
+        roles = {c: None if role in placed else role for c, role in roles.items()} | {c: k for k, c in placed.items()}
+    if down == "year" and "year" not in roles.values() and "birth_year" in (*roles.values(), *placed):
+        down = "birth_year"
     keys = {str(role): c for c, role in roles.items() if role in ("sex", "region", down)}
     figures = [c for c in within if roles[c] not in keys and not vocabulary.is_total(cells[c])]
     filled = [c for c in figures if c >= at[0] and cells[c] != ""]
@@ -123,20 +133,20 @@ def _without_footnote_numbers(cells: list[Any]) -> list[Any]:
 def _numbering_problem(layout: Layout) -> str:
     """Ages that run from 1 under no name are what R writes for a matrix that has no ages at all."""
     sheet = layout.sheet
-    if layout.across == "year":
+    if layout.across != "age":
         column = layout.keys["age"]
         rows = [cells for cells in sheet.rows[layout.header_row + 1 :] if is_figure(cell_at(cells, column))]
         unnamed = bool(_NO_NAME.fullmatch(layout.heading(column)))
         numbered = unnamed and counts_rows(rows, column) and not any("age" in t for t in _words_above(layout))
-        place = sheet.place(layout.header_row + 1, column)
+        place, count = sheet.place(layout.header_row + 1, column), len(rows)
     else:
         numbered = all(column.label in (f"X{k}", f"V{k}") for k, column in enumerate(layout.columns, 1))
-        place = sheet.place(layout.header_row, layout.columns[0].index)
+        place, count = sheet.place(layout.header_row, layout.columns[0].index), len(layout.columns)
     if not numbered:
         return ""
     return (
         f'{place}: these labels run 1, 2, 3 and have no header, so {NUMBERED}. Head them "Age" if they are ages. '
-        f"For deaths and exposure you can instead give the ages, as {Option('columns', 'age=0-100')}."
+        f"Or give the ages, as {Option('columns', f'age=0-{count - 1}')}."
     )
 
 

@@ -8,10 +8,12 @@ from typing import Any
 from ...core.errors import InputError, did_you_mean
 from ...core.wording import Option
 from . import vocabulary
+from .bare_matrices import bare_matrix, extent, labels_in, with_ages
+from .figures import is_figure
 from .finding import find_layouts, layouts_found_by
 from .layouts import LABELS, Layout, cell_at, text_of
 from .long_tables import HeaderRows, header_at, roles_of, tables_under
-from .matrices import NUMBERED
+from .matrices import matrices_at
 from .sheets import Sheet
 from .vocabulary import Header
 
@@ -23,6 +25,11 @@ ROLES = {
     **{sex: Header("value", sex) for sex in ("male", "female")},
     **{f"{sex}_{name}": Header(measure, sex) for sex in ("male", "female") for name, measure in _MEASURES.items()},
 }
+ACROSS = "across"
+_YEARS = ("year", "birth_year")
+_KEY_ROLES = [name for name, header in ROLES.items() if header.role in vocabulary.KEYS]
+_ROW_WORDS = {"deaths": "deaths", "exposure": "exposure", "rate": "death rate", "male": "male", "female": "female"}
+_RANGE = re.compile(r"\d{1,4}-\d{1,4}\+?")
 _LOOK_AHEAD = 200
 _AREAS = re.compile(r"country|(census |hhs )?region|territory|nation|(residence |occurrence )?(state|county)")
 
@@ -31,11 +38,12 @@ _AREAS = re.compile(r"country|(census |hhs )?region|territory|nation|(residence 
 class NamedColumns:
     """`columns`, sorted by what each entry does."""
 
-    roles: dict[str, str] = field(default_factory=dict)  # A role's header, or its column's number.
+    roles: dict[str, str] = field(default_factory=dict)  # A role's column, by header or number, or its sheet or rows.
     codes: dict[str, str] = field(default_factory=dict)  # What the column of sex writes for each sex.
     kept: dict[str, str] = field(default_factory=dict)  # For a further column, the value whose rows are wanted.
     sheets: tuple[str, ...] = ()
-    ages: str = ""  # The range that a matrix's unlabelled rows stand for.
+    ranges: dict[str, str] = field(default_factory=dict)  # The ages or years of a matrix that lacks them.
+    across: str | None = None  # Which kind of year a matrix's header holds.
 
     @classmethod
     def parse(cls, columns: str | Mapping[str, Any] | None) -> "NamedColumns":
@@ -49,9 +57,16 @@ class NamedColumns:
             else:
                 kept[key] = value
         sheets = tuple(name.strip() for name in roles.pop("sheet", "").split("+") if name.strip())
-        ages = roles.pop("age") if re.fullmatch(r"\d+-\d+\+?", roles.get("age", "")) else ""
+        ranges = {key: roles.pop(key) for key in list(roles) if key in LABELS and _RANGE.fullmatch(roles[key])}
+        across = next((key for key in _YEARS if roles.get(key, "").lower() == ACROSS), None)
+        roles.pop(across or "", None)
         codes: dict[str, str] = {sex: roles.pop(sex) for sex in ("male", "female") if sex in roles and "sex" in roles}
-        return cls(roles, codes, kept, sheets, ages)
+        return cls(roles, codes, kept, sheets, ranges, across)
+
+    def names(self, role: str) -> bool:
+        """Whether the user has said where this role is, for either sex."""
+        given = [*self.roles, *self.ranges, self.across]
+        return any(name in given for name in (role, f"male_{role}", f"female_{role}"))
 
 
 class Naming:
@@ -61,26 +76,39 @@ class Naming:
         self.named, self._keys = named, set(keys)
         self._met: set[str] = set()
         self._seen: list[str] = []
+        self._shapes: list[str] = []
 
     def chosen(self, sheets: list[Sheet]) -> list[Sheet]:
-        """A workbook's named sheets, or all of them if it has none of the names."""
-        wanted = {vocabulary.words(name): name for name in self.named.sheets}
-        self._seen += [sheet.name for sheet in sheets if sheet.name and wanted]
-        found = [replace(sheet, hidden=False, aside="") for sheet in sheets if vocabulary.words(sheet.name) in wanted]
-        self._met |= {f"sheet={wanted[vocabulary.words(sheet.name)]}" for sheet in found}
+        """The sheets that are named, as such or for a role, or all of them if the workbook has none of the names."""
+        named = self.named
+        figures = [(role, name) for role, name in named.roles.items() if role not in _KEY_ROLES]
+        entries = [*(("sheet", name) for name in named.sheets), *figures]
+        self._seen += [sheet.name for sheet in sheets if sheet.name and entries]
+        found = []
+        for sheet in sheets:
+            called = [(role, name) for role, name in entries if _same(name, sheet.name)]
+            roles = [(role, name) for role, name in called if role != "sheet" and not _has_column(sheet, name)]
+            called = [(role, name) for role, name in called if role == "sheet"] + roles
+            self._met |= {f"{role}={name}" for role, name in called}
+            stated = dict(sheet.stated)
+            for measure, sex in (ROLES[role] for role, _ in roles):
+                stated |= ({"measure": measure} if measure != "value" else {}) | ({"sex": sex} if sex else {})
+            found += [replace(sheet, hidden=False, aside="", stated=stated)] if called else []
+        if not found and (named.roles or named.ranges) and all(sheet.aside for sheet in sheets):
+            return [replace(sheet, aside="") for sheet in sheets]
         return found or sheets
 
     def layouts(self, sheet: Sheet) -> list[Layout]:
         """The sheet's tables, by the names where they fit it, and else as mortlab finds them."""
-        layouts = self._by_name(sheet) if self.named.roles else []
-        if not layouts:
-            layouts = find_layouts(sheet)
-            numbered = [layout for layout in layouts if NUMBERED in layout.problem]
-            if self.named.ages and numbered:
-                self._met.add(f"age={self.named.ages}")
-                layouts = find_layouts(_with_ages(numbered, self.named.ages))
+        sheet, roles = self._rows_named(sheet)
+        layouts = (self._by_name(sheet, roles) if roles else []) or find_layouts(sheet)
+        if self.named.ranges:
+            layouts = self._by_ranges(layouts[0].sheet if layouts else sheet, layouts)
+        if (across := self.named.across) and any(layout.across in _YEARS for layout in layouts):
+            self._met.add(f"{across}={ACROSS}")
+            layouts = [replace(layout, across=across) if layout.across in _YEARS else layout for layout in layouts]
         for layout in layouts:
-            titles = [column.title for column in layout.columns]
+            titles = [column.title for column in layout.further_columns]
             self._seen += titles
             self._met |= {
                 f"{key}={value}" for key, value in self.named.kept.items() if position_of(key, titles) is not None
@@ -89,8 +117,8 @@ class Naming:
 
     def require_all_met(self) -> None:
         named = self.named
-        entries = [*named.roles.items(), *named.kept.items(), *(("sheet", name) for name in named.sheets)]
-        for key, value in [*entries, *([("age", named.ages)] if named.ages else [])]:
+        entries = [*(("sheet", name) for name in named.sheets), *named.ranges.items(), *named.roles.items()]
+        for key, value in [*entries, *named.kept.items(), *([(named.across, ACROSS)] if named.across else [])]:
             if f"{key}={value}" in self._met:
                 continue
             if key in named.kept and _AREAS.fullmatch(vocabulary.words(key)):
@@ -100,45 +128,128 @@ class Naming:
             if key in named.kept:
                 cause = f"{key!r} is neither a column nor one of the roles {', '.join(ROLES)} and sheet."
                 raise InputError(f"columns: {cause}{did_you_mean(key, [*ROLES, *self._seen])}")
-            if value == named.ages:
+            if key in named.ranges:
+                sizes = " and ".join(f"{len(labels_in(k, span))} {k}s" for k, span in named.ranges.items())
                 raise InputError(
-                    f"columns: age={value} labels a matrix whose rows are only numbered, and there is none."
+                    f"columns: {key}={value} labels a matrix whose rows are only numbered, or that has no labels, and "
+                    f"there is none of {sizes.replace('_', ' ')}.{''.join(self._shapes[:3])}"
                 )
-            what = "sheet" if key == "sheet" else "column of a table by age and year"
+            if key == named.across:
+                raise InputError(f"columns: {key}={ACROSS} is for a matrix with years along the top; there is none.")
+            what = "sheet" if key == "sheet" else "column of a table by age" + " and year" * ("year" in self._keys)
+            if key != "sheet" and any(_same(value, title) for title in self._seen):
+                example = Option("columns", "age=NAME,year=NAME" if "year" in self._keys else "age=NAME")
+                raise InputError(f"columns: {key}={value}, but that is no {what}. Name those too, as with {example}.")
             raise InputError(f"columns: {key}={value}, but no {what} is called so.{did_you_mean(value, self._seen)}")
 
-    def _by_name(self, sheet: Sheet) -> list[Layout]:
-        header = self._header(sheet)
+    def _rows_named(self, sheet: Sheet) -> tuple[Sheet, dict[str, str]]:
+        """The roles that are left for columns. A name that runs down a column labels rows, and gets mortlab's word."""
+        roles = dict(self.named.roles)
+        for role, name in self.named.roles.items():
+            if role in _ROW_WORDS and not name.isdecimal():
+                rows = [row for row, cells in enumerate(sheet.rows) if name in cells and any(map(is_figure, cells))]
+                if len(rows) > 2 and len(at := {sheet.rows[row].index(name) for row in rows}) == 1:
+                    sheet = _recoded(sheet, rows[0] - 1, at.pop(), {_ROW_WORDS[role]: name})
+                    self._met.add(f"{role}={roles.pop(role)}")
+        return sheet, roles
+
+    def _by_ranges(self, sheet: Sheet, layouts: list[Layout]) -> list[Layout]:
+        ranges = self.named.ranges
+        if set(ranges) == {"age"} and (aged := with_ages(layouts, ranges["age"])):
+            layouts = find_layouts(aged)
+        elif matrix := bare_matrix(sheet, ranges):
+            layouts = _with_titles([matrix])
+        else:
+            rows, columns = extent(sheet)
+            self._shapes += [f" {sheet} has {len(rows)} rows of {len(columns)} columns."] if rows else []
+            return layouts
+        self._met |= {f"{key}={span}" for key, span in ranges.items()}
+        return layouts
+
+    def _by_name(self, sheet: Sheet, roles: Mapping[str, str]) -> list[Layout]:
+        header = _header(sheet, roles)
         if header is None:
             return []
-        self._seen += header.titles
-        sought = {role: position_of(name, header.titles, by_number=True) for role, name in self.named.roles.items()}
+        titles = header.titles
+        self._seen += titles
+        # Under a header of ages, 1 is a title as well as a column's number.
+        of_ages = sum(LABELS["age"](title) is not None for title in titles) > max(len(titles) / 2, 4)
+        sought = {
+            role: position_of(name, [""] * len(titles) if of_ages and name.isdecimal() else titles, by_number=True)
+            for role, name in roles.items()
+        }
         places = {role: column for role, column in sought.items() if column is not None}
         if self.named.codes and "sex" in places:
-            sheet = _with_sexes(sheet, header.header_row, places["sex"], self.named.codes)
-        found = tables_under(sheet, header, _overridden(roles_of(header), places))
-        if not found or not self._keys <= set(found[0].keys):
+            sheet = _recoded(sheet, header.header_row, places["sex"], self.named.codes)
+        columns = _overridden(roles_of(header), places)
+        keys = {str(ROLES[role].role): column for role, column in places.items() if role in _KEY_ROLES}
+        # With no figures named, the header may be a matrix's ages or years, and may come again lower down.
+        found = _matrices_under(sheet, header.header_row, keys) if len(keys) == len(places) else []
+        found = found or _with_titles(tables_under(sheet, header, columns))
+        labels = {*found[0].keys, found[0].across} if found else set()
+        # A table by year of birth is taken, so that a reader who cannot use it can say why.
+        if not found or not self._keys <= labels | ({"year"} if "birth_year" in labels else set()):
             return []
-        self._met |= {f"{role}={self.named.roles[role]}" for role in places}
-        return layouts_found_by(sheet, lambda row: found if row == max(header.header_row, 0) else [])
+        self._met |= {f"{role}={roles[role]}" for role in places}
+        return found
 
-    def _header(self, sheet: Sheet) -> HeaderRows | None:
-        """The first row with most of the names. Failing that, whatever stands above the figures."""
-        names = self.named.roles.values()
-        headers = [header_at(sheet, row) for row in range(min(len(sheet.rows), _LOOK_AHEAD))]
-        texts = [name for name in names if not name.isdecimal()]
-        counts = [sum(position_of(name, header.titles) is not None for name in texts) for header in headers]
-        if max(counts, default=0):
-            return headers[counts.index(max(counts))]
-        if len(texts) == len(names):
-            return None
-        first = next((row for row, cells in enumerate(sheet.rows[:_LOOK_AHEAD]) if _has_age_and_year(cells)), None)
-        if first is None:
-            return None
-        above = next((row for row in reversed(range(first)) if any(sheet.rows[row])), None)
-        if above is not None and len(sheet.rows[above]) == len(sheet.rows[first]) and all(sheet.rows[above][1:]):
+
+def _with_titles(found: list[Layout]) -> list[Layout]:
+    if not found:
+        return []
+    return layouts_found_by(found[0].sheet, lambda row: found if row == max(found[0].header_row, 0) else [])
+
+
+def _matrices_under(sheet: Sheet, header: int, keys: Mapping[str, int]) -> list[Layout]:
+    if header < 0 or not matrices_at(sheet, header, keys):
+        return []
+    return layouts_found_by(sheet, lambda row: matrices_at(sheet, row, keys) if row >= header else [])
+
+
+def _header(sheet: Sheet, roles: Mapping[str, str]) -> HeaderRows | None:
+    """The first row with most of the names. Failing that, whatever stands above the figures."""
+    headers = [header_at(sheet, row) for row in range(min(len(sheet.rows), _LOOK_AHEAD))]
+    texts = [name for name in roles.values() if not name.isdecimal()]
+    counts = [sum(position_of(name, header.titles) is not None for name in texts) for header in headers]
+    if max(counts, default=0):
+        return headers[counts.index(max(counts))]
+    if len(texts) == len(roles):
+        return None
+    keys = {role: int(name) - 1 for role, name in roles.items() if role in LABELS and name.isdecimal()}
+    opening = sheet.rows[:_LOOK_AHEAD]
+    first = next((row for row, cells in enumerate(opening) if _opens_table(cells, opening[row + 1 :], keys)), None)
+    if first is None:
+        return None
+    above = next((row for row in reversed(range(first)) if any(sheet.rows[row])), None)
+    if above is not None:
+        cells, below = sheet.rows[above], sheet.rows[first]
+        covered = all(cell_at(cells, c) != "" for c, cell in enumerate(below) if c and cell != "" and is_figure(cell))
+        has_ages = any(role == "age" for role, _ in roles_of(headers[above])) and sum(c != "" for c in cells) > 1
+        if (len(cells) == len(below) and (covered or has_ages)) or matrices_at(sheet, above, keys):
             return headers[above]
-        return HeaderRows(first - 1, first - 1, [(f"column {k + 1}",) for k in range(len(sheet.rows[first]))])
+    return HeaderRows(first, first - 1, [(f"column {k + 1}",) for k in range(len(sheet.rows[first]))])
+
+
+def _opens_table(cells: list[Any], later: list[list[Any]], keys: Mapping[str, int]) -> bool:
+    """Whether a row has ages and years where the user says that they are, and is no title that holds a number."""
+
+    def is_labelled(cells: list[Any]) -> bool:
+        return all(LABELS[key](cell_at(cells, column)) for key, column in keys.items())
+
+    if not is_labelled(cells) or not (keys or any(map(LABELS["age"], cells))):
+        return False
+    like_the_next = any(len(below) == len(cells) and is_labelled(below) for below in later[:1])
+    return sum(map(is_figure, cells)) > 1 or (bool(keys) and like_the_next)
+
+
+def _same(name: str, title: str) -> bool:
+    return vocabulary.words(name) == vocabulary.words(title) != ""
+
+
+def _has_column(sheet: Sheet, name: str) -> bool:
+    """Whether a name is a header, and not the sheet's title or the corner of a matrix."""
+    headers = (row for row, cells in enumerate(sheet.rows[:_LOOK_AHEAD]) if any(_same(name, str(c)) for c in cells))
+    return any(sum(cell != "" for cell in sheet.rows[row]) > 1 and not matrices_at(sheet, row) for row in headers)
 
 
 def position_of(name: str, titles: list[str], by_number: bool = False) -> int | None:
@@ -166,7 +277,8 @@ def entries_in(columns: str | Mapping[str, Any] | None) -> list[tuple[str, str]]
 def _overridden(roles: list[Header], places: Mapping[str, int]) -> list[Header]:
     """Named columns take their roles, and the columns that would have had those roles lose them."""
     taken = {ROLES[role].role for role in places}
-    taken |= {"population", "in_force"} if "exposure" in taken else set()
+    # Any two of deaths, exposure and their rate give the third.
+    taken |= {"exposure", "population", "in_force"} if "exposure" in taken or {"deaths", "m"} <= taken else set()
     taken |= {"deaths"} if "m" in taken else set()
     changed = [Header(None, None) if role in taken else Header(role, sex) for role, sex in roles]
     for role, column in places.items():
@@ -179,35 +291,11 @@ def _overridden(roles: list[Header], places: Mapping[str, int]) -> list[Header]:
     return changed
 
 
-def _has_age_and_year(cells: list[Any]) -> bool:
-    years = [cell for cell in cells if LABELS["year"](cell)]
-    return 0 < len(years) < len(cells) - 1 and any(LABELS["age"](cell) for cell in cells)
-
-
-def _with_sexes(sheet: Sheet, header: int, column: int, codes: Mapping[str, str]) -> Sheet:
-    """Codes such as 1 and 2 as the sexes that the user says they are."""
-    sexes = {code.lower(): sex for sex, code in codes.items()}
+def _recoded(sheet: Sheet, header: int, column: int, codes: Mapping[str, str]) -> Sheet:
+    """Codes such as 1 and 2 as the words that the user says they stand for."""
+    meanings = {code.lower(): word for word, code in codes.items()}
     rows = [list(cells) for cells in sheet.rows]
     for cells in rows[header + 1 :]:
-        if (code := text_of(cell_at(cells, column)).lower()) in sexes:
-            cells[column] = sexes[code]
-    return replace(sheet, rows=rows)
-
-
-def _with_ages(layouts: list[Layout], ages: str) -> Sheet:
-    """A sheet whose matrices' numbered rows, or columns, are labelled with these ages."""
-    sheet = layouts[0].sheet
-    first, last = (int(age) for age in ages.rstrip("+").split("-"))
-    labels = [f"age {age}" for age in range(first, last)] + [f"age {last}{'+' * ages.endswith('+')}"]
-    rows = [list(cells) for cells in sheet.rows]
-    for layout in layouts:
-        if layout.across == "year":
-            body = range(layout.header_row + 1, layout.stop)
-            cells = [(row, layout.keys["age"]) for row in body if layout.is_data(sheet.rows[row])]
-        else:
-            cells = [(layout.header_row, column.index - layout.shift) for column in layout.columns]
-        if len(cells) != len(labels):
-            raise InputError(f"{sheet}: the matrix has {len(cells)} ages, and age={ages} gives {len(labels)}.")
-        for (row, column), label in zip(cells, labels, strict=True):
-            rows[row][column] = label
+        if (code := text_of(cell_at(cells, column)).lower()) in meanings:
+            cells[column] = meanings[code]
     return replace(sheet, rows=rows)

@@ -16,7 +16,6 @@ from ..reading.r_objects import RValue, is_r_data, r_value
 from ..reading.sheets import Sheet
 
 _MEASURES = ("deaths", "exposure", "population", "m")
-_NO_LABELS = "it is a matrix without ages and years. In R, give it them with dimnames(x) <- list(ages, years)"
 
 
 def opened(content: bytes, file: str) -> list[Sheet] | None:
@@ -63,7 +62,10 @@ def _frame(frame: RValue, blank: Sheet) -> Sheet:
     if len({len(cells) for _, cells in plain}) > 1:
         raise InputError(f"{blank}: the data frame is damaged: its columns differ in length.")
     if plain and not any(vocabulary.header(name).role in LABELS for name, _ in plain):
-        plain.insert(0, ("", _row_names(frame, len(plain[0][1]))))
+        names = _row_names(frame, len(plain[0][1]))
+        # Row numbers beside a long table would only put the numbers of its columns out by one.
+        if names[:1] != [1.0] or any(_are(key, [name for name, _ in plain]) for key in ("age", "year")):
+            plain.insert(0, ("", names))
     rows = [[name for name, _ in plain], *map(list, zip(*(cells for _, cells in plain), strict=True))]
     # R counts the rows below the header.
     return replace(blank, rows=rows, origin=lambda row, _: f"{blank}, row {row}" if row > 0 else str(blank))
@@ -94,8 +96,14 @@ def _matrices(array: RValue, blank: Sheet, beside: Mapping[str, RValue]) -> Iter
     if years is None:
         # It may yet be a table with a header, such as cbind(year, age, deaths, exposure).
         has_header = cells.ndim == 2 and any(vocabulary.header(name).role == "age" for name in labels[1])
-        rows = [labels[1], *cells.tolist()] if has_header else [["matrix"]]
-        yield replace(blank, rows=rows, aside="" if has_header else _NO_LABELS)
+        rows = [["matrix"]] if cells.ndim > 2 else [*([labels[1]] if labels[1] else []), *cells.tolist()]
+        if cells.ndim == 2 and labels[0] and not has_header:
+            rows = [[name, *row] for name, row in zip([""] * bool(labels[1]) + labels[0], rows, strict=True)]
+        aside = (
+            "it is a matrix without ages and years. Give them, as with "
+            f"{Option('columns', 'age=0-100,year=1961-2020')}, or in R with dimnames(x) <- list(ages, years)"
+        )
+        yield replace(blank, rows=rows, aside="" if has_header else aside)
         return
     # Numbers under no header are refused as ages, with the option that gives the true ones.
     down = labels[ages] or [float(number) for number in range(1, cells.shape[ages] + 1)]

@@ -25,9 +25,11 @@ EXPERIENCE = [
     "hmd_no_header",
     "hmd_population_columns",
     "hmd_rates_and_exposure",
+    "matrix_sex_column_named",
     "ons_population_workbook",
     "r_binary",
     "sex_unstated",
+    "sheets_dtx_etx",
     "silent_open_interval",
     "silent_r_row_numbers",
 ]

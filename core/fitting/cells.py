@@ -26,8 +26,8 @@ from ..datasets import (
 from ..datasets.dimensions import extra_coords, extra_dims
 from ..datasets.notes import LAST_WEIGHTED
 from ..datasets.surface import WITHOUT_DATA
-from ..errors import InputError, warn
-from ..wording import Option
+from ..errors import InputError, spans, warn
+from ..wording import Option, either
 
 Weights: TypeAlias = xr.DataArray | Floats | None
 
@@ -35,6 +35,7 @@ FEWEST_AGES = 3
 FEWEST_YEARS = 5
 ADVISED_YEARS = 20
 WITHOUT_EXPOSURE = "deaths without exposure, which get weight 0"
+ABSENT_YEARS = "absent_years"
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,12 +150,32 @@ def prepare(experience: xr.Dataset, weights: Weights = None, *, for_model: bool 
         notes.append(as_provenance(f"Cells with a weight other than 1: {reweighted}."))
     weight[~usable] = 0
     observed = weight > 0
+    if for_model and ABSENT_YEARS in attrs:
+        _require_no_gap(years, np.intersect1d(absent_years(experience), years[~usable.any(axis=0)]))
     notes += _check_size(observed) if for_model else []
     deaths[~observed] = exposure[~observed] = 0
     if for_model and not deaths.any():
         raise InputError("The ages and years selected hold no deaths.")
     coords, attrs = extra_coords(experience), noted(provenance(attrs), notes)
     return Cells(ages, years, deaths, exposure, weight, coords, attrs, conventions.age_definition)
+
+
+def absent_years(experience: xr.Dataset) -> list[int]:
+    """The years that the source skipped."""
+    return [int(year) for year in str(experience.attrs.get(ABSENT_YEARS, "")).split()]
+
+
+def _require_no_gap(years: Ints, absent: Ints) -> None:
+    if absent.size:
+        held = np.setdiff1d(years, absent)
+        run = max(np.split(held, np.flatnonzero(np.diff(held) > 1) + 1), key=len)
+        remedy = ""
+        if run.size:
+            first, last = int(run[0]), int(run[-1])
+            end = Option("first_year", first) if first > absent[0] else Option("last_year", last)
+            by_option = f"{Option('years', f'{first}-{last}')}, or in a refresh {end}"
+            remedy = f" Keep to one side of it, as with {either(by_option, f'data.select(years=({first}, {last}))')}."
+        raise InputError(f"There is a gap in years: {spans(absent)} missing.{remedy}")
 
 
 def _grid(experience: xr.Dataset, name: str) -> Floats:

@@ -10,16 +10,18 @@ from ...core.datasets import SEXES
 from ...core.errors import InputError, one_of, spans, warn
 from ...core.wording import Option, columns_option
 from ..reading import asides, units, vocabulary
-from ..reading.breakdowns import one_figure_a_cell
+from ..reading.breakdowns import lexis_columns, one_figure_a_cell
 from ..reading.figures import Notation
 from ..reading.layouts import cell_at
 from ..reading.named_columns import NamedColumns
 from ..reading.read_options import ReadOptions
 from ..reading.records import place, read_records, refuse, refuse_duplicates
+from .cohort_tables import require_calendar_years
 from .columns_read import account_for
 from .discovery import Found, Table, row_measures
 from .populations import one_population, one_region
 from .qualifiers import unread_qualifiers
+from .stated_rates import exposure_from_rates, rates_at_odds
 
 JANUARY, NEXT_BIRTHDAY = "january", "next"
 # What each is once it has been converted.
@@ -65,7 +67,8 @@ def counts_in(found: Found, asked: ReadOptions) -> Counts:
     files = {table.layout.sheet.checksum: table.layout.sheet.file for table in found.tables}
     source = " + ".join(files.values())
     tables, population = one_population(found.tables, asked.population, source)
-    read = [_records(table, asked) for table in tables]
+    has_exposure = any(column.measure == "exposure" for table in tables for column in table.columns)
+    read = [_records(table, asked, has_exposure) for table in tables]
     notes = [note for table in tables for note in table.recorded.get("notes", "").splitlines()]
     notes += [note for _, table_notes in read for note in table_notes]
     records = pd.concat([records for records, _ in read], ignore_index=True)
@@ -83,6 +86,12 @@ def counts_in(found: Found, asked: ReadOptions) -> Counts:
     refuse(records, records["age_mark"] == "-", "grouped ages cannot be used; mortlab needs single years")
 
     records = _one_kind_of_sex(records, asked.sex)
+    if set(records["measure"].unique()) == {"deaths", "m"}:
+        refuse_duplicates(records, _CELL)
+        records = exposure_from_rates(records, _CELL[1:])
+        notes.append("Exposure is the deaths over the death rates.")
+        if ((records["measure"] == "deaths") & (records["value"] == 0)).any():
+            notes.append(warn(f"{source}: cells with no deaths show no exposure, so the rates that are left run high."))
     if asked.exposure == JANUARY:
         records = _mean_of_januaries(records)
         notes.append("Exposure is the mean of the populations on 1 January of each year and of the next.")
@@ -92,10 +101,13 @@ def counts_in(found: Found, asked: ReadOptions) -> Counts:
     return Counts(records, attrs, [*notes, *territory_notes, *account_notes])
 
 
-def _records(table: Table, asked: ReadOptions) -> tuple[pd.DataFrame, list[str]]:
+def _records(table: Table, asked: ReadOptions, has_exposure: bool) -> tuple[pd.DataFrame, list[str]]:
     layout = table.layout
     _require_one_column_a_role(table)
     records = read_records(layout, table.columns, Notation(asked.decimal, asked.dash))
+    named = NamedColumns.parse(asked.columns)
+    require_calendar_years(layout, records, named)
+    doubts = [] if asked.exposure == JANUARY else rates_at_odds(table, records, asked)
     if table.by_row is not None:
         names = pd.Series([cell_at(layout.sheet.rows[row], table.by_row.index) for row in records["row"]])
         measures = row_measures(table)
@@ -105,8 +117,8 @@ def _records(table: Table, asked: ReadOptions) -> tuple[pd.DataFrame, list[str]]
     open_age = vocabulary.age_label(table.recorded.get("open_age", ""))
     if open_age:
         records = records.assign(age_mark=records["age_mark"].mask(records["age"] == open_age.value, "+"))
-    kept = NamedColumns.parse(asked.columns).kept
-    records, notes = one_figure_a_cell(layout, records, kept) if layout.further_columns else (records, [])
+    records, triangle_notes = _without_triangles_populations(table, records, has_exposure)
+    records, notes = one_figure_a_cell(layout, records, named.kept) if layout.further_columns else (records, [])
     if (asked.age_definition or _age_definition(table)) == NEXT_BIRTHDAY:
         refuse(records, records["age"] == 0, "nobody is aged 0 next birthday")
         records = records.assign(age=records["age"] - 1)
@@ -114,7 +126,24 @@ def _records(table: Table, asked: ReadOptions) -> tuple[pd.DataFrame, list[str]]
     if asked.exposure == JANUARY and "exposure" in table.measures and _exposure_type(table) == _DECEMBER:
         records = records.assign(year=records["year"] + ~records["measure"].isin(["deaths", "m", "q"]))
         notes.append(f"{layout.sheet}: each population on 31 December is taken as that on the next 1 January.")
-    return records, [*layout.sheet.notes, *map(warn, layout.sheet.cautions), *notes]
+    return records, [*layout.sheet.notes, *map(warn, layout.sheet.cautions), *doubts, *triangle_notes, *notes]
+
+
+def _without_triangles_populations(
+    table: Table, records: pd.DataFrame, has_exposure: bool
+) -> tuple[pd.DataFrame, list[str]]:
+    """Each Lexis triangle's population counts lives as they enter it. Neither one, nor their sum, is the exposure."""
+    is_count = records["measure"].isin(["population", "in_force"])
+    if not is_count.any() or not (triangles := lexis_columns(table.layout, records[is_count])):
+        return records, []
+    layout, counts = table.layout, records[is_count]
+    cause = (
+        f"{layout.sheet.place(layout.header_row, int(counts['column'].iloc[0]))}: the rows are Lexis triangles (see "
+        f"{triangles[0].title!r}), whose populations count lives at different dates, and do not add up to exposure"
+    )
+    if not has_exposure or is_count.all():
+        raise InputError(f"{cause}. The deaths do add up: give a file with a column headed exposure beside this one.")
+    return records[~is_count], [f"{cause}. They are not used."]
 
 
 def _probabilities_as_rates(records: pd.DataFrame) -> pd.DataFrame:

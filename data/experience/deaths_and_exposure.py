@@ -29,7 +29,7 @@ from ...core.datasets import (
 )
 from ...core.datasets.dimensions import first_place
 from ...core.errors import InputError, warn
-from ...core.fitting.cells import WITHOUT_EXPOSURE
+from ...core.fitting.cells import WITHOUT_EXPOSURE, absent_years
 from ...core.unused import warn_unused
 from ..reading import vocabulary
 from ..reading.named_columns import NamedColumns
@@ -249,7 +249,7 @@ def _plausibility(dataset: xr.Dataset) -> list[str]:
         notes.append(warn(f"{source}: mortality at age 0 is no higher than at 1. Are the ages really row numbers?"))
     if (lost := (deaths > 0) & ~(exposure > 0)).any():
         notes.append(warn(f"{source}: {WITHOUT_EXPOSURE}, in {int(lost.sum())} cells, first at {first_place(lost)}."))
-    if (missing := (deaths.isnull() | exposure.isnull()) & ~lost).any():
+    if (missing := (deaths.isnull() | exposure.isnull()) & ~lost & ~dataset.year.isin(absent_years(dataset))).any():
         notes.append(
             warn(f"{source}: {int(missing.sum())} missing cells get weight 0, first at {first_place(missing)}.")
         )

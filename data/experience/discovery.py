@@ -16,6 +16,7 @@ from ..reading.recorded import recorded_in
 from ..reading.sheets import Sheet, Source, is_netcdf
 from ..sources import hmd
 from ..sources.publishers import open_source
+from .cohort_tables import by_birth_year
 
 EXPOSURES = ("exposure", "in_force", "population")
 _COUNTS = ("deaths", *EXPOSURES)
@@ -99,7 +100,7 @@ def find_tables(sources: Sequence[Source], named: NamedColumns) -> Found:
         assumed = _by_order(k, stated[1 - k]) if len(sources) == 2 and not stated[k] else None
         recorded = recorded_in(opened[k])
         by_sheet = _by_order_of_sheets(layouts, named.sheets) if len(sources) == 1 else {}
-        tables = _visible_first([_table(t, by_sheet.get(t.sheet) or _measure(t) or assumed) for t in layouts])
+        tables = _visible_first([_table(t, by_sheet.get(t.sheet) or _measure(t) or assumed, named) for t in layouts])
         found.append(
             [replace(t, population=recorded.get("population", t.population), recorded=recorded) for t in tables]
         )
@@ -109,7 +110,7 @@ def find_tables(sources: Sequence[Source], named: NamedColumns) -> Found:
 
     # Rates stand in for deaths only where there are none, and there is exposure to multiply them by.
     measures = {measure for tables in found for table in tables for measure in table.measures}
-    if "deaths" in measures or "exposure" not in measures:
+    if ("deaths" in measures or "exposure" not in measures) and not _gives_exposure_by_rates(named):
         found = [[_without_rates(table) for table in tables if table.measures != {"m"}] for tables in found]
     for tables, layouts in zip(found, by_source, strict=True):
         if not tables:
@@ -126,9 +127,13 @@ def row_measures(table: Table) -> dict[Any, str]:
 def _holds_both(path: Path, named: NamedColumns) -> bool:
     layouts = _layouts(open_source(path), Naming(named))
     by_sheet = _by_order_of_sheets(layouts, named.sheets)
-    tables = [_table(layout, by_sheet.get(layout.sheet) or _measure(layout)) for layout in layouts]
+    tables = [_table(layout, by_sheet.get(layout.sheet) or _measure(layout), named) for layout in layouts]
     measures = {measure for table in tables if table for measure in table.measures}
-    return "exposure" in measures and len(measures) > 1
+    return ("exposure" in measures or _gives_exposure_by_rates(named)) and len(measures) > 1
+
+
+def _gives_exposure_by_rates(named: NamedColumns) -> bool:
+    return named.names("deaths") and named.names("rate") and not named.names("exposure")
 
 
 def _layouts(sheets: list[Sheet], naming: Naming) -> list[Layout]:
@@ -160,12 +165,12 @@ def _by_order(position: int, partner: set[str]) -> str:
     return "deaths" if partner & set(EXPOSURES) else ("deaths", "exposure")[position]
 
 
-def _table(layout: Layout, stated: str | None) -> Table | None:
+def _table(layout: Layout, stated: str | None, named: NamedColumns) -> Table | None:
     roles = {column.measure for column in layout.columns}
     if layout.across is None and (not {"age", "year"} <= set(layout.keys) or "l" in roles):
         return None
     population = layout.sheet.stated.get("population") or layout.stated(vocabulary.population_in)
-    wanted = _wanted(roles)
+    wanted = ("deaths", "m") if _gives_exposure_by_rates(named) else _wanted(roles)
     columns = [column for column in layout.columns if column.measure in wanted]
     if columns:
         return Table(layout, columns, population)
@@ -239,6 +244,8 @@ def _no_table_in(sheets: list[Sheet]) -> InputError:
 
 def _nothing_in(layouts: list[Layout]) -> InputError:
     layout = layouts[0]
+    if "birth_year" in layout.keys and "year" not in layout.keys:
+        return by_birth_year(layout)
     roles = {column.measure for column in layout.columns}
     headers = ", ".join(repr(column.title[:30]) for column in layout.columns[:8])
     if "l" in roles:

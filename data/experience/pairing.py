@@ -6,8 +6,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ...core.arrays import Ints
 from ...core.datasets import GRID, SEXES, noted
 from ...core.errors import InputError, spans, warn
+from ...core.fitting.cells import ABSENT_YEARS
 from ...core.wording import Option
 from ..reading.records import axis, place, refuse, to_array
 from .counts import Counts
@@ -26,7 +28,8 @@ def paired(counts: Counts) -> xr.Dataset:
     records, year_notes = _shared_years(records, attrs["source"])
     records, group_notes = (records, []) if from_rates else _one_open_group(records)
     _require_same_labels(records)
-    ages, years = axis(records, "age"), axis(records, "year")
+    ages = axis(records, "age")
+    years, gap_notes = _years(records, attrs)
     records, open_notes = _open_ages(records, attrs)
 
     sexes = [label for label in (*SEXES, "total", "") if (records["sex"] == label).any()]
@@ -35,7 +38,7 @@ def paired(counts: Counts) -> xr.Dataset:
         np.stack([to_array(groups[measure, sex], age=ages, year=years) for sex in sexes])
         for measure in ("deaths", "exposure")
     )
-    notes = [*counts.notes, *sex_notes, *year_notes, *group_notes, *open_notes]
+    notes = [*counts.notes, *sex_notes, *year_notes, *gap_notes, *group_notes, *open_notes]
     if from_rates:
         _require_rates(records[records["measure"] == "deaths"], attrs)
         # Where nobody is exposed there is no rate, and no death.
@@ -74,7 +77,7 @@ def _sex_of_the_rates(records: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
 
 
 def _shared_years(records: pd.DataFrame, source: str) -> tuple[pd.DataFrame, list[str]]:
-    held = {measure: axis(part, "year") for measure, part in _measures(records).items()}
+    held = {measure: np.unique(part["year"]) for measure, part in _measures(records).items()}
     shared = np.intersect1d(held["deaths"], held["exposure"])
     if all(years.size == shared.size for years in held.values()):
         return records, []
@@ -82,6 +85,18 @@ def _shared_years(records: pd.DataFrame, source: str) -> tuple[pd.DataFrame, lis
     if not shared.size:
         raise InputError(f"{cover}, so they have no year in common.")
     return records[records["year"].isin(shared)], [warn(f"{cover}, so {spans(shared)} is used.")]
+
+
+def _years(records: pd.DataFrame, attrs: dict[str, Any]) -> tuple[Ints, list[str]]:
+    """Every year from the first to the last. Those of a gap stay blank, and are recorded so that no fit spans them."""
+    held = np.unique(records["year"])
+    years = np.arange(held[0], held[-1] + 1)
+    # With no run of years, they are groups, and nothing could be fitted.
+    if held.size == years.size or not (np.diff(held) == 1).any():
+        return axis(records, "year"), []
+    absent = np.setdiff1d(years, held)
+    attrs[ABSENT_YEARS] = " ".join(map(str, absent))
+    return years, [warn(f"{attrs['source']}: there is a gap in years: {spans(absent)} missing. No fit can span it.")]
 
 
 def _one_open_group(records: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:

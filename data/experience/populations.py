@@ -7,11 +7,13 @@ import pandas as pd
 from ...core.errors import InputError, did_you_mean
 from ...core.wording import Option
 from ..reading import vocabulary
+from ..reading.sheets import Sheet
 from .discovery import Table
 
 
 def one_population(tables: list[Table], wanted: str | None, source: str) -> tuple[list[Table], str | None]:
     """The tables of the population that is wanted, or of the only one that every measure has."""
+    require_one_coverage(tables)
     by_measure: dict[str, set[str]] = {}
     for table in tables:
         # A table with a column of areas may hold any population, whatever its title says of the whole.
@@ -30,6 +32,18 @@ def one_population(tables: list[Table], wanted: str | None, source: str) -> tupl
         return tables, chosen
     unnamed = [t for t in tables if "region" in t.layout.keys or not t.measures & set(by_measure)]
     return [table for table in tables if table.population == chosen or table in unnamed], chosen
+
+
+def require_one_coverage(tables: list[Table]) -> None:
+    """One country's tables may count different people, as its civilians and its whole population."""
+    first: dict[str | None, Sheet] = {}
+    for table in (table for table in tables if "coverage" in table.layout.sheet.stated):
+        sheet, other = table.layout.sheet, first.setdefault(table.population, table.layout.sheet)
+        if sheet.stated["coverage"] != other.stated["coverage"]:
+            raise InputError(
+                f"{other} is of the {other.stated['coverage']} population of {table.population}, and {sheet} of the "
+                f"{sheet.stated['coverage']} population. Give deaths and exposure of the same population."
+            )
 
 
 def one_region(records: pd.DataFrame, wanted: str | None, source: str) -> tuple[pd.DataFrame, str | None]:

@@ -59,6 +59,22 @@ def one_figure_a_cell(layout: Layout, records: pd.DataFrame, kept: Mapping[str, 
     return records, notes
 
 
+def lexis_columns(layout: Layout, records: pd.DataFrame) -> list[Column]:
+    """The columns that divide a year of age in a calendar year into two triangles with figures of their own."""
+    keys = [key for key in _KEYS if key in records]
+    repeated = records[records.duplicated(keys, keep=False)]
+    if repeated.empty or repeated.groupby(keys)["value"].nunique().max() < 2:
+        return []
+
+    def is_lexis(column: Column) -> bool:
+        values = _values(layout, repeated, column)
+        lags = repeated["year"] - repeated["age"] - pd.to_numeric(values, errors="coerce")
+        is_named = re.search(r"triangle|lexis", column.title, re.IGNORECASE) and values.nunique() > 1
+        return bool(is_named) or set(lags.dropna()) == {0, 1}
+
+    return list(filter(is_lexis, layout.further_columns))
+
+
 def _values(layout: Layout, records: pd.DataFrame, column: Column) -> pd.Series:
     rows = layout.sheet.rows
     return pd.Series([text_of(cell_at(rows[row], column.index)) for row in records["row"]], records.index, dtype=object)
@@ -134,6 +150,11 @@ def _totals(records: pd.DataFrame, keys: list[str], is_total: pd.Series, column:
 
 def _undecided(layout: Layout, records: pd.DataFrame, column: Column) -> InputError:
     values = _values(layout, records, column).unique()
+    if column in lexis_columns(layout, records):
+        return InputError(
+            f"{layout.sheet.place(layout.header_row, column.index)}: the figures are broken down by {column.title} "
+            f"into Lexis triangles. Add them up with {columns_option(column.title, SUM)}."
+        )
     return InputError(
         f"{layout.sheet.place(layout.header_row, column.index)}: the figures are broken down by {column.title} "
         f"({_listed(values)}), with no one total. Choose one, as with "
@@ -154,6 +175,8 @@ def _doubts_of_a_sum(records: pd.DataFrame, keys: list[str], titles: str) -> lis
         doubts.append(f"{short:,} cells have no row for some {titles}, which is taken to mean no deaths.")
     if _repeats_the_population(records, keys) and not re.search(r"cause|icd|place|month|weekday", titles, re.I):
         doubts.append(f"the exposure is the same for every {titles}, so is taken once as the whole, not added up.")
+    elif records["measure"].isin(["population", "in_force"]).any() and not _repeats_the_population(records, keys):
+        doubts.append(f"the populations are added up over {titles}. That is right only if no life is in two of them.")
     return doubts
 
 

@@ -20,6 +20,7 @@ _MEASURES = {
     "life expectancy": "l",
 }
 _TITLE = re.compile(rf"(.+?)\s*[,;\t]\s*({'|'.join(_MEASURES)})\s*\((.*?)\)", re.IGNORECASE)
+_WHOLE_COUNTRY = ("total", "national", "population")
 _SEXES = ("female", "male", "total")
 
 
@@ -55,11 +56,18 @@ def _with_title(sheet: Sheet, country: str, holds: str, form: str) -> Sheet:
     measure = _MEASURES[holds.lower()]
     stated = {
         "population": vocabulary.population_name(country.split(",")[0].strip()),
+        "coverage": _coverage(country),
         "measure": measure,
         "age_definition": "last",
         **({"exposure_type": "january" if measure == "population" else "central"} if measure != "deaths" else {}),
     }
     return replace(sheet, stated=stated)
+
+
+def _coverage(country: str) -> str:
+    """Who is counted, as in "France, Civilian Population". A country's name alone means everybody."""
+    part = [word for word in vocabulary.words(country.partition(",")[2]).split() if word not in _WHOLE_COUNTRY]
+    return " ".join(part) or "total"
 
 
 def _start_and_end(sheet: Sheet, header: int, names: dict[str, int]) -> Sheet:

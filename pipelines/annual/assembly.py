@@ -146,6 +146,7 @@ def assemble(
     compared = pd.concat(overlaps, ignore_index=True)
 
     years, year_notes = _years_with_both(figures)
+    figures, top_notes = _ages_with_both(figures, years, editions)
     _require_every_cell(figures[figures["year"].isin(years)], years)
     figures, age_notes = with_one_top_age(figures, years, attrs)
     cells = _side_by_side(figures)
@@ -155,6 +156,7 @@ def assemble(
         f"Assembled from {', '.join(edition.name for edition in editions)}; a later file overrides an earlier.",
         *(note for edition in editions for note in edition.notes),
         *year_notes,
+        *top_notes,
         *age_notes,
         *_large_revisions(compared),
         *_seams_noted(seams),
@@ -183,6 +185,19 @@ def _years_with_both(figures: pd.DataFrame) -> tuple[range, list[str]]:
         if held[has] - both
     ]
     return range(min(both), max(both) + 1), notes
+
+
+def _ages_with_both(figures: pd.DataFrame, years: range, editions: list[Edition]) -> tuple[pd.DataFrame, list[str]]:
+    """Leave out the oldest ages where a file has one measure blank, as CDC WONDER has populations from 85."""
+    used = figures[figures["year"].isin(years)]
+    ends = used.groupby(YEAR).agg(age=("age", "max"), open=("open", "any")).reset_index()
+    single_ends = set(ends.loc[~ends["open"], ["age", "measure"]].itertuples(index=False, name=None))
+    stops = single_ends & {(age, measure) for edition in editions for measure, age in edition.stops.items()}
+    if not stops or min(stops)[0] >= used["age"].max():
+        return figures, []
+    top, measure = min(stops)
+    kept = figures[(figures["age"] <= top) & ~figures["open"]]
+    return kept, [warn(f"The ages above {top} are left out, since their {measure} is blank.")]
 
 
 def _require_every_cell(figures: pd.DataFrame, years: range) -> None:

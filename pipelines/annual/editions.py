@@ -13,6 +13,7 @@ from ...core.wording import Option, either
 from ...data.experience.counts import CONVERTED, NEXT_BIRTHDAY, Counts, check_definitions, counts_in
 from ...data.experience.deaths_and_exposure import parts_of, read
 from ...data.experience.discovery import Found, find_tables
+from ...data.experience.populations import require_one_coverage
 from ...data.reading import vocabulary
 from ...data.reading.layouts import cell_at, text_of
 from ...data.reading.named_columns import NamedColumns
@@ -32,6 +33,8 @@ class Edition:
     figures: pd.DataFrame
     attrs: dict[str, Any]
     notes: list[str]
+    # For each measure that the file leaves blank at its oldest ages, the last age that it gives.
+    stops: Mapping[str, int]
 
     @property
     def name(self) -> str:
@@ -74,6 +77,7 @@ class _Opened:
 def read_editions(files: Sequence[Any], shared: ReadOptions) -> tuple[list[Edition], dict[str, Any]]:
     """Each file's figures, and the population and definitions that they all have."""
     opened = _open_all([_with_terms(file) for file in files], shared)
+    require_one_coverage([table for file in opened for table in file.found.tables])
     population = _shared_population(opened, shared.population)
     for term in ("population", "sex", "decimal", "dash"):
         opened = _given(opened, term, population if term == "population" else getattr(shared, term), opened)
@@ -199,12 +203,15 @@ def _edition(opened: _Opened, shared_open_age: int | None) -> Edition:
         if (value := getattr(terms, term)) is not None:
             attrs[name] = CONVERTED.get(value, value)
 
-    is_open, top = records["age_mark"] == "+", int(records["age"].max())
-    written_top = top + (terms.age_definition == NEXT_BIRTHDAY)
-    if terms.open_age not in (None, written_top):
-        raise InputError(f"{opened.name}: the open age must be the top age, {written_top}.")
-    if written_top in (terms.open_age, shared_open_age):
-        is_open, attrs["open_age"] = is_open | (records["age"] == top), top
+    # Deaths and exposure may each have a top age of their own.
+    is_open, tops = records["age_mark"] == "+", records.groupby("measure")["age"].transform("max")
+    written_tops = tops + (terms.age_definition == NEXT_BIRTHDAY)
+    if terms.open_age not in (None, *written_tops.unique()):
+        listed = " or ".join(map(str, sorted(written_tops.unique())))
+        raise InputError(f"{opened.name}: the open age must be the top age, {listed}.")
+    said_open = (records["age"] == tops) & ((written_tops == terms.open_age) | (written_tops == shared_open_age))
+    if said_open.any():
+        is_open, attrs["open_age"] = is_open | said_open, int(tops[said_open].min())
     group_age = records["age"].where(is_open).groupby([records[key] for key in YEAR]).transform("min")
     refuse(records, records["age"] > group_age, "{value} is at an age that the open group already covers")
 
@@ -214,7 +221,17 @@ def _edition(opened: _Opened, shared_open_age: int | None) -> Edition:
     figures = added_up(figures, figures[estimated].groupby(YEAR)["age"].min())
     # A file that mortlab wrote has notes on how it was made, which this assembly's own replace.
     recorded = {note for table in opened.found.tables for note in table.recorded.get("notes", "").splitlines()}
-    return Edition(figures, attrs, [note for note in counts.notes if note not in recorded])
+    return Edition(figures, attrs, [note for note in counts.notes if note not in recorded], _stops(counts.records))
+
+
+def _stops(records: pd.DataFrame) -> dict[str, int]:
+    """Blanks above a measure's last age show that it is a single age, unless its size is that of an open group."""
+    stops = {}
+    for measure, part in records.groupby("measure"):
+        by_age = part.dropna(subset="value").groupby("age")["value"].sum()
+        if len(by_age) > 1 and by_age.index[-1] < part["age"].max() and by_age.iloc[-1] <= 1.5 * by_age.iloc[-2]:
+            stops[str(measure)] = int(by_age.index[-1])
+    return stops
 
 
 def _origins(records: pd.DataFrame, found: Found) -> dict[str, list[Any]]:
@@ -251,7 +268,7 @@ def _shared_definition(editions: list[Edition], term: str, name: str, usual: str
         listed = "; ".join(f"{edition.name}: {edition.attrs.get(name, f'{usual} (assumed)')}" for edition in editions)
         raise InputError(
             f"The files differ in their {name.replace('_', ' ')} ({listed}). If they are really alike, say what each "
-            f"is with --{term.replace('_', '-')} FILE=VALUE."
+            f"is with {either(str(Option(term, 'FILE=VALUE')), f'the file as (file, {{{term!r}: ...}})')}."
         )
     return {name: values.pop()} if any(name in edition.attrs for edition in editions) else {}
 

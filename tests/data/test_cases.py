@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from mortlab import data, leecarter
+from mortlab.core import DataWarning, InputError
 from support import ROOT, csv_of, run
 
 CASES = ROOT / "tests" / "fixtures" / "cases"
@@ -15,6 +17,7 @@ SETTLED_BY = {
     "eurostat_tsv": ("--exposure january",) * 2,
     "hmd_no_header": ("--columns year=1,age=2,female=3,male=4",) * 2,
     "hmd_population_columns": ("--exposure january",) * 2,
+    "silent_january_beside_rates": ('--columns "deaths=Deaths,rate=Mortality"',) * 2,
     "silent_r_row_numbers": ("--columns age=", "--columns age=0-5"),
 }
 EXPERIENCE = [
@@ -30,8 +33,10 @@ EXPERIENCE = [
     "r_binary",
     "sex_unstated",
     "sheets_dtx_etx",
+    "silent_january_beside_rates",
     "silent_open_interval",
     "silent_r_row_numbers",
+    "wonder_assembled",
 ]
 
 
@@ -40,6 +45,9 @@ def typed(case, tmp_path, monkeypatch):
     shutil.copytree(CASES / case, tmp_path / case)
     monkeypatch.chdir(tmp_path / case)
     command = [word for word in shlex.split((CASES / case / "command.txt").read_text())[1:] if word != "--csv"]
+    if "&&" in command:
+        assert run(*command[: command.index("&&")]).exit_code == 0
+        command = command[command.index("&&") + 2 :]
     if case not in SETTLED_BY:
         return command
     refused, (advice, option) = run(*command), SETTLED_BY[case]
@@ -63,3 +71,49 @@ def test_experience(case, tmp_path, monkeypatch):
     # Rates are given to eight places, so deaths from them are not quite whole.
     np.testing.assert_allclose(found[["deaths", "exposure"]], wanted[["deaths", "exposure"]], rtol=1e-6)
     assert ("60-65+" in run(*command).stdout) == expected["open"].any()
+
+
+@pytest.mark.parametrize(
+    ("case", "cause"),
+    [("silent_hmd_civilian_with_total", "civilian population"), ("silent_triangle_populations_summed", "Lexis")],
+)
+def test_the_wrong_exposure_is_refused(case, cause, tmp_path, monkeypatch):
+    refused = run(*typed(case, tmp_path, monkeypatch))
+    assert (refused.exit_code, cause in refused.stderr, "=sum" in refused.stderr) == (2, True, False)
+
+
+@pytest.mark.filterwarnings("ignore::mortlab.core.DataWarning")
+def test_triangles_deaths_go_with_another_files_exposure():
+    folder = CASES / "silent_triangle_populations_summed"
+    truth = pd.read_csv(folder / "expected.csv")
+    found = data.read(folder / "old.csv", truth[["year", "age", "exposure"]], columns="Triangle=sum")
+    assert found.to_dataframe(["year", "age"])[["deaths", "exposure"]].to_numpy().tolist() == (
+        truth[["deaths", "exposure"]].to_numpy().tolist()
+    )
+
+
+@pytest.mark.parametrize("rate", [lambda m: (1000 * m).round(1), lambda m: 1 - np.exp(-m)])
+def test_rates_that_agree_are_no_obstacle(rate):
+    truth = pd.read_csv(CASES / "silent_january_beside_rates" / "expected.csv")
+    table = truth.assign(Sterblichkeit=rate(truth["deaths"] / truth["exposure"]))
+    assert data.read(table.rename(columns={"exposure": "population"})).exposure.sum() == truth["exposure"].sum()
+
+
+def test_cells_that_no_cohort_has_reached_show_years_of_birth():
+    table = pd.read_csv(CASES / "silent_january_beside_rates" / "expected.csv")
+    table["deaths"] = table["deaths"].where(table["year"] + table["age"] <= 2098)
+    with pytest.raises(InputError, match="over 2098, so the figures are by year of birth"):
+        data.read(table)
+
+
+@pytest.mark.filterwarnings("ignore::mortlab.core.DataWarning")
+def test_a_stray_year_blocks_only_a_fit_that_spans_the_gap(tmp_path, monkeypatch):
+    assert run(*typed("stray_early_year", tmp_path, monkeypatch)).exit_code == 0
+    assert "1991-2010 missing" in run("check", "lives.csv").stderr
+    with pytest.warns(DataWarning, match="1991-2010 missing"):
+        whole = data.read("lives.csv")
+    with pytest.raises(InputError, match="gap in years: 1991-2010"):
+        leecarter.fit(whole)
+    without = data.read(pd.read_csv("lives.csv").query("year > 1990"))
+    fits = [leecarter.fit(cells).surface.log_mu for cells in (data.select(whole, years=(2011, None)), without)]
+    np.testing.assert_array_equal(*fits)

@@ -8,9 +8,10 @@ from openpyxl import Workbook
 
 from mortlab import data
 from mortlab.core.errors import InputError
-from mortlab.data.experience.counts import Asked, counts_in
+from mortlab.data.experience.counts import counts_in
 from mortlab.data.experience.discovery import find_tables
 from mortlab.data.reading.named_columns import NamedColumns
+from mortlab.data.reading.read_options import ReadOptions
 from support import shared
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -24,7 +25,7 @@ def found(name):
 
 
 def totals(name, population="England & Wales"):
-    return counts_in(found(name), Asked(population=population)).records.groupby(["sex", "year"])["value"].sum()
+    return counts_in(found(name), ReadOptions(population=population)).records.groupby(["sex", "year"])["value"].sum()
 
 
 def published(name, sheet, header):
@@ -64,7 +65,7 @@ def test_each_country_adds_up_to_its_total_row(country, table):
 
 
 def test_the_open_group_is_85_until_1970():
-    records = counts_in(found(SERIES), Asked(population="England & Wales")).records
+    records = counts_in(found(SERIES), ReadOptions(population="England & Wales")).records
     groups = records[records["age_mark"] == "+"].groupby("age")["year"]
     assert groups.agg(["min", "max"]).T.to_dict("list") == {85: [1961, 1970], 90: [1971, 2022]}
     assert not records["value"].isna().any()

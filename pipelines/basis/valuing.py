@@ -6,12 +6,12 @@ import pandas as pd
 import xarray as xr
 
 from ...core.datasets import noted, notes_of
+from ...core.datasets.notes import HELD_AFTER
 from ...core.fitting.forecast_error import ForecastError
 from ...core.parsing import parse_share
 from ...core.requests import given, rows_of
 from ...core.unused import mark_used, warn_unused
 from ...core.wording import Option
-from ...data.projections.last_year_held import HELD_AFTER
 from ...valuation.assumptions import Assumptions
 from ...valuation.pension_terms import PensionTerms
 from ...valuation.schemes import liabilities_on

@@ -8,7 +8,8 @@ from pathlib import Path
 import xarray as xr
 
 from ... import projector
-from ...core.datasets import LAST_YEAR, labels_of, name_of
+from ...core.datasets import name_of
+from ...core.datasets.projection import held_after
 from ...core.dates import parse_date
 from ...core.errors import InputError
 from ...core.many_fits import each_fit
@@ -17,7 +18,7 @@ from ...core.requests import but, given, rows_of
 from ...core.unused import shared_options, taking, warn_unused
 from ...core.wording import Option, name_of_option
 from ...data.experience.selection import pick_sex
-from ...data.projections.last_year_held import HELD_AFTER, held, held_on_request
+from ...data.projections.last_year_held import held, held_on_request
 from ...data.projections.redating import redated
 from .families import FAMILIES
 from .family import DataUse, Family, Inputs
@@ -171,11 +172,11 @@ def _of_sex(projection: xr.Dataset, sex: str | None) -> xr.Dataset:
 
 def _held(parts: list[xr.Dataset], on_request: bool) -> list[xr.Dataset]:
     """A last year that holds is written out to 2130, and a valuation carries it further."""
-    parts = [held(part) if HELD_AFTER in part.attrs else part for part in parts]
+    parts = [held(part) if held_after(part) else part for part in parts]
     if not on_request:
         return parts
     found = []
     for part in parts:
         with taking("hold_last_year"):
-            found.append(held_on_request(part, max(LAST_YEAR, labels_of(part, "year")[-1])))
+            found.append(held_on_request(part))
     return found

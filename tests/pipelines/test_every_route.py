@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import plain_valuer
 import pytest
 
-import plain_valuer
 from mortlab import data, pipelines
 from mortlab.core import InputError
 from mortlab.pipelines import Basis

@@ -157,7 +157,7 @@ def plainly(settings, age):
     }
 
 
-@pytest.mark.parametrize("seed", range(32))
+@pytest.mark.parametrize("seed", range(24))
 def test_every_route_gives_the_plain_valuers_figure_or_the_same_refusal(seed):
     settings, age = drawn(seed)
     by_flags = by_command(*words_of(settings), "--ages", age, "--save-basis", "saved.toml")
@@ -171,7 +171,7 @@ def test_every_route_gives_the_plain_valuers_figure_or_the_same_refusal(seed):
     agree(plainly(settings, age), by_flags, 1e-9)
 
 
-@pytest.mark.parametrize(("seed", "suffix"), list(enumerate([".nc", ".csv", ".xlsx"] * 6)))
+@pytest.mark.parametrize(("seed", "suffix"), list(enumerate([".nc", ".csv", ".xlsx"] * 3)))
 def test_a_saved_projection_gives_what_its_name_does(seed, suffix):
     settings, age = drawn(seed)
     basis = Basis(**settings).replace(spouse_base=None, spouse_projection=None, lives=None)

@@ -18,7 +18,8 @@ import pandas as pd
 from ...core import limits
 from ...core.errors import InputError, LimitError
 from .apostrophes import restored
-from .size import CHUNK, check_frame, check_text
+from .delimiters import delimiter_of
+from .size import check_frame, check_text
 from .xls_size import check_xls
 from .xlsx_size import check_zipped
 
@@ -31,9 +32,6 @@ _MARKS = (
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_LIKE_A_FIGURE = re.compile(
-    r"[-+]?\d([\d.,]|[ '\u2019\xa0\u202f]\d{3})*(?<![.,])([eE][-+]?\d+)? ?[-%+]?|\d+ ?[a-z ]+|\d+-\d+"
 )
 
 
@@ -179,7 +177,7 @@ def _text_sheet(text: str, file: str, checksum: str) -> Sheet:
     if stated := re.match(r'"?sep=(.)"?[^\S\n]*$', text, re.MULTILINE):
         delimiter, text = stated[1], text[stated.end() :]
     else:
-        delimiter = _delimiter(_some_lines(text))
+        delimiter = delimiter_of(text)
     # A figure takes two characters or more, with its delimiter.
     if len(text) > 2 * limits.GRID_CELLS:
         check_text(text, delimiter, file)
@@ -204,34 +202,6 @@ def _text_sheet(text: str, file: str, checksum: str) -> Sheet:
     if "'" in text and "format_version" in rows[0]:
         rows = [[restored(cell) for cell in row] for row in rows]
     return Sheet(file, rows, checksum, "", delimiter, numbers)
-
-
-def _some_lines(text: str) -> list[str]:
-    """Every line, or of a long text the openings of some that are spread evenly through it."""
-    if len(text) < 4 * CHUNK:
-        return text.split("\n")
-    starts = {text.rfind("\n", 0, at) + 1 for at in range(0, len(text), len(text) // 200)}
-    return [text[start : start + 2000].partition("\n")[0] for start in sorted(starts)]
-
-
-def _delimiter(lines: list[str]) -> str:
-    # Judge by lines that are mostly figures, so that titles and notes have no say.
-    sample = lines[:: max(1, len(lines) // 200)]
-    sample = [line[:2000] for line in sample if sum(map(str.isdigit, line[:2000])) > len(line[:2000].strip()) / 8]
-    sample = [re.sub(r'"[^"]*"', "0", line) for line in sample or lines[:200]]
-    sample = [line for line in sample if line.strip() != "0"]  # A note in quotation marks.
-
-    def cleanness(delimiter: str) -> float:
-        """The share of cells with digits that are whole figures, when split at this."""
-        rows = [line.split(delimiter.strip(" ") or None) for line in sample]
-        cells = [cell.strip() for row in rows for cell in row if re.search(r"\d", cell)]
-        if sum(len(row) > 1 for row in rows) <= len(rows) / 2:
-            return -1
-        return sum(bool(_LIKE_A_FIGURE.fullmatch(cell)) for cell in cells) / (len(cells) or 1)
-
-    # Commas and spaces also stand inside figures, so must do clearly better to win.
-    best = max(";\t|, ", key=lambda delimiter: cleanness(delimiter) - {",": 0.1, " ": 0.3}.get(delimiter, 0))
-    return best if cleanness(best) >= 0 else ","
 
 
 def _workbook(content: bytes, file: str, checksum: str) -> list[Sheet]:

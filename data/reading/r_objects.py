@@ -7,15 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from ...core import limits
-from ...core.errors import InputError, LimitError, MortlabError
+from ...core.errors import InputError, MortlabError
+from .r_size import check_r
 from .size import Tally
 
 # What save() writes, and what saveRDS() does: each in binary or in text, of format 2 or 3.
 _WORKSPACE = re.compile(rb"RD[XAB][23]\r?\n")
 _SINGLE = re.compile(rb"X\n\0\0\0[\2\3]|B\n[\2\3]\0\0\0|A\r?\n[23]\r?\n\d{6}\r?\n")
-# What opens each piece of plain text in a binary file.
-_TEXT_MARK = b"\0\4\0\t"
 _LATIN_1 = 4
 
 
@@ -50,9 +48,7 @@ def r_value(content: bytes, file: str) -> RValue:
     """The object of an .rds file, or a list of the objects of an .rda file."""
     from rdata.parser import DEFAULT_ALTREP_MAP, parse_data
 
-    # The parser makes an object of each piece of text, so they are counted first.
-    if content.count(_TEXT_MARK) > limits.GRID_CELLS:
-        raise LimitError(f"{file} holds more than the limit of {limits.GRID_CELLS:,} pieces of text.")
+    check_r(content, file)
     sequences = Tally(file)
 
     def counted(name: bytes) -> Any:
@@ -67,7 +63,7 @@ def r_value(content: bytes, file: str) -> RValue:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # It warns that it was not told the file's extension.
             parsed = parse_data(content, altrep_constructor_dict={name: counted(name) for name in DEFAULT_ALTREP_MAP})
-        return _value(parsed.object, Tally(file))
+        return _value(parsed.object)
     except MortlabError:
         raise
     except Exception as error:  # The parser fails on damage in many ways.
@@ -77,21 +73,18 @@ def r_value(content: bytes, file: str) -> RValue:
         ) from None
 
 
-def _value(node: Any, tally: Tally) -> RValue:
+def _value(node: Any) -> RValue:
     kind = node.info.type.name
     if kind == "LIST":
-        pairs = _pairs(node, tally)
+        pairs = _pairs(node)
         return RValue(list(pairs.values()), {"names": RValue(list(pairs))}, is_list=True)
     if kind not in ("VEC", "STR", "LGL", "INT", "REAL"):
         return RValue()  # NULL, a function, an environment or the like.
-    tally.add_cells(len(node.value))
-    attributes = _pairs(node.attributes, tally)
+    attributes = _pairs(node.attributes)
     if kind == "VEC":
-        return RValue([_value(item, tally) for item in node.value], attributes, is_list=True)
+        return RValue([_value(item) for item in node.value], attributes, is_list=True)
     if kind == "STR":
         return RValue([_text(item) for item in node.value], attributes)
-    if kind == "REAL":
-        tally.add_figures(len(node.value), rows=0)
     numbers = np.ma.filled(np.ma.asarray(node.value).astype(float), np.nan).tolist()
     return RValue(_as_printed(numbers, kind, RValue([], attributes)), attributes)
 
@@ -111,13 +104,13 @@ def _as_printed(numbers: list[float], kind: str, described: RValue) -> list[Any]
     return ["" if number != number else number for number in numbers]
 
 
-def _pairs(node: Any, tally: Tally) -> dict[str, RValue]:
+def _pairs(node: Any) -> dict[str, RValue]:
     """A chain of named values, as attributes and workspaces are stored."""
     pairs: dict[str, RValue] = {}
     while node is not None and node.info.type.name == "LIST":
         symbol = node.tag and (node.tag.referenced_object or node.tag)
         head, node = node.value
-        pairs[_text(symbol.value) if symbol else f"[[{len(pairs) + 1}]]"] = _value(head, tally)
+        pairs[_text(symbol.value) if symbol else f"[[{len(pairs) + 1}]]"] = _value(head)
     return pairs
 
 

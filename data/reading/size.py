@@ -23,6 +23,7 @@ class Tally:
     file: str
     figures: int = 0
     cells: int = 0
+    texts: int = 0
 
     def add_figures(self, entries: int, rows: int) -> None:
         """Count rows that hold this many entries between them, labels included."""
@@ -34,6 +35,13 @@ class Tally:
         self.cells += cells
         if self.cells > limits.FILE_CELLS:
             raise LimitError(f"{self.file} has more than the limit of {limits.FILE_CELLS:,} cells.")
+
+    def add_texts(self, texts: int) -> None:
+        """Count cells of text that are each loaded as an object."""
+        self.texts += texts
+        if self.texts > limits.GRID_CELLS:
+            raise LimitError(f"{self.file} holds more than the limit of {limits.GRID_CELLS:,} pieces of text.")
+        self.add_cells(texts)
 
     def add_sheet(self, filled: Iterable[tuple[int, int, int]]) -> None:
         """Count a worksheet from its runs of filled cells: row and last column, both from 0, and length."""

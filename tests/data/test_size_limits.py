@@ -1,5 +1,6 @@
 """A file past the limits is refused before it is split into cells, in every format and spelling."""
 
+import gzip
 import io
 import re
 import struct
@@ -135,3 +136,32 @@ def test_formatting_alone_takes_no_room():
 def test_an_xls_file_cut_short(length):
     with pytest.raises(InputError, match="cannot be opened as a workbook"):
         sheets_of(FILES["xls"]()[:length], "file")
+
+
+def r_data(form, *wholes, values=b""):
+    """An .rds file of format 2 that opens with these whole numbers, in R's binary form or its text."""
+    wholes = (2, 0x040300, 0x020300, *wholes)
+    if form == "A":
+        return gzip.compress(b"A\n" + b"".join(b"%d\n" % whole for whole in wholes) + values)
+    return gzip.compress(
+        f"{form}\n".encode() + struct.pack(f"{'>' if form == 'X' else '<'}{len(wholes)}i", *wholes) + values
+    )
+
+
+@pytest.mark.parametrize("form", ["X", "B", "A"])
+@pytest.mark.parametrize(
+    ("kind", "length", "what"),
+    [(13, 16_000_000, "figures"), (10, 6_000_000, "figures"), (19, 2_000_000, "R objects"), (16, 6_000_000, "of text")],
+)
+def test_r_data_is_refused_by_its_lengths_before_it_is_loaded(form, kind, length, what, tmp_path, monkeypatch):
+    monkeypatch.setattr("rdata.parser.parse_data", lambda *_, **__: pytest.fail("It was loaded."))
+    # The large vector follows a small one, in a list.
+    (tmp_path / "big.rds").write_bytes(r_data(form, 19, 2, 13, 2, 60, 61, kind, length))
+    with pytest.raises(LimitError, match=what):
+        data.read(tmp_path / "big.rds")
+
+
+def test_a_chain_of_r_objects_that_states_no_length_is_counted_too(tmp_path):
+    (tmp_path / "chain.rds").write_bytes(r_data("X", *[2, 254] * limits.R_OBJECTS, 254))
+    with pytest.raises(LimitError, match="R objects"):
+        data.read(tmp_path / "chain.rds")

@@ -168,7 +168,8 @@ class ProjectedRates:
     def ages(self, ages: int | Sequence[int] | Ints, what: str = "An age") -> Ints:
         """Ages that can be valued."""
         chosen = whole_numbers(what, ages, *limits.AGES)
-        for name, first in ((f"Base table {self.base_name}", self._base_ages[0]), (self.name, self._ages[0])):
+        projected_from = 0 if chosen.min() < self._ages[0] and self._is_flat() else self._ages[0]
+        for name, first in ((f"Base table {self.base_name}", self._base_ages[0]), (self.name, projected_from)):
             if (chosen < first).any():
                 raise InputError(f"{name} starts at age {first}, so cannot value age {spans(chosen[chosen < first])}.")
         last = min(self.limiting_age, self._base_ages[-1])
@@ -182,6 +183,11 @@ class ProjectedRates:
                 "which is close to the CMI's extension from 45 and far too heavy at young ages."
             )
         return chosen
+
+    def _is_flat(self) -> bool:
+        """Whether the improvements are the same at every age, and so hold at younger ages too."""
+        factors = self._factors[..., self._ages < LIBRARY_OLDEST, :]
+        return factors.shape[-2] > 1 and np.allclose(factors, factors[..., :1, :], rtol=1e-9, atol=0)
 
     def ages_after(self, earlier: "ProjectedRates", ages: Any, wait: Callable[[Ints], Ints]) -> Ints:
         """Ages that can be valued on an `earlier` table for their `wait`, and then on this one."""
@@ -211,7 +217,7 @@ class ProjectedRates:
         top = LIBRARY_OLDEST - 1 if self.limiting_age == LIBRARY_OLDEST or self.scenario else self._ages[-1]
         if self.scenario == 3:
             top = self._top_fitted
-        rows = np.minimum(ages, min(top, self._ages[-1])) - self._ages[0]
+        rows = np.maximum(np.minimum(ages, min(top, self._ages[-1])) - self._ages[0], 0)
         factor = self._interpolated(rows, years + self._lag, self._part) / self._at_base[..., rows]
         if self.scenario == 3:
             factor = 1 - (1 - factor) * np.interp(ages, [top, LIBRARY_OLDEST - 1], [1, 0])

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
@@ -155,3 +156,11 @@ def test_bad_requests_are_refused(core, s1pma, options, message):
 def test_a_base_table_from_before_the_projection_is_refused(s1pma):
     with pytest.raises(InputError, match="dated 2002-09-01.*date="):
         valuation.annuity(projector.ons_projection(2006, "Male_S"), s1pma, ages=65, date="2009-07-01")
+
+
+def test_a_flat_rate_applies_at_any_age_and_no_other_projection_does():
+    base = data.base_table(pd.Series([0.01] * 100 + [1.0]), date="2010-01-01")
+    q = valuation.mortality(projector.flat("2%"), base, ages=[0, 10, 50], date="2020-01-01")
+    np.testing.assert_allclose(q, round(0.01 * 0.98**10, 6))
+    with pytest.raises(InputError, match="starts at age 20"):
+        valuation.annuity(projector.series_92(), base, ages=10, date="2020-01-01")

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from itertools import groupby
+from itertools import pairwise
 
 from .size import CHUNK
 
@@ -21,25 +21,25 @@ def delimiter_of(text: str) -> str:
     that settles nothing, as with no header, it is the one that leaves the most whole figures.
     """
     opening = [line for line in _QUOTED.sub("0", text[:CHUNK]).split("\n")[:_OPENING_LINES] if line.strip()]
-    agreeing = {delimiter: _agreeing_lines(opening, delimiter) for delimiter in _DELIMITERS}
-    most = max(agreeing.values())
-    rivals = [delimiter for delimiter in _DELIMITERS if agreeing[delimiter] == most]
-    return (
-        rivals[0] if len(rivals) == 1 else _by_figures(_some_lines(text), rivals, "," if "," in rivals else rivals[0])
-    )
+    starts = {delimiter: _start_of_table(opening, delimiter) for delimiter in _DELIMITERS}
+    rivals = [delimiter for delimiter in _DELIMITERS if starts[delimiter] == min(starts.values())]
+    if len(rivals) == 1:
+        return rivals[0]
+    return _by_figures(_some_lines(text), rivals, "," if "," in rivals else rivals[0])
 
 
 def _fields(line: str, delimiter: str) -> list[str]:
     return line.split(delimiter.strip(" ") or None)
 
 
-def _agreeing_lines(lines: list[str], delimiter: str) -> int:
-    """The longest run of lines that have as many fields as most rows do; 0 unless it takes in most of the rows."""
+def _start_of_table(lines: list[str], delimiter: str) -> int:
+    """The first of two lines together that have as many fields as most rows do; past the end if there are none."""
     counts = [len(_fields(line, delimiter)) for line in lines]
     of_rows = [count for count, line in zip(counts, lines, strict=True) if re.search(r"\d", line)]
-    usual = Counter(of_rows).most_common(1)[0][0] if of_rows else 1
-    longest = max((len(list(run)) for count, run in groupby(counts) if count == usual), default=0)
-    return longest if usual > 1 and longest > max(len(of_rows) / 2, 1) else 0
+    usual, times = Counter(reversed(of_rows)).most_common(1)[0] if of_rows else (1, 0)
+    if usual == 1 or times < len(of_rows) / 2:
+        return len(lines)
+    return next((k for k, pair in enumerate(pairwise(counts)) if pair == (usual, usual)), len(lines))
 
 
 def _some_lines(text: str) -> list[str]:

@@ -1,4 +1,4 @@
-"""Counting what an R data file holds from its lengths alone, so that one past the limits is refused before it is loaded.
+"""Counting what an R data file holds from its lengths, so that one past the limits is refused before it is loaded.
 
 R writes each object as its flags, then any values of its own, and then the objects within it. So one pass, which skips
 the values and need not know what is within what, meets every length.

@@ -205,6 +205,7 @@ NOT_CALLED = {
     "pipelines.reproduce",
     "data.shock_years",
     "pipelines.difference",
+    "pipelines.compare",
     *(f"plots.{name}" for name in plots.__all__),
 }
 

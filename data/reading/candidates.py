@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import pandas as pd
@@ -149,7 +149,9 @@ def _undecided(rivals: Sequence[Candidate], role: str, option: Option | None) ->
 
 
 def _advice(option: Option | None, example: str) -> str:
-    return f'Choose one, as with {option} "{example}".' if option else "Keep one, or give each a sheet of its own."
+    if option is None:
+        return "Keep one, or give each a sheet of its own."
+    return f"Choose one, as with {replace(option, value=example, quoted=True)}."
 
 
 def _label(candidate: Candidate, rivals: Sequence[Candidate]) -> str:

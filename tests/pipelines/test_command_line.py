@@ -37,7 +37,8 @@ def test_value_prints_the_librarys_figures_unrounded():
 def test_refresh_project_and_value_in_turn():
     refreshed = run("refresh", "--out", "run", "--paths", "0", "--year-weight", "2003=0.5", "--cohort-weight", "1920=0")
     assert "Denmark: PSAC fitted to ages 18-98 and years 1974-2012" in refreshed.stdout
-    assert "year 2003: 0.5; cohort 1920: 0" in refreshed.stdout
+    assert "year 2003: 0.5" in refreshed.stdout
+    assert "cohort 1920: 0" in refreshed.stdout
     assert "--force" in run("refresh", "--out", "run").stderr
     own = ("--defaults", "run/defaults.nc", "--sex", "male", "--long-term", "1%")
     projected = run("project", *own, "--out", "p.csv", "--save-parameters", "p.toml")

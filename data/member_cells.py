@@ -5,19 +5,15 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ..core.arrays import Bools
 from ..core.errors import InputError
-from ..core.unused import warn_unused
 from ..core.wording import Option
 from .reading import figures
 from .reading.layouts import cell_at, text_of
 from .reading.sheets import Sheet
 
 MOST_NAMED = 5
-_ISO, _SLASHED = r"(\d{4})[-/](\d\d?)[-/](\d\d?)", r"(\d\d?)[-/.](\d\d?)[-/.](\d{4})"
-_MIDNIGHT = r"(?:[ T]0?0:00(?::00)?)?"
 _CUT_IN_TWO = re.compile(r"\D?[1-9]\d{0,2},\d{3}(\.\d\d?)?")
 _CURRENCY = re.compile(r"[\xa3$\u20ac]")
 
@@ -99,32 +95,3 @@ def _plain_numbers(cells: list[Any]) -> np.ndarray | None:
         return None if any("_" in cell for cell in cells if type(cell) is str) else np.array(cells, dtype=float)
     except ValueError:
         return None
-
-
-def dates_in(table: MemberCells, roles: Sequence[str], order: str | None) -> dict[str, np.ndarray]:
-    """These columns of dates, which share one order of day and month. Only a date of death may be blank."""
-    codes, distinct = pd.factorize(np.array([text for role in roles for text in table.texts(role)], dtype=object))
-    codes_of = dict(zip(roles, codes.reshape(len(roles), -1), strict=True))
-    texts = pd.Series(distinct, dtype=object)
-    iso, slashed = (texts.str.extract(f"^{pattern}{_MIDNIGHT}$").astype(float) for pattern in (_ISO, _SLASHED))
-    if slashed[0].isna().all():
-        warn_unused("every date shows its own order", date_order=order)
-    elif order is None:
-        could_lead = [name for name, month in (("day", slashed[1]), ("month", slashed[0])) if not (month > 12).any()]
-        if len(could_lead) != 1:
-            cause = (
-                f"could have the day or the month first. Say which with {Option('date_order', 'day')} or "
-                f"{Option('date_order', 'month')}"
-            )
-            for role in roles:
-                table.refuse(role, (slashed[0].notna() & (slashed[0] != slashed[1])).to_numpy()[codes_of[role]], cause)
-        order = could_lead[0] if could_lead else "day"
-    day, month = (slashed[1], slashed[0]) if order == "month" else (slashed[0], slashed[1])
-    parts = {"year": iso[0].fillna(slashed[2]), "month": iso[1].fillna(month), "day": iso[2].fillna(day)}
-    dates = pd.to_datetime(pd.DataFrame(parts), errors="coerce")
-    for form in ("%d %B %Y", "%d %b %Y", "%d-%b-%Y"):
-        dates = dates.fillna(pd.to_datetime(texts[dates.isna()], format=form, errors="coerce"))
-    for role in roles:
-        is_bad = dates.isna() & ((texts != "") | (role != "died"))
-        table.refuse(role, is_bad.to_numpy()[codes_of[role]], "is not a date with its year in full, such as 1950-04-03")
-    return {role: np.asarray(dates.to_numpy()[codes_of[role]]) for role in roles}

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any, NoReturn
 
 import numpy as np
@@ -11,11 +12,13 @@ from ..core.datasets import SEXES, noted, notes_of
 from ..core.errors import InputError, did_you_mean, one_of, warn
 from ..core.unused import warn_unused
 from ..core.wording import Option
-from .member_cells import MOST_NAMED, MemberCells, dates_in, without_currency
+from .member_cells import MOST_NAMED, MemberCells, without_currency
+from .member_dates import dates_in
 from .member_terms import MEMBER_TERMS, term_in
-from .reading import figures, units, vocabulary
+from .member_units import pension_unit
+from .reading import figures, vocabulary
 from .reading.candidates import listed
-from .reading.layouts import text_of
+from .reading.layouts import cell_at, text_of
 from .reading.named_columns import entries_in, position_of
 from .reading.sheets import Sheet, Source
 from .reading.tables import sheets_called
@@ -27,7 +30,7 @@ _HEADERS = {
     "age": r"(exact |current )?age( exact| years)?",
     "born": r"date of birth|birth ?date|d ?o ?b|born",
     "pension": r"(annual |yearly )?(pension|annuity|benefit|amount)( amount)?"
-    r"( p ?a| (per|a) (annum|year))?( gbp| usd| eur)?",
+    r"( p ?a| (per|a) (annum|year)| in| gbp| usd| eur| ?000 ?s?| ?k| m| thousands?| millions?)*",
 }
 # Columns that change a member's value, if the table has them.
 _OPTIONAL = {
@@ -44,6 +47,7 @@ def read_members(
     columns: Mapping[str, str | int] | str | None = None,
     date_order: str | None = None,
     decimal: str | None = None,
+    dash: str | None = None,
 ) -> pd.DataFrame:
     """Read a table of a scheme's members. Every row is read, or the file is refused.
 
@@ -53,13 +57,16 @@ def read_members(
         A table with a header, and columns of sex, of exact age or date of birth, and of pension a year.
     columns : dict or str, optional
         Which column fills a role, by its header or number, as "pension=Amount,born=3". The roles are `member` (an
-        identifier), `sex`, `age`, `born` and `pension`; `sheet` chooses a sheet. Optional roles give a member's own
+        identifier), `sex`, `age`, `born` and `pension`; `sheet` chooses a sheet, and "unit=1000" says that pensions are
+        in thousands. A table with no header needs numbers for its columns. Optional roles give a member's own
         `vesting_age`, `escalation`, `guarantee`, `spouse_share` and `percentage` of the table, and the date on which
         they `died`. A plain header such as NPA is taken with a warning, unless its role is given as "none".
     date_order : {"day", "month"}, optional
         What comes first in dates such as 03/04/1950. Needed only when no date in the column tells.
     decimal : {"point", "comma"}, optional
         What marks decimals. Needed only when an error asks.
+    dash : {"zero", "missing"}, optional
+        What a dash in place of a figure means. Needed only when an error asks.
 
     Returns
     -------
@@ -82,7 +89,8 @@ def read_members(
     """
     named = {role.lower(): name for role, name in entries_in(columns)}
     for role in named:
-        one_of("A role in columns", role, (*_HEADERS, *_OPTIONAL, "sheet"))
+        one_of("A role in columns", role, (*_HEADERS, *_OPTIONAL, "sheet", "unit"))
+    given_unit = named.pop("unit", None)
     sheet, header, places = _table(open_source(source), named)
     rows = [row for row in range(header + 1, len(sheet.rows)) if any(sheet.rows[row]) or 0.0 in sheet.rows[row]]
     if not rows:
@@ -99,7 +107,7 @@ def read_members(
     members = pd.DataFrame({"member": table.texts("member") if "member" in places else np.arange(1, len(rows) + 1)})
     members["sex"] = table.mapped("sex", vocabulary.sex_label)
     table.refuse("sex", ~members["sex"].isin(SEXES).to_numpy(), "is not a sex, such as M or F")
-    notation = figures.Notation(decimal)
+    notation = figures.Notation(decimal, dash)
     dates = {}
     if dated := [role for role in ("born", "died") if role in places]:
         dates = dates_in(table, dated, date_order and one_of("date_order", date_order, ("day", "month")))
@@ -109,10 +117,12 @@ def read_members(
         members["age"] = table.amounts("age", notation, "an age")
     else:
         members["born"] = dates["born"]
-    members["pension"] = table.amounts("pension", notation, "a pension")
+    above = [" ".join(map(text_of, cells)).strip() for cells in sheet.rows[:header]]
+    unit, of_unit = pension_unit(sheet, titles[places["pension"]], above, given_unit)
+    members["pension"] = table.amounts("pension", notation, "a pension") * unit
     for role in (role for role in _OPTIONAL if role in places):
         members[role] = dates[role] if role in dates else term_in(table, role, titles[places[role]], notation)
-    notes += [*_columns_used(table, titles, named), *map(warn, _doubts(sheet, header, places, members))]
+    notes += [*of_unit, *_columns_used(table, titles, named), *map(warn, _doubts(table, titles, above, members))]
     members.attrs = noted({"source": str(sheet)}, notes)
     return members
 
@@ -152,10 +162,14 @@ def _table(sheets: list[Sheet], named: dict[str, str]) -> tuple[Sheet, int, dict
     file, wanted = sheets[0].file if sheets else "The workbook", named.pop("sheet", None)
     hidden = [sheet for sheet in sheets if sheet.hidden]
     sheets = [sheet for sheet in sheets if not sheet.hidden] if wanted is None else sheets_called(sheets, wanted, file)
+    sheets = [_headed(sheet, named) for sheet in sheets]
     headers = {sheet: _header(sheet, named) for sheet in sheets}
     found = {sheet: header for sheet, header in headers.items() if header is not None}
     if not found:
-        raise InputError(f"{file}: no header names the members' sex, their age or date of birth, and their pension.")
+        raise InputError(
+            f"{file}: no header names the members' sex, their age or date of birth, and their pension. Give their "
+            f"headers or numbers, as with {Option('member_columns', 'sex=NAME,born=NAME,pension=NAME')}."
+        )
     if len(found) > 1:
         names = listed(sheet.name for sheet in found)
         raise InputError(
@@ -173,6 +187,20 @@ def _table(sheets: list[Sheet], named: dict[str, str]) -> tuple[Sheet, int, dict
     if wanted is None and unseen:
         warn(f"{file}: {unseen} is hidden, and its members are not valued.")
     return sheet, header, _roles(sheet, header, named)
+
+
+def _headed(sheet: Sheet, named: Mapping[str, str]) -> Sheet:
+    """The sheet, with a header put above its first member if it has none and the columns are given by number."""
+    first = next((cells for cells in sheet.rows[:_LOOK_AHEAD] if len(list(filter(None, cells))) > 1), [])
+    numbered = [cell_at(first, int(name) - 1) for name in named.values() if name.isdecimal() and int(name)]
+    # Whatever else is wrong with it, a row with a figure or a sex in those columns is no header.
+    if len(numbered) < 3 or not any(
+        figures.is_figure(without_currency(cell)) or vocabulary.sex_label(cell) in SEXES for cell in numbered
+    ):
+        return sheet
+    header: list[Any] = [f"column {k + 1}" for k in range(max(map(len, sheet.rows[:_LOOK_AHEAD])))]
+    headed = sheet.rewritten([header, *sheet.rows], [0, *range(len(sheet.rows))])
+    return replace(headed, delimiter=sheet.delimiter)
 
 
 def _first_member(sheet: Sheet, end: int) -> int | None:
@@ -258,11 +286,10 @@ def _columns_used(table: MemberCells, titles: list[str], named: Mapping[str, str
     return notes
 
 
-def _doubts(sheet: Sheet, header: int, places: Mapping[str, int], members: pd.DataFrame) -> Iterator[str]:
-    titles = [text_of(cell) for cell in sheet.rows[header]]
-    above = [" ".join(map(text_of, cells)).strip() for cells in sheet.rows[:header]]
+def _doubts(table: MemberCells, titles: list[str], above: list[str], members: pd.DataFrame) -> Iterator[str]:
+    sheet, places = table.sheet, table.places
     for text in [titles[places["pension"]], *above]:
-        if units.multiple(text) or re.search(r"month|week|quarter|\bp ?m\b", vocabulary.words(text)):
+        if re.search(r"month|week|quarter|\bp ?m\b", vocabulary.words(text)):
             yield f"{sheet} says {text[:80]!r}, but each pension is taken as it stands, as the amount a year."
     if "age" in places and re.search(r"birthday|last|next|nearest", titles[places["age"]], re.IGNORECASE):
         yield f"{sheet}: the ages under {titles[places['age']]!r} are taken as exact. Dates of birth are better."

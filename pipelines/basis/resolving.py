@@ -63,8 +63,8 @@ def projection_of(basis: BasisRequest, inputs: Inputs) -> xr.Dataset:
 def members_of(basis: BasisRequest, source: Source, columns: Any, date_order: str | None) -> pd.DataFrame:
     from ...data.membership import members_in
 
-    with basis.reading.of([source], ["decimal"]) as reading, taking(columns="member_columns"):
-        return members_in(source, columns=columns, date_order=date_order, decimal=reading.decimal)
+    with basis.reading.of([source], ["decimal", "dash"]) as reading, taking(columns="member_columns"):
+        return members_in(source, columns=columns, date_order=date_order, decimal=reading.decimal, dash=reading.dash)
 
 
 def assumptions_of(

@@ -19,7 +19,13 @@ if TYPE_CHECKING:
     import xarray as xr
 
 MOST_SHOWN = 40
-MEMBER_FORMATS = {"age": ".2f", "annuity": ".3f", "*": ",.2f"}
+MEMBER_FORMATS = {
+    "age": ".2f",
+    "annuity": ".3f",
+    **dict.fromkeys(("vesting_age", "guarantee"), "g"),
+    **dict.fromkeys(("escalation", "spouse_share", "percentage"), ".2%"),
+    "*": ",.2f",
+}
 
 
 def value(

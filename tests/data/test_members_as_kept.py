@@ -1,0 +1,101 @@
+"""Members files as people keep them: addresses, dates in words, slips, dashes and thousands."""
+
+import shlex
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from mortlab import data
+from mortlab.core import InputError, MortlabWarning
+from support import ROOT, csv_of
+
+CASES = ROOT / "tests" / "fixtures" / "cases"
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read_lines(*lines, **options):
+        (tmp_path / "members.csv").write_text("\n".join(lines), encoding="utf-8")
+        return data.read_members(tmp_path / "members.csv", **options)
+
+    return read_lines
+
+
+def born(*dates):
+    return ["Sex;Born;Pension", *(f"M;{date};1000" for date in dates)]
+
+
+@pytest.mark.parametrize("case", sorted(path.name for path in CASES.glob("*members_*")))
+def test_a_case_is_valued_as_its_plain_copy_is(case, monkeypatch):
+    monkeypatch.chdir(CASES / case)
+    command = shlex.split((CASES / case / "command.txt").read_text())[1:]
+    valued = csv_of(*command)
+    plain = csv_of(*command[: command.index("--members")], "--members", "expected.csv")
+    np.testing.assert_allclose(valued["pension"], pd.read_csv("expected.csv")["pension"], rtol=1e-14)
+    np.testing.assert_allclose(valued["liability"], plain["liability"], rtol=1e-14)
+
+
+@pytest.mark.filterwarnings("ignore:.*not used")
+@pytest.mark.parametrize(
+    "lines",
+    [
+        ["Sex,Age,Address,Pension", "M,65,12 High St Flat 3 4 5,12000.5", "F,70,1 2 3 Low Road 9,800"],
+        ["Sex;Age;Address;Pension", "M;65;12, High St;12000,5", "F;70;3, Low Road;800,0"],
+        ["Sex\tAge\tPension", "M\t65\t£12,000.50", "F\t70\t£800.00"],
+    ],
+)
+def test_the_header_settles_the_delimiter(read, lines):
+    assert list(read(*lines)["pension"]) == [12000.5, 800]
+
+
+@pytest.mark.parametrize("text", ["25th September 1950", "September 25, 1950", "25-Sept-1950", "25SEP1950"])
+def test_dates_in_words(read, text):
+    assert read(*born(text))["born"][0] == pd.Timestamp(1950, 9, 25)
+
+
+@pytest.mark.parametrize("text", ["13/13/1950", "31st February 1950", "25 Smarch 1950", "25-Sep-50", "1 May 0000"])
+def test_what_is_no_date_is_named(read, text):
+    with pytest.raises(InputError, match=rf"line 3.*{text}.* is not a date"):
+        read(*born("25/03/1950", text))
+
+
+@pytest.mark.parametrize("others", [["25/03/1950", "14/02/1951", "01/02/1952"], ["01/02/1952", "03/04/1953"]])
+def test_one_date_in_the_other_order_is_the_one_named(read, others):
+    with pytest.raises(InputError, match=r"line 2[^/]*'12/21/1950' has the month first") as refusal:
+        read(*born("12/21/1950", *others))
+    assert not any(date in str(refusal.value) for date in others)
+
+
+def test_a_column_that_is_plainly_month_first_is_read(read):
+    assert read(*born("12/21/1950", "03/25/1951", "01/02/1952"))["born"][2] == pd.Timestamp(1952, 1, 2)
+
+
+@pytest.mark.parametrize(
+    ("lines", "unit"),
+    [
+        *(([f"Sex,Age,Pension {unit}"], 1e3) for unit in ("£000", "(£k)", "£'000s", "(GBP 000)", "in thousands")),
+        (["Sex,Age,Annual pension £m"], 1e6),
+        *(([title, "Sex,Age,Pension"], 1e3) for title in ("All amounts in £000", "£k", "Pensions (£000)")),
+    ],
+)
+def test_pensions_in_thousands_are_multiplied_up(read, lines, unit):
+    with pytest.warns(MortlabWarning, match="multiplied by"):
+        assert read(*lines, "M,65,12.5")["pension"][0] == 12.5 * unit
+    assert read(*lines, "M,65,12.5", columns="unit=1")["pension"][0] == 12.5
+
+
+def test_a_unit_that_may_be_of_something_else_is_asked_about(read):
+    lines = ["Pension scheme with assets of 120 (£m)", "Sex,Age,Pension", "M,65,12"]
+    with pytest.raises(InputError, match="unit=1000000"):
+        read(*lines)
+    assert read(*lines, columns="unit=1000")["pension"][0] == 12000
+
+
+def test_with_no_header_the_first_member_counts(read):
+    lines = ["M,65,1200", "F,70,800"]
+    with pytest.raises(InputError, match="headers or numbers"):
+        read(*lines)
+    assert list(read(*lines, columns="sex=1,age=2,pension=3")["pension"]) == [1200, 800]
+    with pytest.raises(InputError, match=r"line 1\b"):
+        read("X,65,1200", *lines, columns="sex=1,age=2,pension=3")

@@ -1,30 +1,41 @@
 """A base table from a user's file: one column for each sex, of one sheet, period and group of rows."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
 from ...core.datasets import SEXES, PooledYears, noted
 from ...core.errors import InputError, spans, warn
-from ...core.wording import Option
+from ...core.wording import Option, columns_option
+from ..experience.selection import MissingSex
 from ..reading import vocabulary
+from ..reading.birth_years import YEARS, is_by_birth, with_cohorts_as_births, years_in
 from ..reading.candidates import Candidate, listed, names_in, one_group, require_no_overlap, require_one_a_sex
 from ..reading.figures import Notation
 from ..reading.layouts import Layout, cell_at, text_of
+from ..reading.named_columns import NamedColumns
+from ..reading.read_options import UnfitColumns
 from ..reading.records import read_records
 from ..reading.sheets import Sheet, Source
 from ..reading.tables import by_sex, figure_columns, has_figures, layouts_in, require_one_sheet, unheaded_columns
 from ..sources.publishers import open_source
 from . import rate_columns
 from .base_table_ages import at_attained_ages, at_exact_ages, rates_of
+from .calendar_years import in_calendar_years, rates_by_year
+from .corroboration import disagreements, doubts_of_sex, weight_of
 from .life_tables import closed
 
 _ROLE, _COLUMN, _SHEET = "the base table", Option("base_column"), Option("base_sheet")
+_TURNED = "the table is by year of birth. The rate at age x of those born in year b is taken as that of year b + x."
+_SHOWN_AGE = 65
+_ONE_GENERATION = r"\b(cohort|generational) ((life )?tables?|q ?x?)\b|\b(year of birth|birth year|born in)\b"
 _RECORDED = ("name", "date", "extended_below", "pooled_years", "notes")
 
 
@@ -37,29 +48,108 @@ class Choice:
     period: str | None = None
     sex: str | None = None
     decimal: str | None = None
+    dash: str | None = None
+    columns: str | Mapping[str, str | int] | None = None
 
 
-def table_in_file(source: Source, choice: Choice) -> xr.Dataset:
-    """`q` by age, and by sex if the file has both and neither is chosen. A life table is dated and closed."""
-    sheets = open_source(source)
-    layouts, recorded = layouts_in(sheets, choice.sheet, _SHEET)
-    everything = [one for layout in layouts for one in rate_columns.candidates_in(layout, choice.column is not None)]
+@dataclass(frozen=True)
+class _Found:
+    """A file's tables, its columns of rates, and those that are `wanted` by the user's names and sex."""
+
+    layouts: list[Layout]
+    recorded: dict[str, Any]
+    everything: list[Candidate]
+    wanted: list[Candidate]
+    names: list[str]
+    sex: str | None
+    notation: Notation
+    generation: int | None
+
+
+def _found(sheets: list[Sheet], choice: Choice) -> _Found:
+    named = NamedColumns.parse(choice.columns)
+    # A year in the place of a column's name picks that generation.
+    born = vocabulary.year_label(named.roles.get("birth_year", ""))
+    if born:
+        roles = {role: name for role, name in named.roles.items() if role != "birth_year"}
+        named = replace(named, roles=roles, kept={**named.kept, YEARS: "birth"})
+    layouts, recorded = layouts_in(sheets, choice.sheet, _SHEET, named)
+    layouts = [rate_columns.with_sexes(with_cohorts_as_births(layout)) for layout in layouts]
+    usual = [one for layout in layouts for one in rate_columns.candidates_in(layout, choice.column is not None)]
+    by_role = [one for layout in layouts for one in rate_columns.named_by_role(layout, named.roles)]
+    taken = {(one.layout, one.column.index) for one in by_role}
+    everything = [*by_role, *(one for one in usual if (one.layout, one.column.index) not in taken)]
     everything = everything or [one for layout in layouts for one in rate_columns.only_figures(layout)]
     if not everything:
         raise rate_columns.no_rates_error(layouts[0])
     names = [] if choice.column is None else _names(choice.column, everything, layouts)
     sex = choice.sex and vocabulary.parse_sex(choice.sex)
-    chosen, period = _of_period(_of_sex(_named(everything, names), sex), choice.period)
-    if not names:
+    wanted = _of_sex(_named(everything, names) if names else by_role or everything, sex)
+    # Publishers put a dash at the ages that a column does not cover. Among its ages, a missing figure is refused.
+    notation = Notation(choice.decimal, choice.dash or "missing")
+    return _Found(layouts, recorded, everything, wanted, names, sex, notation, born and born.value)
+
+
+def _require_one_table(chosen: list[Candidate], found: _Found) -> None:
+    if not found.names:
         require_one_sheet([one.layout for one in chosen], _SHEET)
+    is_pair = len(chosen) == 2 and chosen[0].layout is chosen[1].layout and not chosen[0].layout.across
+    if is_pair and found.sex in SEXES and "age" in chosen[0].layout.keys:
+        # Two columns may be the two sexes, and the refusal must not offer the other's.
+        chosen = sorted(chosen, key=lambda one: weight_of(one, found.notation), reverse=found.sex == "male")
     require_one_a_sex(chosen, _ROLE, _COLUMN)
 
-    # Publishers put a dash at the ages that a column does not cover. Among its ages, a missing figure is refused.
-    notation = Notation(choice.decimal, dash="missing")
-    parts = [(one, _records(one, notation, period, sex, names)) for one in chosen]
+
+def rates_in_every_year(sheets: list[Sheet], choice: Choice) -> tuple[pd.DataFrame, list[str]]:
+    """The records of q by sex, age and calendar year, and notes."""
+    found = _found(sheets, choice)
+    if found.generation:
+        raise UnfitColumns(f"columns: birth_year={found.generation} picks one generation, and a projection needs all.")
+    chosen, by_birth = _by_calendar_if_any(found.wanted, projected=True)
+    chosen = _one_a_run(chosen)
+    # Where each year has a column or a sheet of its own, they are rivals only within a year.
+    apart = {one: "" if years_in(one.layout) else "".join(_periods(one, asked=True)) for one in chosen}
+    if not any(apart.values()) and not any(years_in(one.layout) for one in chosen):
+        raise InputError(f"{chosen[0].layout.sheet}: a projection needs q by age and year, but there is no year.")
+    chosen = [one for one in chosen if apart[one] or years_in(one.layout)]
+    for year in dict.fromkeys(apart.values()):
+        _require_one_table([one for one in chosen if apart[one] == year], found)
+    parts = [(one, _yearly_records(one, found, apart[one])) for one in chosen]
+    require_no_overlap(parts, "the projection", _COLUMN)
+    records, notes = _at_exact_ages(parts)
+    rates = rates_by_year(records)
+    notes += _doubts(parts, found.sex, is_projected=True)
+    if by_birth:
+        last_born, rates = rates["year"].max(), in_calendar_years(rates)
+        notes.append(f"{chosen[0].layout.sheet}: {_TURNED}")
+        if rates["is_later"].any():
+            notes.append(f"{chosen[0].layout.sheet}: lives born after {last_born} have no further improvement.")
+    first, last = rates["year"].min(), rates["year"].max()
+    opening = by_sex(rates[rates["year"] == first], "age")
+    return rates, [*notes, _as_read(chosen, opening, f"{first} to {last}", f" in {first}")]
+
+
+def table_in_file(source: Source, choice: Choice) -> xr.Dataset:
+    """`q` by age, and by sex if the file has both and neither is chosen. A life table is dated and closed."""
+    sheets = open_source(source)
+    found = _found(sheets, choice)
+    layouts, recorded, names, sex = found.layouts, found.recorded, found.names, found.sex
+    chosen, by_birth = _by_calendar_if_any(found.wanted)
+    if by_birth:
+        chosen = _one_a_run(chosen)
+        _require_one_table(chosen, found)
+        parts, period, notes = _by_birth(chosen, found, choice.period)
+    else:
+        chosen, period = _of_period(chosen, choice.period)
+        _require_one_table(chosen, found)
+        parts, notes = [(one, _records(one, found.notation, period, sex, names)) for one in chosen], []
     require_no_overlap(parts, _ROLE, _COLUMN)
-    q, notes, is_cut = _rates(parts)
-    notes += _doubts(parts, sex) + _left_out(chosen, everything, layouts, [] if choice.sheet else sheets)
+    q, of_rates, is_cut = _rates(parts, is_aged=by_birth and bool(period))
+    notes += of_rates + _doubts(parts, sex, is_projected=by_birth)
+    notes += _left_out(chosen, found.everything, layouts, [] if choice.sheet else sheets)
+    notes += [] if by_birth else _contradictions(parts, found)
+    if isinstance(source, str | PathLike):
+        notes.append(_as_read(chosen, q.assign_coords(sex=sex) if sex and "sex" not in q.coords else q, period))
 
     layout = chosen[0].layout
     is_life_table = rate_columns.is_life_table(layout)
@@ -114,7 +204,93 @@ def _of_sex(candidates: list[Candidate], sex: str | None) -> list[Candidate]:
         for one in candidates
         if one.sex in SEXES or not (any_by_sex if one.sex == "total" else one.layout in by_sex)
     ]
-    return [one for one in kept if sex is None or one.sex == sex or one.sex not in SEXES] or kept
+    found = [one for one in kept if sex is None or one.sex == sex or one.sex not in SEXES]
+    if not found and sex in SEXES:
+        raise MissingSex(f"{kept[0].layout.sheet} has no {sex} rates here: those found are for {kept[0].sex} lives.")
+    return found or kept
+
+
+def _by_calendar_if_any(candidates: list[Candidate], projected: bool = False) -> tuple[list[Candidate], bool]:
+    """The columns by calendar year, or else those by year of birth, and whether they are the latter."""
+    born = {layout: is_by_birth(layout, projected) for layout in dict.fromkeys(one.layout for one in candidates)}
+    calendar = [one for one in candidates if not born[one.layout]]
+    if any(born.values()) and not any(years_in(one.layout) for one in calendar):
+        if calendar:
+            raise _mixed(candidates)
+        return candidates, True
+    return calendar, False
+
+
+def _mixed(candidates: Sequence[Candidate]) -> InputError:
+    names = listed(one.layout.sheet.name or one.headings[0] for one in candidates)
+    return InputError(
+        f"{candidates[0].layout.sheet.file}: of {names}, only some are by year of birth. "
+        f"Choose one with {_SHEET if candidates[0].layout.sheet.name else _COLUMN}."
+    )
+
+
+def _one_a_run(candidates: Sequence[Candidate]) -> list[Candidate]:
+    """In a matrix, one column stands for all the years under its heading."""
+    runs = {(one.layout, one.column.title if one.layout.across else one.column.index): one for one in candidates[::-1]}
+    return list(runs.values())[::-1]
+
+
+def _yearly_records(candidate: Candidate, found: _Found, year: str = "") -> pd.DataFrame:
+    """A column's figures in all its years, of whichever kind. One that has none is for the `year` of its title."""
+    layout, column = candidate.layout, candidate.column
+    alike = [other for other in layout.columns if other.title == column.title] if layout.across else [column]
+    columns = [
+        replace(other, measure=column.measure, sex=other.sex or vocabulary.sex_in(other.title)) for other in alike
+    ]
+    records = read_records(layout, columns, found.notation)
+    if "age" not in records:
+        raise InputError(f"{layout.sheet}: expected figures by age, but there is no age.")
+    if year and not year.isdecimal():
+        raise InputError(f"{layout.sheet}: the table is for {year}, and a projection needs single years.")
+    if "year" not in records:
+        records["year"] = int(year) if year else records["birth_year"]
+    records = _rows_of_sex(records.drop(columns="birth_year", errors="ignore"), found.sex)
+    return one_group(candidate, records, found.names, _COLUMN)
+
+
+def _by_birth(
+    chosen: Sequence[Candidate], found: _Found, wanted: str | None
+) -> tuple[list[tuple[Candidate, pd.DataFrame]], str, list[str]]:
+    """Of a table by year of birth, one generation's records, or else one calendar year's; that year; and notes."""
+    parts = [(one, _yearly_records(one, found)) for one in chosen]
+    layout, born = chosen[0].layout, sorted({int(year) for _, records in parts for year in records["year"].unique()})
+    example = born[len(born) // 2]
+    one_generation = f"To take one generation's rates as they stand, give {columns_option('birth_year', example)}."
+    if found.generation is None and len(born) == 1 and "birth_year" not in layout.keys:
+        raise InputError(f"{layout.sheet}: cohort life tables already allow for improvement. {one_generation}")
+    if found.generation or len(born) == 1:
+        generation = found.generation or born[0]
+        if generation not in born:
+            raise InputError(f"{layout.sheet} has the years of birth {spans(born)}. {one_generation}")
+        if wanted is not None:
+            raise InputError(f"{layout.sheet}: one generation has no one period, so leave out {Option('base_period')}.")
+        note = warn(f"{layout.sheet}: the table of those born in {generation} already allows for improvement.")
+        return (
+            [(one, records[records["year"] == generation].drop(columns="year")) for one, records in parts],
+            "",
+            [note],
+        )
+    notes, turned = [f"{layout.sheet}: {_TURNED}"], []
+    for part in parts:
+        records, moved = _at_exact_ages([part])
+        rates = in_calendar_years(rates_by_year(records))
+        rates, notes = rates[~rates["is_later"]], notes + moved
+        first, last = rates["year"].min(), rates["year"][rates["age"] <= max(rates["age"].min(), _SHOWN_AGE)].max()
+        years = _years(wanted or "")
+        if not years or years[0] != years[1] or not first <= years[0] <= rates["year"].max():
+            whole = f"Choose a calendar year from {first} to {last} with {Option('base_period')}, such as {first}. "
+            raise InputError(
+                f"{layout.sheet} is by year of birth, {spans(born)}, so has the old ages only from {first}. "
+                + whole * bool(first <= last)
+                + one_generation
+            )
+        turned.append((part[0], rates[rates["year"] == years[0]].drop(columns="year")))
+    return turned, _period(wanted or ""), notes
 
 
 def _of_period(candidates: list[Candidate], wanted: str | None) -> tuple[list[Candidate], str]:
@@ -131,7 +307,7 @@ def _of_period(candidates: list[Candidate], wanted: str | None) -> tuple[list[Ca
         raise InputError(
             f"{file} has life tables for {has}. Choose one with {Option('base_period')}, such as {held[-1]}."
         )
-    return [one for one, own in zip(candidates, periods, strict=True) if period in own], period
+    return [one for one, its in zip(candidates, periods, strict=True) if period in its], period
 
 
 def _periods(candidate: Candidate, asked: bool) -> set[str]:
@@ -145,7 +321,7 @@ def _periods(candidate: Candidate, asked: bool) -> set[str]:
     texts = [layout.sheet.name, *layout.titles]
     if vocabulary.year_label(layout.sheet.name):
         return {_period(layout.sheet.name)}
-    patterns = [r"\b[12]\d{3} ?(-|\u2013|to) ?(\d{4}|\d\d)\b", *[r"\b[12]\d{3}\b"] * asked]
+    patterns = [r"\b[12]\d{3} ?(-|\u2013|to) ?(\d{4}|\d\d)\b", *[r"(?<!\d)[12]\d{3}(?!\d)"] * asked]
     found = (re.search(pattern, text) for pattern in patterns for text in [candidate.column.title] * asked + texts)
     return next(({_period(match[0])} for match in found if match), set())
 
@@ -164,7 +340,7 @@ def _period(text: str) -> str:
 
 
 def _has_years(layout: Layout) -> bool:
-    return "year" in (layout.across, *layout.keys)
+    return not {"year", "birth_year"}.isdisjoint([layout.across, *layout.keys])
 
 
 def _records(
@@ -173,8 +349,8 @@ def _records(
     """A column's figures for the period, sex and group of rows that are wanted."""
     layout, column = candidate.layout, candidate.column
     if layout.across == "age":
-        alike = [own for own in layout.columns if own.sex == column.sex and own.measure in (None, column.measure)]
-        columns = [replace(own, measure=column.measure) for own in alike]
+        alike = [age for age in layout.columns if age.sex == column.sex and age.measure in (None, column.measure)]
+        columns = [replace(age, measure=column.measure) for age in alike]
         records = read_records(layout, columns, notation, periods=True)
     else:
         # Of a matrix with years across, the one column is a table by age like any other.
@@ -185,24 +361,34 @@ def _records(
     if "year" in records:
         spelt = {text: _period(text) for text in records["year"].unique()}
         records = records[records["year"].map(spelt) == period].drop(columns="year")
+    return one_group(candidate, _rows_of_sex(records, sex), names, _COLUMN)
+
+
+def _rows_of_sex(records: pd.DataFrame, sex: str | None) -> pd.DataFrame:
     for wanted in ([sex], SEXES):
         if records["sex"].isin(wanted).any():
-            records = records[records["sex"].isin(wanted)]
-            break
-    return one_group(candidate, records, names, _COLUMN)
+            return records[records["sex"].isin(wanted)]
+    return records
 
 
-def _rates(parts: Sequence[tuple[Candidate, pd.DataFrame]]) -> tuple[xr.DataArray, list[str], bool]:
-    """q over the ages that the sexes share, notes, and whether the table has lost its own closing q of 1."""
+def _at_exact_ages(parts: Sequence[tuple[Candidate, pd.DataFrame]]) -> tuple[pd.DataFrame, list[str]]:
     aged, notes = [], []
     for one, records in parts:
         records, moved = at_attained_ages(one.layout, one.column.title, records)
         records, counted = at_exact_ages(one.layout, records)
         aged.append(records)
         notes += moved + counted
-    records = pd.concat(aged, ignore_index=True)
-    frames, own_notes, cuts = zip(*(rates_of(own) for _, own in records.groupby("sex")), strict=True)
-    notes += [note for own in own_notes for note in own]
+    return pd.concat(aged, ignore_index=True), notes
+
+
+def _rates(parts: Sequence[tuple[Candidate, pd.DataFrame]], is_aged: bool) -> tuple[xr.DataArray, list[str], bool]:
+    """q over the ages that the sexes share, notes, and whether the table has lost its own closing q of 1."""
+    if is_aged:
+        records, notes = pd.concat([records for _, records in parts], ignore_index=True).assign(measure="q"), []
+    else:
+        records, notes = _at_exact_ages(parts)
+    frames, each_notes, cuts = zip(*(rates_of(of_sex) for _, of_sex in records.groupby("sex")), strict=True)
+    notes += [note for of_sex in each_notes for note in of_sex]
     sheet = parts[0][0].layout.sheet
     q = by_sex(pd.concat(frames), "age")
     # One sex may die out before the other.
@@ -215,7 +401,39 @@ def _rates(parts: Sequence[tuple[Candidate, pd.DataFrame]]) -> tuple[xr.DataArra
     return shared, notes, any(cuts)
 
 
-def _doubts(parts: Sequence[tuple[Candidate, pd.DataFrame]], sex: str | None) -> list[str]:
+def _as_read(chosen: Sequence[Candidate], q: xr.DataArray, period: str, when: str = "") -> str:
+    """One line on what was taken, with a rate that the user can find in the file."""
+    sheets = [one.layout.sheet for one in chosen]
+    names = list(dict.fromkeys(sheet.name for sheet in sheets))
+    titles = [one.column.title or one.places[0] for one in chosen if not one.layout.across]
+    age = int(np.clip(_SHOWN_AGE, q.age.values[0], q.age.values[-1]))
+    sexes = np.atleast_1d(q["sex"].values if "sex" in q.coords else "sex not stated")
+    taken = [
+        f"sheet {listed(names[:2], ' and ')}" * any(names),
+        f"column {listed(titles[:2], ' and ')}" if titles else "a matrix of ages and years",
+        " and ".join(sexes),
+        f"period {period}" if period else "no period",
+    ]
+    rates = " and ".join(f"{rate:.6g}" for rate in np.atleast_1d(q.sel(age=age).values))
+    return f"Read from {sheets[0].file}: {', '.join(filter(None, taken))}; q at {age}{when} is {rates}."
+
+
+def _contradictions(parts: Sequence[tuple[Candidate, pd.DataFrame]], found: _Found) -> list[str]:
+    """A warning wherever the table's other columns tell against the q that was read."""
+    notes = []
+    for one, records in parts:
+        rivals = [] if one.layout.across else rate_columns.candidates_in(one.layout, named=False)
+        for sex, rows in records.groupby("sex"):
+            rates = rows.sort_values("age")
+            if one.column.measure == "l":
+                rates = rates.assign(value=1 - rates["value"].shift(-1) / rates["value"])
+            notes += disagreements(one, rates, found.notation)
+            if (lives := str(sex) or found.sex) in SEXES and "sex" not in one.layout.keys:
+                notes += doubts_of_sex(one, rates, str(lives), rivals, found.notation)
+    return notes
+
+
+def _doubts(parts: Sequence[tuple[Candidate, pd.DataFrame]], sex: str | None, is_projected: bool) -> list[str]:
     """The publisher's notes, and a warning of each sign that the figures are not the q that is wanted."""
     notes: list[str] = []
     for one, records in parts:
@@ -223,7 +441,8 @@ def _doubts(parts: Sequence[tuple[Candidate, pd.DataFrame]], sex: str | None) ->
         notes += sheet.notes
         if layout.across and one.column.measure == "q" and not rate_columns.is_said_to_be_q(layout):
             notes.append(warn(f"{sheet}: the figures are taken as q, though no title says so. m is not q."))
-        if any(re.search(r"\b(cohort|generational) (life )?tables?\b", vocabulary.words(t)) for t in layout.context):
+        titles = [] if is_projected or _has_years(layout) else [*layout.context, one.column.title]
+        if any(re.search(_ONE_GENERATION, vocabulary.words(text)) for text in titles):
             notes.append(warn(f"{sheet}: a table for one generation already allows for improvement."))
         if sex in SEXES and (records["sex"] == "total").all():
             notes.append(warn(f"{sheet}: the rates are for both sexes together, and are used for {sex} lives."))
@@ -245,8 +464,8 @@ def _left_out(
             notes.append(f"{layout.sheet}: the figures under {listed(left)} are not used.")
         for index in unheaded_columns(layout)[:1]:
             notes.append(f"{layout.sheet.place(layout.header_row, index)}: figures with no header are not used.")
-    with_rates = {one.layout.sheet for one in candidates}
-    left = [sheet.name for sheet in sheets if sheet not in with_rates and not sheet.hidden and has_figures(sheet)]
+    with_rates = {one.layout.sheet.name for one in candidates}
+    left = [sheet.name for sheet in sheets if sheet.name not in with_rates and not sheet.hidden and has_figures(sheet)]
     if left:
         notes.append(f"{chosen[0].layout.sheet.file}: no table of q is found on {listed(left)}.")
     return notes

@@ -55,6 +55,8 @@ def base_table(
     sheet: str | None = None,
     column: str | None = None,
     decimal: str | None = None,
+    dash: str | None = None,
+    columns: str | Mapping[str, str | int] | None = None,
     percentage: float | str | Mapping[str, float | str] | None = None,
     age_rating: int | str | Mapping[str, int] | None = None,
 ) -> xr.Dataset:
@@ -84,6 +86,12 @@ def base_table(
         name of a group of rows, such as an area. Put commas between names if it takes more than one.
     decimal : {"point", "comma"}, optional
         What marks decimals, where the figures leave it open.
+    dash : {"zero", "missing"}, optional
+        What a dash in place of a figure means.
+    columns : str or dict, optional
+        Which column is which, by header or number, as "age=Alter,q=Frauen" or "lx=3".
+        Any other column picks rows, as "scenario=low". "years=birth" or "years=calendar" says what its years are,
+        and "birth_year=1951" picks one generation.
     percentage : float, str or dict, optional
         Scales every q below 1, as 0.95 or "95%"; or by sex, as ``{"male": "95%", "female": "102%"}``. A figure by
         sex makes a table that states no sex into one for both.
@@ -115,6 +123,7 @@ def base_table(
         )
     if share is not None or percentage is not None or age_rating is not None:
         options: dict[str, Any] = {"period": period, "sheet": sheet, "column": column, "decimal": decimal}
+        options |= {"dash": dash, "columns": columns}
         standard = base_table(unscaled, sex=sex, date=date, extend=extend, experience=experience, **options)
         return rated(standard, share or percentage, age_rating)
     if isinstance(source, pd.Series):
@@ -122,7 +131,7 @@ def base_table(
     is_named = isinstance(source, Integral) or (isinstance(source, str) and _is_name(source))
     if is_named or needs_experience(source) or isinstance(source, xr.Dataset) or is_netcdf(source):
         reason = "the base table is not read from a spreadsheet or text file"
-        warn_unused(reason, period=period, sheet=sheet, decimal=decimal)
+        warn_unused(reason, period=period, sheet=sheet, decimal=decimal, dash=dash, columns=columns)
     if needs_experience(source) or isinstance(source, xr.Dataset) or is_netcdf(source):
         warn_unused("the base table has no columns to choose among", column=column)
     if not needs_experience(source):
@@ -138,7 +147,7 @@ def base_table(
     else:
         from .base_table_files import Choice, table_in_file
 
-        table = table_in_file(source, Choice(sheet, column, period, sex, decimal))
+        table = table_in_file(source, Choice(sheet, column, period, sex, decimal, dash, columns))
     name = table_name(require(table, "base table"))
     core = table.attrs.get("level") == "Core" and name == name_of(table)
     if sex is not None:

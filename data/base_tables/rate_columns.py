@@ -1,9 +1,11 @@
 """Which columns of a file could be a base table's q, or the survivors from which q follows."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import replace
 
 from ...core.errors import InputError
+from ...core.wording import columns_option
 from ..reading import units, vocabulary
 from ..reading.candidates import Candidate, listed
 from ..reading.figures import is_figure
@@ -19,7 +21,31 @@ _DERIVED = re.compile(
     r"|.*\b(life expectancy|expectation of life|survival|se|ci|standard errors?|variance|log|ln)\b.*"
 )
 _FRACTION = re.compile(r"['=\"+]*(0?[.,]\d*[1-9]\d*|[\d.,]+[eE]-\d+|[\d.,]+ ?%)\"?")
+_LIFE = re.compile(r"(?<![a-z])[ql] ?([xy])(?![a-z])")
 _OTHER_RATES = ("improvement", "reduction_factor", "log_mu", "se", "age_period", "cohort", "m")
+
+
+def with_sexes(layout: Layout) -> Layout:
+    """By custom qy is a woman's rate, and qx beside it a man's, whatever else their headers say of the table."""
+    letters = [(found := _LIFE.search(vocabulary.words(column.title))) and found[1] for column in layout.columns]
+    if "y" not in letters or "sex" in layout.keys:
+        return layout
+    sexes = {"x": "male", "y": "female"}
+    columns = [
+        replace(column, sex=column.sex or vocabulary.sex_in(column.title) or sexes[letter]) if letter else column
+        for column, letter in zip(layout.columns, letters, strict=True)
+    ]
+    return replace(layout, columns=columns)
+
+
+def named_by_role(layout: Layout, roles: Mapping[str, str]) -> list[Candidate]:
+    """The columns that the user gives as q or lx, whatever their headers and figures look like."""
+    named = {role: name for role, name in roles.items() if role.rpartition("_")[2] in ("q", "lx")}
+    return [
+        Candidate(layout, column)
+        for column in ([] if layout.across else layout.columns)
+        if column.measure in {"q" if role.endswith("q") else "l" for role in named}
+    ]
 
 
 def candidates_in(layout: Layout, named: bool) -> list[Candidate]:
@@ -68,6 +94,8 @@ def no_rates_error(layout: Layout) -> InputError:
     found = _holds_something_else(layout) or ("a matrix of other figures" if layout.across else listed(titles))
     is_m = found == "central rates" or any(map(is_other_rate, titles))
     hint = " A central rate m is not q; q is about 2m/(2 + m)." * is_m
+    if not is_m and not layout.across and not _holds_something_else(layout):
+        hint = f" Name it with {columns_option('q', 'NAME')}, or the survivors with {columns_option('lx', 'NAME')}."
     return InputError(f"{layout.sheet.place(max(layout.header_row, 0))}: expected a column of q; found {found}.{hint}")
 
 
@@ -112,7 +140,7 @@ def _says(layout: Layout, pattern: re.Pattern[str]) -> bool:
 
 def _is_headed_q(column: Column) -> bool:
     text = vocabulary.words(column.title)
-    return bool(_Q.search(re.sub(r"(?<=qx)(?=\d)", " ", text))) and not _DERIVED.fullmatch(text)
+    return bool(_Q.search(re.sub(r"(?<=q[xy])(?=\d)", " ", text))) and not _DERIVED.fullmatch(text)
 
 
 def _figures(layout: Layout, column: Column) -> list[str]:
@@ -133,6 +161,6 @@ def _is_survivors(layout: Layout, column: Column) -> bool:
         # Lx with a capital is years lived, unless it starts from a round number as survivors do.
         years_lived = re.search(r"\bL[ _(]?[xy]\b", column.title)
         return not years_lived or any(re.fullmatch(r"[1-9][0., ]*", text) for text in _figures(layout, column)[:1])
-    headed = bool(_SURVIVORS.search(vocabulary.words(column.title)))
+    headed = bool(_SURVIVORS.search(re.sub(r"(?<=l[xy])(?=\d)", " ", vocabulary.words(column.title))))
     titled = column.measure == "value" and _says(layout, _SURVIVORS)
     return (headed or titled) and not _looks_like_rates(layout, column)

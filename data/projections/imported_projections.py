@@ -1,4 +1,4 @@
-"""Importing a projection from a table of reduction factors or improvements."""
+"""Importing a projection from a table of reduction factors, improvements or death probabilities."""
 
 from collections.abc import Mapping, Sequence
 from numbers import Integral
@@ -14,10 +14,13 @@ from ...core.dates import DateLike
 from ...core.errors import InputError, one_of, warn
 from ...core.rates import improvements
 from ...core.unused import warn_unused
-from ...core.wording import Option
+from ...core.wording import Option, columns_option
+from ..reading.birth_years import YEARS, sign_of_birth
 from ..reading.candidates import listed
 from ..reading.figures import Notation
 from ..reading.layouts import Layout
+from ..reading.named_columns import NamedColumns
+from ..reading.read_options import UnfitColumns
 from ..reading.records import refuse
 from ..reading.sheets import Sheet, Source, is_file, is_netcdf, shown
 from ..reading.tables import by_sex, has_figures, layouts_in, refuse_percentages, require_complete
@@ -26,7 +29,7 @@ from ..sources.publishers import open_source
 from ..writing import netcdf
 from .imported_forecasts import levels_beside, levels_in, surface_in
 from .last_year_held import held, held_on_request
-from .projection_tables import FITTED, KINDS, measures_in, records_of
+from .projection_tables import FITTED, KINDS, measures_in, mortality_advice, records_of
 from .redating import redated
 
 # A scale by age alone has no years of its own. It starts before the date of any table that is likely to be projected.
@@ -41,6 +44,8 @@ def read_projection(
     kind: str | None = None,
     date: DateLike | None = None,
     decimal: str | None = None,
+    dash: str | None = None,
+    columns: str | Mapping[str, str | int] | None = None,
     hold_last_year: bool = False,
 ) -> xr.Dataset:
     """Import a projection.
@@ -54,12 +59,19 @@ def read_projection(
         Which sheet, in a workbook with several projections.
     column : str or int, optional
         Which column or table, in a sheet with several: words of its header or title, or its number.
-    kind : {"reduction_factor", "improvement"}, optional
-        What the table holds, where neither the titles nor the figures tell, or the two disagree.
+    kind : {"reduction_factor", "improvement", "q"}, optional
+        What the table holds, where neither the titles nor the figures tell, or the two disagree. "q" is for projected
+        death probabilities, by age and calendar year or year of birth, and must always be said.
     date : str or datetime.date, optional
-        The timing date of the rates. Without one, a table from elsewhere follows the library's convention.
+        The timing date of the rates. Without one, a table from elsewhere follows the library's convention, and
+        one of q is dated 1 January.
     decimal : {"point", "comma"}, optional
         What marks decimals, where the figures could be read either way.
+    dash : {"zero", "missing"}, optional
+        What a dash in place of a figure means.
+    columns : str or dict, optional
+        Which column is which, by header or number, as "age=Alter,year=Jahr".
+        Any other column picks rows, as "scenario=low". "years=birth" or "years=calendar" says what its years are.
     hold_last_year : bool, default False
         Carry a projection that ends early on to 2130, at its last year's improvements. A file that says its last year
         holds, as with "2034+", needs no asking.
@@ -81,7 +93,9 @@ def read_projection(
     >>> scale.attrs["name"], float(scale.improvement.sel(age=60, year=2100))
     ('Scale MP-2020 Male (imported)', 0.0135)
     """
-    projection = projection_or_forecast(source, sheet=sheet, column=column, kind=kind, decimal=decimal)
+    projection = projection_or_forecast(
+        source, sheet=sheet, column=column, kind=kind, decimal=decimal, dash=dash, columns=columns
+    )
     if datasets.kind_of(projection) == "surface":
         raise InputError(
             f"{datasets.source_of(projection)}: this is a forecast of log mu. The commands take it as it is; in "
@@ -98,35 +112,62 @@ def is_scale_id(source: object) -> bool:
 
 
 def projection_or_forecast(
-    source: Any, *, sheet: str | None, column: str | None, kind: str | None, decimal: str | None
+    source: Any,
+    *,
+    sheet: str | None,
+    column: str | None,
+    kind: str | None,
+    decimal: str | None,
+    dash: str | None = None,
+    columns: str | Mapping[str, str | int] | None = None,
+    sex: str | None = None,
 ) -> xr.Dataset:
-    """What a source holds: a projection, or the surface of a forecast."""
+    """What a source holds: a projection, or the surface of a forecast. Of death probabilities, one `sex` is enough."""
+    reading = {"decimal": decimal, "dash": dash, "columns": columns}
     if isinstance(source, xr.Dataset) or is_netcdf(source):
         is_dataset = isinstance(source, xr.Dataset)
         saved = source if is_dataset else netcdf.load(source)
         found = _settled(saved, kind, datasets.name_of(saved) if is_dataset else shown(source))
         reason = f"the projection is in {'a dataset' if is_dataset else 'a netCDF file'}, not a table"
-        warn_unused(reason, sheet=sheet, column=column, kind=kind if found is saved else None, decimal=decimal)
+        warn_unused(reason, sheet=sheet, column=column, kind=kind if found is saved else None, **reading)
         return found
     if is_scale_id(source):
-        warn_unused("a scale of pymort is not read from a file", sheet=sheet, column=column, kind=kind, decimal=decimal)
+        warn_unused("a scale of pymort is not read from a file", sheet=sheet, column=column, kind=kind, **reading)
         return _imported(*layouts_in(soa_scales.published(int(source))), None, None, Notation(), {})
     sheets = open_source(source)
-    layouts, recorded = layouts_in(sheets, sheet)
-    visible = [own for own in sheets if not own.hidden]
-    passed_over = [own for own in visible if all(layout.sheet is not own for layout in layouts)]
-    unread = listed(own.name for own in passed_over if has_figures(own)) if sheet is None else ""
+    if kind and one_of("kind", kind, (*KINDS, "q")) == "q":
+        from ..base_tables.base_table_files import Choice
+        from .projected_q import projection_from_q
+
+        return projection_from_q(sheets, Choice(sheet, column and str(column), None, sex, decimal, dash, columns))
+    named = NamedColumns.parse(columns)
+    if any(role.rpartition("_")[2] in ("q", "lx") for role in named.roles):
+        raise UnfitColumns(f"columns: q and lx are roles in a projection only with {Option('kind', 'q')}.")
+    layouts, recorded = layouts_in(sheets, sheet, named=named)
+    _refuse_birth_years([] if "timing_date" in recorded else layouts)
+    passed_over = [one for one in sheets if not one.hidden and all(t.sheet.name != one.name for t in layouts)]
+    unread = listed(one.name for one in passed_over if has_figures(one)) if sheet is None and not named.sheets else ""
     if unread:
         recorded = datasets.noted(
             recorded, [warn(f"{sheets[0].file}: no table is found among the figures on {unread}.")]
         )
     measures = {measure for layout in layouts for measure in measures_in(layout)}
-    notation = Notation(decimal)
+    notation = Notation(decimal, dash)
     levels = levels_in(sheets, recorded, notation)
     if "log_mu" in measures and measures.isdisjoint(KINDS):
         warn_unused("the file holds a forecast of log mu", column=column, kind=kind)
         return surface_in(layouts, recorded, notation, levels)
     return _imported(layouts, recorded, kind and one_of("kind", kind, KINDS), column, notation, levels)
+
+
+def _refuse_birth_years(layouts: Sequence[Layout]) -> None:
+    for layout in layouts:
+        if "year" in (layout.across, *layout.keys) and (sign := sign_of_birth(layout)):
+            raise InputError(
+                f"{layout.sheet}: it says {sign[:80]!r}, and improvements must be by calendar year. If these are "
+                f"death probabilities, give {Option('kind', 'q')}; if the years are calendar years, "
+                f"{columns_option(YEARS, 'calendar')}."
+            )
 
 
 def _settled(dataset: xr.Dataset, kind: str | None, source: str) -> xr.Dataset:
@@ -265,7 +306,7 @@ def _refuse_mortality(records: pd.DataFrame) -> None:
     if len(adults) > 10 and adults.min() > 0 and (adults.diff() > 0).mean() > 0.8 and adults.max() > 5 * adults.min():
         raise InputError(
             f"{records['sheet'].iloc[0]}: the figures rise with age as death rates do, so are not improvements. "
-            f"A table of mortality goes with {Option('base')}."
+            f"{mortality_advice()}"
         )
 
 

@@ -1,5 +1,6 @@
 """The projector's parameters as users' tables: a figure by age or cohort, past improvements, initial rates."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
@@ -16,6 +17,7 @@ from ..reading import vocabulary
 from ..reading.candidates import Candidate, one_group, require_no_overlap
 from ..reading.figures import Notation
 from ..reading.layouts import Column, Layout
+from ..reading.named_columns import NamedColumns
 from ..reading.records import read_records
 from ..reading.sheets import Source, is_netcdf
 from ..reading.tables import by_sex, layouts_in, refuse_percentages, require_complete, require_one_sheet, value_columns
@@ -80,7 +82,14 @@ def _one_table(
     return layouts, pd.concat([records for _, records in parts])
 
 
-def read_initial_rates(source: Source, *, date: DateLike | None = None, decimal: str | None = None) -> xr.Dataset:
+def read_initial_rates(
+    source: Source,
+    *,
+    date: DateLike | None = None,
+    decimal: str | None = None,
+    dash: str | None = None,
+    columns: str | Mapping[str, str | int] | None = None,
+) -> xr.Dataset:
     """Initial rates from a refresh's `defaults.nc`, or from a table laid out as its `initial_rates.csv`.
 
     A table holds the foundation year alone, so cannot bridge from an earlier base table.
@@ -94,6 +103,11 @@ def read_initial_rates(source: Source, *, date: DateLike | None = None, decimal:
         the foundation year.
     decimal : {"point", "comma"}, optional
         What marks decimals, where the figures leave it open.
+    dash : {"zero", "missing"}, optional
+        What a dash in place of a figure means.
+    columns : str or dict, optional
+        Which column is which, by header or number, as "age=Alter".
+        Any other column picks rows, as "scenario=low".
 
     Returns
     -------
@@ -107,18 +121,19 @@ def read_initial_rates(source: Source, *, date: DateLike | None = None, decimal:
         If the rates cannot be read, or have no date.
     """
     if is_netcdf(source):
-        warn_unused("the initial rates are in a netCDF file, not a table", decimal=decimal)
+        warn_unused("the initial rates are in a netCDF file, not a table", decimal=decimal, dash=dash, columns=columns)
         return redated(netcdf.load_as(source, "initial rates"), date)
-    found, recorded = layouts_in(open_source(source), option="a copy in which it is visible")
+    named, notation = NamedColumns.parse(columns), Notation(decimal, dash)
+    found, recorded = layouts_in(open_source(source), option=Option("columns", "sheet=NAME"), named=named)
     components = datasets.CONTRACTS["initial rates"]
     layouts = [layout for layout in found if set(components) <= {column.measure for column in layout.columns}]
     if not layouts:
         raise InputError(f"{found[0].sheet}: initial rates need columns age, aggregate, age_period and cohort.")
-    require_one_sheet(layouts, "a copy that has no other")
+    require_one_sheet(layouts, Option("columns", "sheet=NAME"))
     layout, parts = layouts[0], {}
     for name in components:
-        columns = [(table, value_columns(table, name, list(_level_columns(table).values()))) for table in layouts]
-        records = pd.concat([read_records(table, own, Notation(decimal)) for table, own in columns])
+        figures = [(table, value_columns(table, name, list(_level_columns(table).values()))) for table in layouts]
+        records = pd.concat([read_records(table, under, notation) for table, under in figures])
         refuse_percentages(records)
         parts[name] = require_complete(by_sex(records, "age"), layout.sheet)
     if recorded.get("convergence", "").upper() == IN_LOG_M and "log_m" not in _level_columns(layout):
@@ -133,7 +148,7 @@ def read_initial_rates(source: Source, *, date: DateLike | None = None, decimal:
     attrs["notes"] = recorded.get("notes", "")
     aggregate = parts["aggregate"].expand_dims(year=[timing.year], axis=-1)
     initial = datasets.build_initial_rates(aggregate, parts["age_period"], parts["cohort"], timing, attrs)
-    return _with_levels(initial, layout, Notation(decimal))
+    return _with_levels(initial, layout, notation)
 
 
 def _level_columns(layout: Layout) -> dict[str, Column]:

@@ -39,6 +39,14 @@ class _Candidate:
         return measure_of(self.layout, self.columns[0])
 
 
+def mortality_advice() -> str:
+    """What to do with a table of mortality that was given as a projection."""
+    return (
+        f"For projected death probabilities, give {Option('kind', 'q')}. A table of mortality goes with "
+        f"{Option('base')}."
+    )
+
+
 def measure_of(layout: Layout, column: Column) -> str | None:
     """What a column's header, or else a matrix's titles, say that it holds."""
     if column.measure not in (None, "value"):
@@ -75,8 +83,7 @@ def records_of(
         # A title may speak of mortality in passing, but a column's header says what is under it.
         if candidate.columns[0].measure in _NOT_A_PROJECTION or (candidate.measure in ("q", "m") and kind is None):
             raise InputError(
-                f"{sheet}: {candidate.title!r} is neither reduction factors nor improvements. "
-                f"A table of mortality goes with {Option('base')}."
+                f"{sheet}: {candidate.title!r} is neither reduction factors nor improvements. {mortality_advice()}"
             )
     parts = [_read(candidate, kind, notation) for candidate in chosen]
     for candidate, part in zip(chosen, parts, strict=True):
@@ -90,7 +97,7 @@ def records_of(
     if column is None:
         others = [other for other in candidates if other not in chosen and other.measure not in (*KINDS, *FITTED)]
         if records["sex"].isin(SEXES).any():
-            others += [own for own, part in zip(chosen, parts, strict=True) if (part["sex"] == "").all()]
+            others += [one for one, part in zip(chosen, parts, strict=True) if (part["sex"] == "").all()]
         if others:
             titles = ", ".join(repr(other.title[:60]) for other in others[:10])
             notes.append(
@@ -118,9 +125,9 @@ def _likeliest(candidates: list[_Candidate], kind: str | None) -> list[_Candidat
     """Of each table, the columns headed `kind`; else those headed by a sex; else all."""
     chosen = []
     for layout in dict.fromkeys(candidate.layout for candidate in candidates):
-        own = [candidate for candidate in candidates if candidate.layout is layout]
-        named = [candidate for candidate in own if kind and candidate.measure == kind]
-        chosen += named or [candidate for candidate in own if candidate.measure == "value"] or own
+        within = [candidate for candidate in candidates if candidate.layout is layout]
+        named = [candidate for candidate in within if kind and candidate.measure == kind]
+        chosen += named or [candidate for candidate in within if candidate.measure == "value"] or within
     return chosen
 
 

@@ -2,20 +2,24 @@
 
 import os
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
 from ...core import parsing
-from ...core.errors import InputError
+from ...core.errors import InputError, collected_warnings
 from ...core.requests import a_file, row, rows_of, updated
 from ...core.unused import taking, warn_unused
-from ...core.wording import Option
+from ...core.wording import Option, name_of_option
 
 T = TypeVar("T")
 # What a file can state for itself: each option, with the attribute that holds it and what is assumed otherwise.
 STATED = {"age_definition": ("age_definition", "last"), "exposure": ("exposure_type", "central")}
+
+
+class UnfitColumns(InputError):
+    """The named columns are not those of this file."""
 
 
 @dataclass(frozen=True)
@@ -99,7 +103,48 @@ class Readings:
         with taking(**{entry.name: entry.option for entry in entries}):
             yield updated(ReadOptions(), {entry.name: entry.value for entry in entries})
 
+    def table(self, source: Any, read: Callable[..., T]) -> T:
+        """Call the reader of a table of rates with its `decimal`, `dash` and `columns`.
 
+        Columns that name no file are for the files that they fit.
+        """
+
+        def attempt(shared: Collection[str]) -> T:
+            with self.of([source], _OF_TABLES, shared) as options:
+                return read(**{name: getattr(options, name) for name in _OF_TABLES})
+
+        plain, unaided = self.shared("columns"), ("decimal", "dash")
+        if plain is None or self.aimed("columns", [source]):
+            return attempt(_OF_TABLES)
+        if _fits_any_file(plain.value):
+            with suppress(InputError):
+                with collected_warnings():
+                    attempt(unaided)
+                advice = Option("columns", f"FILE={plain.value}")
+                warn_unused(f"the table is read without it. To insist, write {advice}", plain.option)
+                return attempt(unaided)
+        try:
+            return attempt(_OF_TABLES)
+        except UnfitColumns as unfit:
+            reason = str(unfit).removeprefix("columns: ").rstrip(".")
+        try:
+            found = attempt(unaided)
+        except InputError as error:
+            raise type(error)(f"{error} {name_of_option(plain.option)} does not fit this file: {reason}.") from None
+        warn_unused(reason, plain.option)
+        return found
+
+
+def _fits_any_file(columns: str) -> bool:
+    """Any file has a second column, so numbers are for the files that need them, unless they point to q or lx."""
+    from .named_columns import NamedColumns
+
+    roles = NamedColumns.parse(columns).roles
+    is_numbered = any(name.isdecimal() and len(name) < 4 for name in roles.values())
+    return is_numbered and not any(role.rpartition("_")[2] in ("q", "lx") for role in roles)
+
+
+_OF_TABLES = ("decimal", "dash", "columns")
 _NO_FILE = "no file that it describes is read"
 
 

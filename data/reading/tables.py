@@ -1,6 +1,7 @@
 """What the readers of base tables, parameters and projections share."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,13 +10,15 @@ import xarray as xr
 
 from ...core import datasets
 from ...core.datasets.dimensions import first_place
-from ...core.errors import InputError, did_you_mean, warn
+from ...core.errors import InputError, did_you_mean, one_of, warn
 from ...core.wording import Option
 from . import vocabulary
+from .birth_years import YEARS, with_plain_years
 from .candidates import Candidate, listed, require_one_a_sex
 from .figures import is_figure
-from .layouts import Column, Layout, cell_at, counts_rows
-from .named_columns import NamedColumns, Naming
+from .layouts import Column, Layout, cell_at, counts_rows, text_of
+from .named_columns import NamedColumns, Naming, position_of
+from .read_options import UnfitColumns
 from .recorded import CARRIED, recorded_in
 from .records import axis, refuse, refuse_duplicates, to_array
 from .sheets import Sheet
@@ -34,11 +37,13 @@ def layouts_in(
     file = sheets[0].file if sheets else "The workbook"
     if sheet is not None:
         sheets = sheets_called(sheets, sheet, file)
-    naming = Naming(named or NamedColumns(), keys=())
-    layouts = [layout for s in naming.chosen(sheets) for layout in naming.layouts(s)]
-    naming.require_all_met()
+    layouts = _named_layouts(sheets, named or NamedColumns())
     if not layouts:
-        raise InputError(f"{file}: no table found. Expected a header row that names the age column, or one of years.")
+        advice = f" Name the ages' column, by its header or its number, with {Option('columns', 'age=NAME')}."
+        raise InputError(
+            f"{file}: no table found. Expected a header row that names the age column, or one of years."
+            + advice * (named is not None)
+        )
     hidden = listed(layout.sheet.name for layout in layouts if layout.sheet.hidden)
     if sheet is not None or not hidden:
         return layouts, recorded
@@ -53,6 +58,56 @@ def layouts_in(
     else:
         note = warn(f"{file}: {hidden} is hidden, but is used: no visible sheet has figures.")
     return layouts, datasets.noted(recorded, [note])
+
+
+def _named_layouts(sheets: list[Sheet], named: NamedColumns) -> list[Layout]:
+    """The tables as the user names their columns, with only the rows that are wanted."""
+    if counts := [role for role in named.roles if role.rpartition("_")[2] in ("deaths", "exposure", "rate")]:
+        raise UnfitColumns(f"columns: {counts[0]} is a role in deaths and exposure, and not in a table of rates.")
+    kept = dict(named.kept)
+    said = kept.pop(YEARS, "calendar" if "year" in named.roles else None)
+    stated = {YEARS: one_of(YEARS, said, ("calendar", "birth"))} if said else {}
+    sheets = [replace(s, stated={**s.stated, **stated}) if stated else s for s in map(with_plain_years, sheets)]
+    naming = Naming(replace(named, kept={}), keys=())
+    layouts = [layout for s in naming.chosen(sheets) for layout in naming.layouts(s)]
+    try:
+        naming.require_all_met()
+    except InputError as error:
+        raise UnfitColumns(str(error)) from None
+    if YEARS in named.kept and layouts and not any({"year", "birth_year"} & {t.across, *t.keys} for t in layouts):
+        raise UnfitColumns(f"columns: {YEARS}={said}, but {sheets[0].file} has no years.")
+    for name, value in kept.items():
+        layouts = _with_rows(layouts, name, value) if layouts else []
+    return layouts
+
+
+def _with_rows(layouts: list[Layout], name: str, value: str) -> list[Layout]:
+    """The tables that have this value in the column of this name, with their other rows blank."""
+    found, headings, values = [], [], set[str]()
+    for layout in layouts:
+        titles = [layout.heading(index) for index in range(max(column.index for column in layout.columns) + 1)]
+        titles += [layout.heading(index) for index in range(len(titles), max(layout.keys.values()) + 1)]
+        titles = [title if index >= layout.span[0] else "" for index, title in enumerate(titles)]
+        headings += titles
+        if (at := position_of(name, titles)) is None:
+            continue
+        rows, label, met = list(layout.sheet.rows), "", False
+        for row in range(layout.header_row + 1, layout.stop):
+            if layout.is_data(rows[row]):
+                # A label may be written once for a run of rows.
+                label = text_of(cell_at(rows[row], at)) or label
+                values.add(label)
+                met |= (is_wanted := label.lower() == value.lower())
+                rows[row] = rows[row] if is_wanted else []
+        note = f"{layout.sheet}: the rows whose {titles[at]} is {value!r} are used."
+        sheet = replace(layout.sheet, rows=rows, notes=(*layout.sheet.notes, note))
+        found += [replace(layout, sheet=sheet)] * met
+    file = layouts[0].sheet.file
+    if not values:
+        raise UnfitColumns(f"columns: {name!r} is neither a role nor a column of {file}.{did_you_mean(name, headings)}")
+    if not found:
+        raise InputError(f"{file}: no row has {name} {value!r}. It has {listed(sorted(values))}.")
+    return found
 
 
 def sheets_called(sheets: list[Sheet], name: str, file: str) -> list[Sheet]:

@@ -49,7 +49,8 @@ _IN_TITLES = {
     "log_mu": r"log ?(mu|µ|μ)s?",
     "se": r"standard (errors?|deviations?)",
 }
-_SEXES = {"male": r"males?|m[ae]n|boys", "female": r"females?|wom[ae]n|girls"}
+# HMD gives the sex of its life tables in their names, as in mltper_1x1.txt.
+_SEXES = {"male": r"males?|m[ae]n|boys|mlt(?:per|coh)", "female": r"females?|wom[ae]n|girls|flt(?:per|coh)"}
 _BOTH_SEXES = r"totals?|persons?|both( sexes)?|all( persons| people)?|t"
 _POPULATIONS = {
     ENGLAND_AND_WALES: r"england (and )?wales|e ?w|gbrtenw",

@@ -3,8 +3,8 @@
 import re
 from dataclasses import replace
 
-from ...core.errors import InputError
 from ..reading import vocabulary
+from ..reading.birth_years import YEARS, speaks_of_birth
 from ..reading.sheets import Sheet
 
 _FILE = re.compile(r"(Per|Coh)LifeTables_([MF])_|(Death)ProbsE_([MF])_", re.IGNORECASE)
@@ -23,9 +23,11 @@ def tidied(sheets: list[Sheet]) -> list[Sheet] | None:
     if not name and not _TITLE.search(opening):
         return None
     # Its cohort tables head the year of birth "Year", just as its period tables do the calendar year.
-    if (name and (name[1] or "").lower() == "coh") or "cohort life table" in opening:
-        raise InputError(f"{sheet}: SSA's cohort life tables already allow for improvement. Use its period tables.")
+    is_cohort = (name and (name[1] or "").lower() == "coh") or "cohort" in opening or speaks_of_birth(opening)
     stated = {**sheet.stated, "measure": "l"}
+    if is_cohort or name:
+        stated[YEARS] = "birth" if is_cohort else "calendar"
+    aside = "it is one of SSA's cohort life tables, by year of birth" if is_cohort else sheet.aside
     if name and not re.search(r"\b(fe)?males?\b", opening):
         stated["sex"] = vocabulary.parse_sex(name[2] or name[4])
-    return [replace(sheet, stated=stated)]
+    return [replace(sheet, stated=stated, aside=aside)]

@@ -53,7 +53,9 @@ def _tables_take_data(basis: BasisRequest) -> bool:
 def table_of(basis: BasisRequest, role: str, inputs: Inputs) -> xr.Dataset | None:
     request = getattr(basis, role)
     sex = basis.projection.sex if role == "base" else None
-    return request and load_table(request, role, inputs_for(basis, inputs), sex, basis.projection.data)
+    projection = basis.projection
+    is_projected = projection.kind == "q" and str(projection.name) == str(request and request.table)
+    return request and load_table(request, role, inputs_for(basis, inputs), sex, projection.data, is_projected)
 
 
 def projection_of(basis: BasisRequest, inputs: Inputs) -> xr.Dataset:

@@ -12,6 +12,7 @@ from ...core.requests import but
 from ...core.unused import taking
 from ...core.wording import renamed
 from ...data.base_tables.loading import UndatedTable, needs_experience
+from ...data.reading.birth_years import YEARS, UnsaidYears
 from ..library.sheet_recipes import matching
 from ..names.family import Inputs
 from .table_request import ROLES, BaseTableRequest, option_of
@@ -23,22 +24,35 @@ def load_table(
     inputs: Inputs,
     sex: str | None = None,
     sources: Sequence[Path | xr.Dataset] | None = None,
+    is_projected: bool = False,
 ) -> xr.Dataset:
-    """The table in this role. One that is computed from experience takes that of these sources."""
+    """The table in this role. One that is computed from experience takes that of these sources.
+
+    The file `is_projected` if it is the projection too, whose reader settles what its years are.
+    """
     # A table of employees stops at retirement ages.
     is_deferred = role == "deferred_base"
     arguments: dict[str, Any] = {name: getattr(request, name) for name in ("date", "period", "sheet", "column")}
     arguments |= {"percentage": request.percentage, "age_rating": request.age_rating}
     options = {name: option_of(role, name) for name in (*arguments, "extend")}
     in_messages = {option_of("base", name): option for name, option in options.items()}
+
+    def read(columns: str | None, **reading: Any) -> xr.Dataset:
+        try:
+            return data.base_table(request.table, sex=sex, columns=columns, **reading, **arguments)
+        except UnsaidYears:
+            if not is_projected:
+                raise
+            return read(",".join(filter(None, [columns, f"{YEARS}=calendar"])), **reading)
+
     try:
-        with inputs.readings.of([request.table], ["decimal"]) as reading, taking(**options), renamed(in_messages):
+        with taking(**options), renamed(in_messages):
             if needs_experience(request.table) and sources:
                 with taking("data"):
                     datasets = inputs.experience(sources)
                 arguments["experience"] = matching(datasets, "ONS_EW") or datasets[0]
-            extend = request.extend or (is_deferred and _ends_early(request, inputs))
-            return data.base_table(request.table, sex=sex, extend=extend, decimal=reading.decimal, **arguments)
+            arguments["extend"] = request.extend or (is_deferred and _ends_early(request, inputs))
+            return inputs.readings.table(request.table, read)
     except InputError as error:
         raise error if role == "base" else type(error)(f"{ROLES[role]}: {error}") from None
 

@@ -20,7 +20,7 @@ from .shelf import Opened, Shelf
 SIDES = ("a", "b")
 BY_NAME, AS_OPENED = "name", "opened"
 SMOOTHINGS = ("", "6.5", "7", "7.5", "8")
-KINDS = ("", "improvement", "reduction_factor")
+KINDS = ("", "improvement", "reduction_factor", "q")
 TABLE_OPTIONS = ("date", "period", "sheet", "column")
 PERIODS = ("period_age_period", "period_cohort")
 TERMS = rows_of(PensionTerms)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any, Self
 
@@ -31,14 +32,9 @@ class Imported(Family):
         return (*OF_THE_FILE, *(["timing_date"] if inputs.timed else []))
 
     def build(self, request: ProjectionRequest, inputs: Inputs) -> xr.Dataset:
-        with inputs.readings.of([self.source], ["decimal"]) as reading, known_as(column="projection_column"):
-            found = projection_or_forecast(
-                self.source,
-                sheet=request.sheet,
-                column=request.projection_column,
-                kind=request.kind,
-                decimal=reading.decimal,
-            )
+        read = partial(projection_or_forecast, self.source, sheet=request.sheet, kind=request.kind, sex=request.sex)
+        with known_as(column="projection_column"):
+            found = inputs.readings.table(self.source, partial(read, column=request.projection_column))
         if kind_of(found) == "surface":
             # The usual name gives the last year of data, which a CSV file of format 1 does not record.
             is_named = "last_data_year" in found.attrs or not isinstance(self.source, Path)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any, Self
 
@@ -85,7 +86,6 @@ def initial_rates_in(source: Path | xr.Dataset | None, sex: str | None, date: An
     if isinstance(source, xr.Dataset):
         rates, name = redated(source, date), source_of(source)
     else:
-        with readings.of([source], ["decimal"]) as reading:
-            rates = data.read_initial_rates(checked_defaults(source), date=date, decimal=reading.decimal)
+        rates = readings.table(source, partial(data.read_initial_rates, checked_defaults(source), date=date))
         name = source.name
     return rates if sex is None else pick_sex(rates, sex, name)

@@ -79,7 +79,11 @@ class ProjectionRequest:
     seed: Any = row("N", "Fixes the random draws. Default 0.", parsing.whole, unless=NOT_BOOTSTRAPPED)
     sheet: str | None = row("NAME", "Which sheet of an imported workbook.", unless=_NOT_IMPORTED)
     projection_column: str | None = row("NAME", "Which column or table of an imported sheet.", unless=_NOT_IMPORTED)
-    kind: str | None = row("reduction_factor|improvement", "What an imported table holds.", unless=_NOT_IMPORTED)
+    kind: str | None = row(
+        "reduction_factor|improvement|q",
+        "What an imported table holds; q is projected death probabilities.",
+        unless=_NOT_IMPORTED,
+    )
     timing_date: Any = row(
         "DATE",
         "The timing date of the projection, or of its initial rates.",

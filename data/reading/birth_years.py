@@ -1,0 +1,134 @@
+"""Whether a table's years are calendar years or years of birth."""
+
+import datetime as dt
+import re
+from dataclasses import replace
+from typing import Literal
+
+from ...core.errors import InputError
+from ...core.wording import columns_option
+from . import vocabulary
+from .candidates import listed
+from .layouts import Layout, cell_at, text_of
+from .sheets import Sheet
+
+Years = Literal["calendar", "birth"]
+# Under this key a sheet's `stated` holds what its publisher, or the user, says that its years are.
+YEARS = "years"
+_OLD_AGE = 60
+_HEADER_ROWS = 30
+_BIRTH = re.compile(r"(?<!\bat )(?<!date of )\b(birth ?(years?)?|yob)\b|(?<!foreign )\bborn\b|\bge(burts|boorte)|naiss")
+# A "generational" table may be laid out either way.
+_GENERATION = re.compile(r"\b([ck]oh[o]?rt|g[eé]n[eé]rati)|\b[mfb]ltcoh\b")
+_CALENDAR = re.compile(r"\b([ck]alend[ae]r|period)")
+_PROJECTED = re.compile(r"\b(proje[ck]t|forecast|prognos)")
+_WORDED_YEAR = re.compile(r"(\D{3,30}?)[ _:]*([12]\d{3})")
+
+
+class UnsaidYears(InputError):
+    """A table's years could be calendar years or years of birth."""
+
+
+def speaks_of_birth(text: object) -> bool:
+    """Whether a header, a title or a sheet's name speaks of years of birth."""
+    return bool(_BIRTH.search(vocabulary.words(text)))
+
+
+def with_plain_years(sheet: Sheet) -> Sheet:
+    """In a header that runs "Year of birth 1916", 1917, 1918, the words are about every year."""
+    for row, cells in enumerate(sheet.rows[:_HEADER_ROWS]):
+        found = [_WORDED_YEAR.fullmatch(cell) if isinstance(cell, str) else None for cell in cells]
+        found = [one if one and (speaks_of_birth(one[1]) or _says(_GENERATION, one[1])) else None for one in found]
+        if not any(found):
+            continue
+        plain = [one[2] if one else cell for one, cell in zip(found, cells, strict=True)]
+        years = {label.value for label in map(vocabulary.year_label, plain) if label}
+        if sum(year + 1 in years for year in years) > 3:
+            rows = [*sheet.rows[:row], plain, *sheet.rows[row + 1 :]]
+            return replace(sheet, rows=rows, stated={**sheet.stated, YEARS: "birth"})
+    return sheet
+
+
+def with_cohorts_as_births(layout: Layout) -> Layout:
+    """A column headed "cohort" that holds years holds years of birth."""
+    first = next(filter(layout.is_data, layout.body), [])
+    for column in layout.columns if "age" in layout.keys and not layout.across else []:
+        is_named = speaks_of_birth(column.title) or _says(_GENERATION, column.title)
+        if is_named and "birth_year" not in layout.keys and vocabulary.year_label(cell_at(first, column.index)):
+            others = [other for other in layout.columns if other != column]
+            return replace(layout, keys={**layout.keys, "birth_year": column.index}, columns=others)
+    return layout
+
+
+def years_in(layout: Layout) -> list[int]:
+    """A table's single years, whichever kind they are."""
+    at = layout.keys.get("year", layout.keys.get("birth_year"))
+    if layout.across in ("year", "birth_year"):
+        cells = {column.label for column in layout.columns}
+    else:
+        cells = set() if at is None else {cell_at(cells, at) for cells in layout.body}
+    return sorted({label.value for label in map(vocabulary.year_label, cells) if label})
+
+
+def sign_of_birth(layout: Layout) -> str:
+    """The words, if any, that say that a table's years are years of birth."""
+    stated = layout.sheet.stated.get(YEARS)
+    if "year" not in (layout.across, *layout.keys):
+        return "Year of birth" * ("birth_year" in (layout.across, *layout.keys))
+    if stated or "birth_year" in layout.keys:
+        return "Year of birth" * (stated == "birth" and "birth_year" not in layout.keys)
+    return next(filter(speaks_of_birth, _texts(layout)), "")
+
+
+def is_by_birth(layout: Layout, projected: bool = False) -> bool:
+    """Whether a table of mortality is by year of birth. If its words or its years leave that open, it is refused.
+
+    A user who says that it is `projected` has explained its future years.
+    """
+    sign = sign_of_birth(layout)
+    if YEARS in layout.sheet.stated or "birth_year" in (layout.across, *layout.keys) or not (years := years_in(layout)):
+        return bool(sign)
+    texts = _texts(layout)
+    # A title that names both kinds is that of the whole publication.
+    calendar = [t for t in texts if _says(_CALENDAR, t) and not _says(_GENERATION, t)]
+    generation = [t for t in texts if _says(_GENERATION, t) and not _says(_CALENDAR, t)]
+    if sign and calendar:
+        raise _ask(layout, f"it says {listed([sign, calendar[0]], ' and ')}")
+    if sign:
+        return True
+    if generation and not any("calendar" in vocabulary.words(text) for text in calendar):
+        raise _ask(layout, f"it says {listed(generation[:1])}")
+    today = dt.date.today().year
+    # To hold today's pensioners, a table by year of birth must start long ago.
+    is_explained = any(_says(_PROJECTED, text) for text in texts) or (projected and years[0] > today - _OLD_AGE)
+    if years[-1] > today and not calendar and not is_explained and _oldest(layout) >= _OLD_AGE:
+        raise _ask(layout, f"it has old ages in {years[-1]}, which nobody has yet seen")
+    return False
+
+
+def _ask(layout: Layout, doubt: str) -> UnsaidYears:
+    return UnsaidYears(
+        f"{layout.sheet}: {doubt}, so its years may be calendar years or years of birth. "
+        f"Say which with {columns_option(YEARS, 'calendar')} or {columns_option(YEARS, 'birth')}."
+    )
+
+
+def _says(pattern: re.Pattern[str], text: str) -> bool:
+    return bool(pattern.search(vocabulary.words(text)))
+
+
+def _texts(layout: Layout) -> list[str]:
+    """Every row of the header, the titles, and the names of the sheet and the file."""
+    rows = layout.sheet.rows[max(layout.top_row - 1, 0) : layout.header_row + 2]
+    left, right = layout.span
+    header = [text_of(cell) for cells in rows if not layout.is_data(cells) for cell in cells[left:right]]
+    corner = [layout.heading(column) for column in layout.keys.values()]
+    return [text for text in dict.fromkeys([*layout.context, *corner, *header]) if text]
+
+
+def _oldest(layout: Layout) -> int:
+    if layout.across == "age":
+        cells = {column.label for column in layout.columns}
+    else:
+        cells = {cell_at(cells, layout.keys.get("age", -1)) for cells in layout.body}
+    return max((label.value for label in map(vocabulary.age_label, cells) if label), default=0)

@@ -1,0 +1,174 @@
+"""Named columns, years of birth, the other sex's rates and projected q. Each value is set beside a plain sum."""
+
+import shlex
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from mortlab import data
+from mortlab.core import InputError
+from support import ROOT, csv_of, run
+
+CASES = ROOT / "tests" / "fixtures" / "cases"
+AGES = np.arange(60, 101)
+FLAT = ("value", "0% p.a. improvement", "--date", "2016-01-01", "--ages", "65", "--interest", "4%")
+
+
+def q_at(age, year, level=0.009):
+    """Improvements differ by age, and the figures run to more than six places."""
+    return np.where(age >= 100, 1, level * 1.1 ** (age - 60) * (0.97 + (age - 60) / 2000) ** (year - 2016)).clip(max=1)
+
+
+def annuity(q):
+    alive = np.cumprod([1, *(1 - np.asarray(q))])
+    return (alive / 1.04 ** np.arange(alive.size)).sum()
+
+
+def matrix(path, years, title="", by_birth=False, per=1):
+    table = pd.DataFrame({year: per * q_at(AGES, year + AGES * by_birth) for year in years}, pd.Index(AGES, name="age"))
+    path.write_text(f'"{title}"\n' * bool(title) + table.to_csv())
+    return path
+
+
+def by_age(path, **columns):
+    pd.DataFrame(columns).to_csv(path, index=False)
+    return path
+
+
+@pytest.mark.parametrize(
+    "case",
+    [
+        "base_age_header_unknown",
+        "cohort_column_in_base",
+        "projected_q_as_projection",
+        "silent_cohort_sheet",
+        "silent_qx_qy_with_year",
+        "survivors_under_table_names",
+    ],
+)
+def test_cases_as_typed(case, monkeypatch):
+    monkeypatch.chdir(CASES / case)
+    command = shlex.split((CASES / case / "command.txt").read_text())[1:]
+    expected = annuity(pd.read_csv("expected.csv").set_index("age")["q"].loc[65:])
+    assert csv_of(*command, "--interest", "4%")["annuity"].item() == pytest.approx(expected, rel=1e-6)
+
+
+def test_a_value_says_what_was_read(monkeypatch):
+    monkeypatch.chdir(CASES / "silent_qx_qy_with_year")
+    shown = run(*FLAT, "--base", "table.csv", "--sex", "female", "--base-period", "2016", "--base-date", "2016-01-01")
+    assert "table.csv: column 'qy2016', female, period 2016; q at 65 is 0.008697." in shown.output
+
+
+@pytest.mark.parametrize(
+    ("years", "title", "by_birth", "per"),
+    [
+        (range(2016, 2056), "", False, 1),
+        (range(2010, 2056), "Projected qx per 100,000", False, 1e5),
+        (range(1916, 1960), "qx by year of birth", True, 1),
+    ],
+)
+def test_projected_q_gives_its_own_diagonal(tmp_path, years, title, by_birth, per):
+    path = matrix(tmp_path / "t.csv", years, title, by_birth, per)
+    command = ["value", path, "--base", path, "--base-period", "2016", "--date", "2018-01-01", "--ages", "65"]
+    found = csv_of(*command, "--kind", "q", "--interest", "4%")["annuity"].item()
+    assert found == pytest.approx(annuity(q_at(AGES[5:], AGES[5:] + 1953)), rel=1e-10)
+    with pytest.raises(InputError, match='kind="q"'):
+        data.read_projection(path)
+
+
+def test_projected_q_that_ends_early_is_held_only_on_request(tmp_path):
+    path = matrix(tmp_path / "t.csv", range(2016, 2021), "qx")
+    command = ["value", path, "--kind", "q", "--base", path, "--base-period", "2016", *FLAT[2:]]
+    assert "--hold-last-year" in run(*command).stderr
+    found = csv_of(*command, "--hold-last-year")["annuity"].item()
+    assert found == pytest.approx(annuity(q_at(AGES[5:], AGES[5:] + 1951)), rel=1e-10)
+
+
+def test_projected_q_in_a_long_table_with_zeros():
+    rows = [
+        (s, x, t, k * q)
+        for s, k in (("m", 1), ("f", 0.5))
+        for x, t, q in [(9, 2020, 2e-4), (9, 2021, 0), (9, 2022, 1e-4)]
+    ]
+    frame = pd.DataFrame(rows, columns=["sex", "Alter", "Jahr", "p"])
+    frame = pd.concat([frame, frame.assign(Alter=10, p=0.01)])
+    projection = data.read_projection(frame, kind="q", columns={"age": "Alter", "year": "Jahr", "q": "p"})
+    np.testing.assert_allclose(projection.reduction_factor.sel(age=9), [[1, 1, 0.5]] * 2)
+    assert "q is 0 in some years at ages 9" in projection.attrs["notes"]
+
+
+@pytest.mark.parametrize(("title", "years"), [("Cohort qx", range(1916, 1960)), ("qx", [*range(1916, 1960), 2200])])
+def test_years_that_could_be_of_birth_are_asked_about(tmp_path, title, years):
+    path = matrix(tmp_path / "t.csv", years, title, by_birth=True)
+    with pytest.raises(InputError, match='columns="years=calendar" or columns="years=birth"'):
+        data.base_table(path, period="1950")
+    np.testing.assert_allclose(
+        data.base_table(path, period="1950", columns="years=calendar").q, q_at(AGES, 1950 + AGES)
+    )
+    generation = data.base_table(path, columns="birth_year=1951", date="2016-01-01")
+    np.testing.assert_allclose(generation.q, q_at(AGES, 1951 + AGES))
+
+
+def test_birth_in_an_upper_row_of_the_header(tmp_path):
+    rows = "".join(f"{born},{age},{q_at(age, born + age)}\n" for born in range(1916, 1957) for age in AGES)
+    (path := tmp_path / "t.csv").write_text(f"Males,,\nBirth,,\nYear,x,q(x)\n{rows}")
+    np.testing.assert_allclose(data.base_table(path, period="2016").q, q_at(AGES, 2016))
+    with pytest.raises(InputError, match="old ages only from 2016"):
+        data.base_table(path, period="1951")
+
+
+@pytest.mark.parametrize(
+    "opening", ["", "Iceland, Life tables (period 1x1), Males\tLast modified: 01 May 2020;  Methods Protocol: v6\n\n"]
+)
+def test_hmd_mens_table_is_not_for_women(tmp_path, opening):
+    rows = "".join(f"  2016  {age}  {q_at(age, 2016):.5f}\n" for age in AGES)
+    (path := tmp_path / "mltper_1x1.txt").write_text(f"{opening}  Year  Age  qx\n{rows}")
+    assert data.base_table(path).sex.item() == "male"
+    with pytest.raises(InputError, match="no female rates"):
+        data.base_table(path, sex="female")
+
+
+def test_the_other_sexs_column_is_not_offered_and_is_warned_of(tmp_path):
+    path = by_age(tmp_path / "t.csv", age=AGES, Herren=q_at(AGES, 2016), Damen=q_at(AGES, 2016, 0.005))
+    with pytest.raises(InputError, match='as with column= "Damen"'):
+        data.base_table(path, sex="female", date="2016-01-01")
+    for column in ("Herren", "Damen"):
+        notes = data.base_table(path, sex="female", column=column, date="2016-01-01").attrs["notes"]
+        assert ("heavier than 'Damen'" in notes) == (column == "Herren")
+
+
+@pytest.mark.parametrize("scale", [1, 0.6])
+def test_q_is_tested_against_the_rest_of_a_life_table(tmp_path, scale):
+    q = q_at(AGES, 2016)
+    living = 1e5 * np.cumprod([1, *(1 - q[:-1])])
+    expectation = np.cumsum(living[::-1])[::-1] / living - 0.5
+    others = {"lx": living, "dx": living * q, "mx": q / (1 - q / 2), "ex": expectation}
+    path = by_age(tmp_path / "t.csv", age=AGES, qx=np.where(q < 1, scale * q, 1), **others)
+    notes = data.base_table(path, date="2016-01-01").attrs["notes"]
+    assert [name for name in others if f"'{name}' implies rates 1.67 times" in notes] == list(others) * (scale != 1)
+    assert ("Warning" in notes) == (scale != 1)
+
+
+def test_plain_columns_are_for_the_files_that_they_fit(tmp_path):
+    q = q_at(AGES, 2016)
+    plain = by_age(tmp_path / "plain.csv", age=AGES, qx=q, a=AGES + 1, b=AGES + 2)
+    german = by_age(tmp_path / "german.csv", Alter=AGES, qx=q)
+    dated = [*FLAT, "--base-date", "2016-01-01", "--base"]
+    for columns in ("age=Alter", "year=Yr,deaths=D", "age=3"):
+        shown = run(*dated, plain, "--columns", columns)
+        assert ("--columns has no effect" in shown.stderr, f"{annuity(q[5:]):.3f}" in shown.stdout) == (True, True)
+    both = run(*dated, plain, "--spouse-base", german, "--spouse", "50%", "--columns", "age=Alter")
+    assert (both.exit_code, "no effect" in both.stderr) == (0, False), both.stderr
+    assert run(*dated, plain, "--columns", f"{plain}=age=Alter").exit_code == 2
+    assert "--columns" in run(*dated, german).stderr
+
+
+def test_columns_and_dash_reach_a_scale_and_initial_rates():
+    rows = {"Alter": [60, 61, 60, 61], "case": ["low", "low", "high", "high"], "improvement": ["-", "1%", "2%", "3%"]}
+    options = {"columns": "age=Alter,case=low", "dash": "zero"}
+    scale = data.read_projection(pd.DataFrame(rows), **options)
+    assert scale.improvement.sel(year=2020).values.tolist() == [0, 0.01]
+    rows |= {"aggregate": rows["improvement"], "age_period": rows.pop("improvement"), "cohort": [0] * 4}
+    initial = data.read_initial_rates(pd.DataFrame(rows), date="2016-01-01", **options)
+    assert initial["age_period"].sel(age=[60, 61]).values.tolist() == [0, 0.01]

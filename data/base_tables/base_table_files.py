@@ -372,7 +372,7 @@ def _rows_of_sex(records: pd.DataFrame, sex: str | None) -> pd.DataFrame:
 
 
 def _at_exact_ages(parts: Sequence[tuple[Candidate, pd.DataFrame]]) -> tuple[pd.DataFrame, list[str]]:
-    aged, notes = [], []
+    aged, notes = [], list[str]()
     for one, records in parts:
         records, moved = at_attained_ages(one.layout, one.column.title, records)
         records, counted = at_exact_ages(one.layout, records)
@@ -384,7 +384,7 @@ def _at_exact_ages(parts: Sequence[tuple[Candidate, pd.DataFrame]]) -> tuple[pd.
 def _rates(parts: Sequence[tuple[Candidate, pd.DataFrame]], is_aged: bool) -> tuple[xr.DataArray, list[str], bool]:
     """q over the ages that the sexes share, notes, and whether the table has lost its own closing q of 1."""
     if is_aged:
-        records, notes = pd.concat([records for _, records in parts], ignore_index=True).assign(measure="q"), []
+        records, notes = pd.concat([records for _, records in parts], ignore_index=True).assign(measure="q"), list[str]()
     else:
         records, notes = _at_exact_ages(parts)
     frames, each_notes, cuts = zip(*(rates_of(of_sex) for _, of_sex in records.groupby("sex")), strict=True)

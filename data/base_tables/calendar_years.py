@@ -26,7 +26,8 @@ def rates_by_year(records: pd.DataFrame) -> pd.DataFrame:
 def in_calendar_years(rates: pd.DataFrame) -> pd.DataFrame:
     """A life born in year b is aged x in year b + x. The years start with the first that has the old ages.
 
-    A cell of a generation that the table lacks takes the nearest one's rate at that age. `is_later` marks those born since.
+    A cell of a generation that the table lacks takes the nearest one's rate at that age. `is_later` marks those born
+    since.
     """
     rates = rates.assign(year=rates["year"] + rates["age"])
     ends = rates.groupby(["sex", "age"])["year"].agg(["min", "max"]).reset_index()

@@ -131,7 +131,7 @@ def test_hmd_mens_table_is_not_for_women(tmp_path, opening):
 
 def test_the_other_sexs_column_is_not_offered_and_is_warned_of(tmp_path):
     path = by_age(tmp_path / "t.csv", age=AGES, Herren=q_at(AGES, 2016), Damen=q_at(AGES, 2016, 0.005))
-    with pytest.raises(InputError, match='as with column= "Damen"'):
+    with pytest.raises(InputError, match='as with column="Damen"'):
         data.base_table(path, sex="female", date="2016-01-01")
     for column in ("Herren", "Damen"):
         notes = data.base_table(path, sex="female", column=column, date="2016-01-01").attrs["notes"]
@@ -158,7 +158,7 @@ def test_plain_columns_are_for_the_files_that_they_fit(tmp_path):
     for columns in ("age=Alter", "year=Yr,deaths=D", "age=3"):
         shown = run(*dated, plain, "--columns", columns)
         assert ("--columns has no effect" in shown.stderr, f"{annuity(q[5:]):.3f}" in shown.stdout) == (True, True)
-    both = run(*dated, plain, "--spouse-base", german, "--spouse", "50%", "--columns", "age=Alter")
+    both = run(*dated, plain, "--spouse-base", german, "--spouse-share", "50%", "--columns", "age=Alter")
     assert (both.exit_code, "no effect" in both.stderr) == (0, False), both.stderr
     assert run(*dated, plain, "--columns", f"{plain}=age=Alter").exit_code == 2
     assert "--columns" in run(*dated, german).stderr

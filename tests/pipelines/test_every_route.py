@@ -13,6 +13,9 @@ import pytest
 from mortlab import data, pipelines
 from mortlab.core import InputError
 from mortlab.pipelines import Basis
+from mortlab.pipelines.explore.basis_controls import basis_from_controls
+from mortlab.pipelines.explore.script import File
+from mortlab.pipelines.explore.shelf import Shelf, opened_from
 from support import run
 
 pytestmark = pytest.mark.filterwarnings("ignore::mortlab.core.MortlabWarning")
@@ -93,6 +96,15 @@ def in_python(make, age, level=None):
         return "refused"
 
 
+def on_the_page(path, settings):
+    """The page opens on the file without its terms, which are then typed into their controls."""
+    typed = {name: settings[name] for name in TERMS if name in settings}
+    Basis.load(path).replace(**dict.fromkeys(typed)).save("opened.toml")
+    shelf = Shelf(opened={"a": opened_from(File(Path("opened.toml"), "opened.toml"), "a")})
+    controls = {f"a_{name}": value if value is True else str(value) for name, value in typed.items()}
+    return basis_from_controls(controls, shelf=shelf)
+
+
 def agree(found, expected, tolerance=1e-12):
     assert found == (expected if expected == "refused" else pytest.approx(expected, rel=tolerance))
 
@@ -168,6 +180,7 @@ def test_every_route_gives_the_plain_valuers_figure_or_the_same_refusal(seed):
         return
     agree(by_command("--basis", "saved.toml", "--ages", age), by_flags)
     agree(in_python(lambda: Basis.load("saved.toml"), age), by_flags)
+    agree(in_python(lambda: on_the_page("saved.toml", settings), age), by_flags)
     agree(plainly(settings, age), by_flags, 1e-9)
 
 

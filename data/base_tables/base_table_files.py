@@ -148,7 +148,8 @@ def table_in_file(source: Source, choice: Choice) -> xr.Dataset:
     notes += of_rates + _doubts(parts, sex, is_projected=by_birth)
     notes += _left_out(chosen, found.everything, layouts, [] if choice.sheet else sheets)
     notes += [] if by_birth else _contradictions(parts, found)
-    if isinstance(source, str | PathLike):
+    # A file that mortlab wrote can be read in only one way, and comes back as it was saved.
+    if isinstance(source, str | PathLike) and "name" not in recorded:
         notes.append(_as_read(chosen, q.assign_coords(sex=sex) if sex and "sex" not in q.coords else q, period))
 
     layout = chosen[0].layout
@@ -384,7 +385,10 @@ def _at_exact_ages(parts: Sequence[tuple[Candidate, pd.DataFrame]]) -> tuple[pd.
 def _rates(parts: Sequence[tuple[Candidate, pd.DataFrame]], is_aged: bool) -> tuple[xr.DataArray, list[str], bool]:
     """q over the ages that the sexes share, notes, and whether the table has lost its own closing q of 1."""
     if is_aged:
-        records, notes = pd.concat([records for _, records in parts], ignore_index=True).assign(measure="q"), list[str]()
+        records, notes = (
+            pd.concat([records for _, records in parts], ignore_index=True).assign(measure="q"),
+            list[str](),
+        )
     else:
         records, notes = _at_exact_ages(parts)
     frames, each_notes, cuts = zip(*(rates_of(of_sex) for _, of_sex in records.groupby("sex")), strict=True)

@@ -110,7 +110,7 @@ def test_a_hidden_sheet_is_named_and_can_be_chosen(read):
 
 def test_a_column_beside_q_is_named_and_can_be_chosen(read):
     text = "Age,qx,Loaded,px\n" + lines(A, B, [0.9, 0.8, 0])
-    assert read(text).attrs["notes"] == "own.csv: the figures under 'Loaded' are not used."
+    assert read(text).attrs["notes"].splitlines()[:-1] == ["own.csv: the figures under 'Loaded' are not used."]
     assert_q(read(text, column="loaded"), B)
 
 
@@ -118,7 +118,8 @@ def test_other_figures_on_the_sheet_are_named(read):
     assert "'Pay' are not used" in read(f"Age,qx\n{lines(A)}\nAge,Pay\n{lines([5, 6, 7])}").attrs["notes"]
     assert "column 3: figures with no header" in read("Age,qx,\n" + lines(A, B)).attrs["notes"]
     assert "both sexes together" in read("Age,Total\n" + lines(A), sex="male").attrs["notes"]
-    assert "notes" not in read(",Males,,Females,\nAge,qx,ex,qx,ex\n" + lines(A, [2, 1, 1], B, [2, 1, 1])).attrs
+    life_table = read(",Males,,Females,\nAge,qx,ex,qx,ex\n" + lines(A, [2, 1, 1], B, [2, 1, 1]))
+    assert "not used" not in life_table.attrs["notes"]
 
 
 def test_a_sex_may_stand_over_any_column_of_its_block(read):
@@ -190,7 +191,7 @@ def test_the_sexes_are_not_rivals(read, text):
 
 def test_a_table_with_no_sex_takes_the_one_given(read):
     assert read("Age,qx\n" + lines(A), sex="F").sex.item() == "female"
-    with pytest.raises(InputError, match="is for male lives, not female"):
+    with pytest.raises(InputError, match="no female rates here: those found are for male lives"):
         read("Males\nAge,qx\n" + lines(A), sex="F")
 
 

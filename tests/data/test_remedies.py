@@ -47,7 +47,25 @@ def one(header, row, **how):
 
 
 HEAD, ROW = "year,age,deaths,exposure", "{t},{x},{d},1000"
+VALUE = "value MP-2020 --sex male --date 2020-01-01"
+ON_TABLE = f"{VALUE} --ages 60 --base-date 2016-01-01 --base a.csv"
+ON_MEMBERS = f'{VALUE} --base "Pri-2012 Retiree" --members a.csv'
 REFUSALS = [
+    Refusal("no table found", {"a.csv": "Jahre,qx\n60,0.1\n61,1\n"}, ON_TABLE, fill={"NAME": "Jahre"}),
+    Refusal("could each be", {"a.csv": "age,qx Staff,qx Works\n60,0.1,0.2\n61,1,1\n"}, ON_TABLE),
+    Refusal(
+        "calendar years or years of birth",
+        {"a.csv": "Cohort qx\nAge,2015,2016\n60,0.1,0.09\n61,1,1\n"},
+        f"{ON_TABLE} --base-period 2016",
+    ),
+    Refusal("could mean zero or missing", {"a.csv": "Sex,Age,Pension\nM,65,-\nM,66,10\n"}, ON_MEMBERS),
+    Refusal("may or may not be the unit", {"a.csv": "Fund: 5 (\xa3m)\nSex,Age,Pension\nM,66,10\n"}, ON_MEMBERS),
+    Refusal(
+        "no header names",
+        {"a.csv": "M,25/03/1950,10\nM,26/03/1950,20\n"},
+        ON_MEMBERS,
+        fill={"sex=NAME,born=NAME,pension=NAME": "sex=1,born=2,pension=3"},
+    ),
     Refusal("no table found", one("Yr,Alter,D,E", ROW), fill={"age=x": "age=Alter"}),
     Refusal("has no header", one("", ROW)),
     Refusal("no column of years", one("Jahr,age,deaths,exposure", ROW), fill={"NAME": "Jahr"}),

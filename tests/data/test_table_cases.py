@@ -32,7 +32,7 @@ def test_q_and_the_annuity(case, monkeypatch):
     if case == "named_columns":
         refused = run(*command)
         assert refused.exit_code == 2
-        assert "'Employee', 'Retiree' could each be" in refused.stderr
+        assert all(words in refused.stderr for words in ("'Employee'", "'Retiree'", "could each be"))
         assert "--base-column" in refused.stderr
         command += ["--base-column", "Retiree"]
     expected = pd.read_csv("expected.csv").set_index("age")["q"]

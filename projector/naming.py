@@ -49,11 +49,11 @@ def describe(
     if version and single_rate and usual_convergence:
         name = f"{stem} [{'; '.join([percent(rate), *extended])}]{ending}"
         return {"name": name, "level": "Advanced" if extended else "Core"}
-    own = initial.attrs.get("population", "user") + (
+    of_user = initial.attrs.get("population", "user") + (
         f", {initial.attrs['recipe']} recipe" if "recipe" in initial.attrs else ""
     )
     groups = [
-        f"IR({'default' if version else labels.get('initial') or own})",
+        f"IR({'default' if version else labels.get('initial') or of_user})",
         f"LTR({percent(rate) if single_rate else labels.get('long_term', 'user')})",
         f"Conv({'default' if usual_convergence else labels.get('convergence', 'user')})",
         f"Timing = {conventions.timing_date:%d/%m/%Y}",

@@ -125,7 +125,7 @@ def _initial(section: Any, folder: Path) -> xr.Dataset:
         raise InputError(f"[initial] needs a file, or else {', '.join(lacking)} too.")
     path, options = _file(section["aggregate"], folder)
     parts = [_file(section[name], folder) for name in ("age_period", "cohort")]
-    age_period, cohort = (data.read_parameter(part, **own) for part, own in parts)
+    age_period, cohort = (data.read_parameter(part, **how) for part, how in parts)
     return datasets.build_initial_rates(
         read_improvements(path, **options),
         age_period,
@@ -165,7 +165,7 @@ def parameter_files(projection: xr.Dataset, path: Path) -> dict[Path, bytes]:
     timing = datasets.ProjectionConventions.of(projection).timing_date
     initial = _initial_rates_of(projection, timing)
     convergence = datasets.InitialRatesConventions.of(initial).convergence
-    own = json.loads(projection.attrs["parameters"])
+    recorded = json.loads(projection.attrs["parameters"])
     files = {}
 
     def table(name: str, values: xr.DataArray) -> str:
@@ -178,9 +178,9 @@ def parameter_files(projection: xr.Dataset, path: Path) -> dict[Path, bytes]:
     lines = [f"format_version = {FORMAT_VERSION}"]
     if sex := datasets.sex_of(projection):
         lines.append(f"sex = {_toml(sex)}")
-    lines += [f"constant = {_toml(percent(own['constant']))}", f"to_year = {own['to_year']}"]
-    if "initial_addition" in own:
-        lines.append(f"initial_addition = {_toml(percent(own['initial_addition']))}")
+    lines += [f"constant = {_toml(percent(recorded['constant']))}", f"to_year = {recorded['to_year']}"]
+    if "initial_addition" in recorded:
+        lines.append(f"initial_addition = {_toml(percent(recorded['initial_addition']))}")
     for name, core in core_values(projection.age.values, convergence).items():
         values = projection[name].transpose(..., "age")
         scale = float(values.values.flat[0]) if name == "long_term_rate" else 1
@@ -188,8 +188,8 @@ def parameter_files(projection: xr.Dataset, path: Path) -> dict[Path, bytes]:
             lines.append(f"{name} = {table(name, values)}")
         elif name == "long_term_rate":
             lines.append(f"{name} = {_toml(percent(scale))}")
-    if own["labels"]:
-        lines += ["", "[labels]", *(f"{group} = {_toml(label)}" for group, label in own["labels"].items())]
+    if recorded["labels"]:
+        lines += ["", "[labels]", *(f"{group} = {_toml(label)}" for group, label in recorded["labels"].items())]
 
     if convergence == IN_LOG_M:
         rates_file = path.with_name(f"{path.stem}_initial.nc")
@@ -209,11 +209,11 @@ def parameter_files(projection: xr.Dataset, path: Path) -> dict[Path, bytes]:
 
 def _initial_rates_of(projection: xr.Dataset, timing: dt.date) -> xr.Dataset:
     """The initial rates behind a projection. Attributes outlive edits, so see that they still give these figures."""
-    own, ages = json.loads(projection.attrs["parameters"]), projection.age.values
+    recorded, ages = json.loads(projection.attrs["parameters"]), projection.age.values
     changed = f"{datasets.name_of(projection)} has been changed since it was converged, so has no parameters."
-    if not {"constant", "to_year"} <= set(own) or ages[-1] != datasets.OLDEST:
+    if not {"constant", "to_year"} <= set(recorded) or ages[-1] != datasets.OLDEST:
         raise InputError(changed)
-    convergence, addition = convergence_of(projection), own.get("initial_addition", 0.0)
+    convergence, addition = convergence_of(projection), recorded.get("initial_addition", 0.0)
     added = xr.DataArray(addition * core_values(ages, convergence)["long_term_rate"], {"age": ages})
     history = projection["fall_in_log_m" if convergence == IN_LOG_M else "improvement"].sel(
         year=slice(None, timing.year)
@@ -229,7 +229,9 @@ def _initial_rates_of(projection: xr.Dataset, timing: dt.date) -> xr.Dataset:
     initial = datasets.InitialRatesConventions(timing.year, timing, convergence).onto(initial.assign_coords(levels))
 
     settings: dict[str, Any] = {name: projection[name].reset_coords(drop=True) for name in _TABLES}
-    again = converge(initial, constant=own["constant"], initial_addition=addition, to_year=own["to_year"], **settings)
+    again = converge(
+        initial, constant=recorded["constant"], initial_addition=addition, to_year=recorded["to_year"], **settings
+    )
     if not float(abs(again.improvement - projection.improvement).max()) < 1e-6:
         raise InputError(changed)
     return initial

@@ -64,7 +64,7 @@ def published_scale(name: str, sex: str | None) -> xr.Dataset:
     """A scale of pymort's, on the SOA's conventions."""
     if sex is not None:
         return _published(name, parse_sex(sex)).copy(deep=True)
-    return combine([({"sex": own}, _published(name, own)) for own in SEXES]).assign_attrs(source="pymort")
+    return combine([({"sex": one_sex}, _published(name, one_sex)) for one_sex in SEXES]).assign_attrs(source="pymort")
 
 
 @cache
@@ -136,8 +136,8 @@ def mp_scale(
     Examples
     --------
     >>> from mortlab import pipelines, projector
-    >>> own = projector.mp_scale(pipelines.project("MP-2020", sex="male"), "MP-2020", long_term_rate="1%")
-    >>> own.attrs["name"], float(own.improvement.sel(age=60, year=2050))
+    >>> scale = projector.mp_scale(pipelines.project("MP-2020", sex="male"), "MP-2020", long_term_rate="1%")
+    >>> scale.attrs["name"], float(scale.improvement.sel(age=60, year=2050))
     ('MP-2020 [long-term 1%] (rebuilt)', 0.01)
     """
     recipe = VERSIONS[one_of("version", version, VERSIONS)]
@@ -168,13 +168,13 @@ def mp_scale(
     if recipe.long_term_rates is _TO_2019 and not isinstance(long_term_rate, Mapping | pd.Series):
         future = _tapered(future)
 
-    own = {
+    changed = {
         "long-term": spelt,
         "periods": f"{along_ages},{along_cohorts}" if (along_ages, along_cohorts) != recipe.periods else "",
         "cohort": percent(float(cohort_share)) * (cohort_share != 0.5),
         "jump-off": str(start) * (start != recipe.jump_off),
     }
-    assumptions = "; ".join(f"{name} {value}" for name, value in own.items() if value)
+    assumptions = "; ".join(f"{name} {value}" for name, value in changed.items() if value)
     source = datasets.projection_name(history)
     attrs = {
         **datasets.provenance(history.attrs),
@@ -182,7 +182,9 @@ def mp_scale(
         + (f" [{assumptions}]" if assumptions else "")
         + (f" on {source}" if source != version else "")
         + " (rebuilt)",
-        "parameters": datasets.to_json({"version": version, **{name: value for name, value in own.items() if value}}),
+        "parameters": datasets.to_json(
+            {"version": version, **{name: value for name, value in changed.items() if value}}
+        ),
         "foundation_year": start,
         "last_data_year": start + _STEP_BACK,
         **({HELD_AFTER: start + converged} if last >= start + converged else {}),

@@ -17,7 +17,7 @@ from .pension_terms import PensionTerms
 from .projected_rates import ProjectedRates
 
 R = TypeVar("R", xr.Dataset, xr.DataArray)
-_OF_LIVES = tuple(own.name for own in fields(Lives))
+_OF_LIVES = tuple(term.name for term in fields(Lives))
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +36,11 @@ class Assumptions:
     def of(cls, projection: xr.Dataset, base: xr.Dataset, **arguments: Any) -> "Assumptions":
         """From the arguments of `annuity`."""
         tables = {name: arguments.pop(name) for name in _OF_LIVES if name in arguments}
-        settings = {own.name: arguments.pop(own.name) for own in fields(cls) if own.name in arguments.keys() - _PARTS}
+        settings = {
+            setting.name: arguments.pop(setting.name)
+            for setting in fields(cls)
+            if setting.name in arguments.keys() - _PARTS
+        }
         known = [*rows_of(PensionTerms).keys() - {"lives"}, "form", *_OF_LIVES]
         for name in arguments.keys() - set(known):
             raise InputError(f"{name} is not among a pension's terms.{did_you_mean(name, known)}")

@@ -365,13 +365,15 @@ def _spread(variable: xr.Variable, dims: tuple[str, ...], sizes: dict[str, int],
 
 def _matched(projection: xr.Dataset, base: xr.Dataset) -> tuple[xr.Dataset, xr.Dataset]:
     """Pair each sex's projection with its own base table."""
-    own, other = sex_of(projection), sex_of(base)
+    projected_sex, other = sex_of(projection), sex_of(base)
     try:
         if other and projection.sizes.get("sex", 1) > 1:
             projection = projection.sel(sex=other)
-        if own and base.sizes.get("sex", 1) > 1:
-            base = base.sel(sex=own)
-        for dim in set(extra_dims(projection)) & set(extra_dims(base)) - ({"sex"} if own and other else set()):
+        if projected_sex and base.sizes.get("sex", 1) > 1:
+            base = base.sel(sex=projected_sex)
+        for dim in set(extra_dims(projection)) & set(extra_dims(base)) - (
+            {"sex"} if projected_sex and other else set()
+        ):
             if dim in projection.indexes and dim in base.indexes:
                 base = (
                     base

@@ -123,7 +123,7 @@ def _combined_attrs(by_member: dict[str, dict[Any, Any]]) -> dict[str, Any]:
     every = list(by_member.values())
 
     def is_shared(key: str, value: Any) -> bool:
-        return all(key in own and np.array_equal(own[key], value) for own in every)
+        return all(key in member_attrs and np.array_equal(member_attrs[key], value) for member_attrs in every)
 
     attrs = {key: value for key, value in every[0].items() if is_shared(key, value)}
     for key in ("settings", "parameters"):
@@ -132,8 +132,8 @@ def _combined_attrs(by_member: dict[str, dict[Any, Any]]) -> dict[str, Any]:
     for key in _LISTED:
         if key not in attrs and any(key in a for a in every):
             attrs[key] = "; ".join(dict.fromkeys(str(a[key]) for a in every if key in a))
-    common = set.intersection(*(set(notes_of(own)) for own in every))
+    common = set.intersection(*(set(notes_of(member_attrs)) for member_attrs in every))
     notes = []
-    for name, own in by_member.items():
-        notes += [note if note in common else f"{name}: {note}" for note in notes_of(own)]
+    for name, member_attrs in by_member.items():
+        notes += [note if note in common else f"{name}: {note}" for note in notes_of(member_attrs)]
     return noted({**attrs, "notes": ""}, notes)

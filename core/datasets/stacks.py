@@ -58,9 +58,9 @@ def trimmed(dataset: xr.Dataset) -> xr.Dataset:
 
 def unpadded(part: xr.Dataset, stack: xr.Dataset) -> xr.Dataset:
     """A member of a stack, trimmed unless its empty edges are those of every member, and so not padding."""
-    own = trimmed(part)
-    common = trimmed(stack).sizes if own is not part else part.sizes
-    return part if all(own.sizes[dim] == common[dim] for dim in AXES if dim in own.dims) else own
+    filled = trimmed(part)
+    common = trimmed(stack).sizes if filled is not part else part.sizes
+    return part if all(filled.sizes[dim] == common[dim] for dim in AXES if dim in filled.dims) else filled
 
 
 def _applied(function: Callable[..., Any], args: Any, kwargs: Any, change: Callable[[Any], Any]) -> Any:
@@ -101,9 +101,9 @@ def _empty(dataset: xr.Dataset, dim: str, at: slice) -> np.ndarray:
         return np.zeros((1, 1), dtype=bool)
     blank = np.ones(1, dtype=bool)
     for variable in held:
-        order = [variable.dims.index(own) for own in (*extra, dim, *AXES) if own in variable.dims]
+        order = [variable.dims.index(name) for name in (*extra, dim, *AXES) if name in variable.dims]
         values = variable.values.transpose(*dict.fromkeys(order))
-        shape = [variable.sizes.get(own, 1) for own in (*extra, dim)]
+        shape = [variable.sizes.get(name, 1) for name in (*extra, dim)]
         blank = blank & np.isnan(values.reshape(*shape, -1)[..., at, :]).all(axis=-1)
     return blank.reshape(-1, blank.shape[-1])
 

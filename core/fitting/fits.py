@@ -216,10 +216,10 @@ class FitSet(Generic[F]):
         InputError
             If the labels do not pick one fit.
         """
-        for own, fit in self:
-            if own == labels:
+        for its_labels, fit in self:
+            if its_labels == labels:
                 return fit
-        raise InputError(f"No fit has the labels {labels}; there are {[own for own, _ in self]}.")
+        raise InputError(f"No fit has the labels {labels}; there are {[its_labels for its_labels, _ in self]}.")
 
     @property
     def surface(self) -> xr.Dataset:

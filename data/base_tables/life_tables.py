@@ -152,9 +152,9 @@ def closed(table: xr.Dataset) -> xr.Dataset:
     for selection, part in members(table):
         standard = soa.table(soa.identities("PCFA00" if sex_of(part) == "female" else "PCMA00")[None])
         shape = standard.q.sel(age=slice(None, LIBRARY_OLDEST - 1))
-        force, own = -np.log1p(-shape.drop_vars("sex")), -np.log1p(-part.q.sel(age=ages[-5:]).clip(max=0.99))
+        force, observed_force = -np.log1p(-shape.drop_vars("sex")), -np.log1p(-part.q.sel(age=ages[-5:]).clip(max=0.99))
         above = np.arange(top + 1, LIBRARY_OLDEST)
-        ratio = float(own.mean() / force.sel(age=slice(top - 4, top)).mean()) if above.size else 1.0
+        ratio = float(observed_force.mean() / force.sel(age=slice(top - 4, top)).mean()) if above.size else 1.0
         extension = -np.expm1(-force.sel(age=above).values * np.interp(above, [top, LIBRARY_OLDEST], [ratio, 1]))
         q = np.concatenate([part.q.values, extension, [1.0]])
         coords = {**part.drop_vars("age").coords, "age": ages[0] + np.arange(q.size)}

@@ -130,7 +130,9 @@ def _holds_something_else(layout: Layout) -> str:
     if stated == "m" or (_says(layout, _CENTRAL) and not is_said_to_be_q(layout)):
         return "central rates"
     if stated is None and layout.across and not is_said_to_be_q(layout):
-        stated = next((own for own in map(vocabulary.measure_in, layout.context) if own in _OTHER_RATES), None)
+        stated = next(
+            (measure for measure in map(vocabulary.measure_in, layout.context) if measure in _OTHER_RATES), None
+        )
     return "" if stated in (None, "q", "l", "m") else f"a table of {stated.replace('_', ' ')}"
 
 

@@ -52,8 +52,8 @@ def _last_columns(sheet: Sheet) -> list[Sequence[Any]]:
         header = [as_key(cell) for cell in cells]
         if "format_version" in header:
             version = header.index("format_version")
-            body = [own for own in sheet.rows[row + 1 :] if cell_at(own, version) != ""]
-            notes = [("note", cell_at(own, header.index("notes"))) for own in body[1:]] if "notes" in header else []
+            body = [line for line in sheet.rows[row + 1 :] if cell_at(line, version) != ""]
+            notes = [("note", cell_at(line, header.index("notes"))) for line in body[1:]] if "notes" in header else []
             return [*zip(header, body[0], strict=False), *notes] if body else []
     return []
 

@@ -115,9 +115,9 @@ def _several(tables: Mapping[Any, Table]) -> bytes:
     attrs: dict[str, object] = {}
     notes: list[str] = []
     for name, table in tables.items():
-        own = _sheets_of(table)
-        for sheet in own:
-            label = str(name) if len(own) == 1 else f"{name}, {sheet.name}"
+        its_sheets = _sheets_of(table)
+        for sheet in its_sheets:
+            label = str(name) if len(its_sheets) == 1 else f"{name}, {sheet.name}"
             sheets.append(replace(sheet, name=label, title=sheet.title or label))
         attrs |= {f"{name}: {key}": value for key, value in _description(table).items()}
         notes += [f"{name}: {note}" for note in notes_of(table.attrs)]
@@ -139,9 +139,9 @@ def _description(table: Table) -> dict[str, object]:
 
 def _sheets_of(table: Table) -> list[Worksheet]:
     if isinstance(table, pd.DataFrame | pd.Series):
-        own = flat(table)
-        formats = {"*": "0.0000"} | dict.fromkeys(own.table.columns[: own.labels], "General")
-        return [Worksheet("", "", own.table, formats, frozen_columns=max(own.labels, 1))]
+        flattened = flat(table)
+        formats = {"*": "0.0000"} | dict.fromkeys(flattened.table.columns[: flattened.labels], "General")
+        return [Worksheet("", "", flattened.table, formats, frozen_columns=max(flattened.labels, 1))]
     if not isinstance(table, xr.Dataset) or ERROR in table.variables:
         raise InputError("Each table must be a DataFrame, a Series, or a Dataset that has no paths of forecast error.")
     if kind_of(table):

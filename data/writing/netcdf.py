@@ -57,8 +57,10 @@ def load(path: str | PathLike[str]) -> xr.Dataset:
                 raise LimitError(f"{file} unpacks to more than the limit of {limits.UNPACKED_BYTES >> 20} MiB.")
             variables = {name: _with_dates(variable.load()) for name, variable in stored.variables.items()}
             coords = {name: variables.pop(name) for name in stored.coords}
-            own = stamp()
-            attrs = {k: v.item() if isinstance(v, np.generic) else v for k, v in stored.attrs.items() if k not in own}
+            stamped = stamp()
+            attrs = {
+                k: v.item() if isinstance(v, np.generic) else v for k, v in stored.attrs.items() if k not in stamped
+            }
             dataset = xr.Dataset(variables, coords, attrs).drop_encoding()
             version = float(stored.attrs["format_version"])
             dataset = _from_version_1(dataset) if version < 2 else dataset

@@ -100,8 +100,8 @@ def _put_column(page: Any, column: int, name: Any, values: pd.Series, formats: M
             cell.alignment = text
         if width == _WIDEST_COLUMN and (lines := math.ceil(length / (_FILLED * width))) > 1:
             # LibreOffice does not make room for wrapped text by itself, and prints it over the next row.
-            own = page.row_dimensions[row]
-            own.height = min(max(own.height or 0, _LINE * lines), _TALLEST_ROW)
+            row_size = page.row_dimensions[row]
+            row_size.height = min(max(row_size.height or 0, _LINE * lines), _TALLEST_ROW)
     return width
 
 

@@ -47,8 +47,8 @@ class Settings:
             experience = data.correct_exposure(experience)
         cut = experience.sel(age=slice(*self.ages), year=slice(self.first_year_to(int(experience.year[-1])), None))
         # A stack pads a member out to the others' ages and years. Its last year is the refresh's, so stays.
-        own = trimmed(cut)
-        cut = judged(cut.sel(age=own.age.values, year=slice(int(own.year[0]), None)))
+        observed = trimmed(cut)
+        cut = judged(cut.sel(age=observed.age.values, year=slice(int(observed.year[0]), None)))
         return single(fitter(self.method, **self.options)(adjusted_exposure(cut) if self.adjust_exposure else cut))
 
     def initial_rates(self, fit: Fit) -> xr.Dataset:

@@ -26,13 +26,13 @@ def diagnostics(caption: str, fit: Fit) -> Table:
 def fit_report(fit: Fit, experience: xr.Dataset, paths: Simulation) -> bytes:
     surface, attrs = fit.forecast(paths.horizon), fit.surface.attrs
     ages = np.unique(np.quantile(surface.age, [0.3, 0.6, 0.9], method="nearest")).tolist()
-    own: list[Chart] = []
+    of_model: list[Chart] = []
     if isinstance(fit, PSplineFit):
-        own.append(chart(plots.bic_surface, fit.bic_surface(points=5 if isinstance(fit, WhittakerFit) else 13)))
+        of_model.append(chart(plots.bic_surface, fit.bic_surface(points=5 if isinstance(fit, WhittakerFit) else 13)))
     elif (parameters := getattr(fit, "parameters", None)) is not None:
         bands = paths.intervals(0.95) if isinstance(paths, Bootstrap) else None
         names = [name for name in parameters if parameters[name].ndim]
-        own += [chart(plots.parameter, parameters, name, intervals=bands) for name in names[:12]]
+        of_model += [chart(plots.parameter, parameters, name, intervals=bands) for name in names[:12]]
     source = "the coefficients" if isinstance(fit, PSplineFit) else "the indexes' future paths"
     source += " and of the parameters" * isinstance(paths, Bootstrap)
     fan = chart(plots.fan, paths.percentiles([2.5, 25, 50, 75, 97.5]), ages, experience=experience)
@@ -50,7 +50,7 @@ def fit_report(fit: Fit, experience: xr.Dataset, paths: Simulation) -> bytes:
                 [chart(plots.fit_heatmap, surface, horizon=paths.horizon), fan],
             ],
         ),
-        Section("Penalties" if isinstance(fit, PSplineFit) else "Parameters", [own]),
+        Section("Penalties" if isinstance(fit, PSplineFit) else "Parameters", [of_model]),
         Section("Residuals", [[chart(plots.residual_heatmap, fit.residuals), *residuals]]),
         Section("Settings and checksums", [[pairs("The fit", in_plain_words(described(attrs)))]]),
         Section(NOTES, [Notes.saved(fit.notes)]),

@@ -84,11 +84,11 @@ def _drawn(sections: Sequence[Section], executor: parallel.Executor) -> dict[Cha
     rows = [block for section in sections for block in section.blocks if not isinstance(block, str | Notes)]
     charts = [part for row in rows for part in row if isinstance(part, Chart)]
     drawn = {}
-    for own, result in zip(charts, parallel.run([own.draw for own in charts], executor), strict=True):
+    for wanted, result in zip(charts, parallel.run([wanted.draw for wanted in charts], executor), strict=True):
         if not isinstance(result, MortlabError):
-            drawn[own] = {"png": base64.b64encode(result[0]).decode(), "alt": result[1]}
-        elif own.optional and isinstance(result, InputError):
-            drawn[own] = {"alt": str(result)}
+            drawn[wanted] = {"png": base64.b64encode(result[0]).decode(), "alt": result[1]}
+        elif wanted.optional and isinstance(result, InputError):
+            drawn[wanted] = {"alt": str(result)}
         else:
             raise result
     return drawn

@@ -17,7 +17,7 @@ def _text(value: Any) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, Mapping):
-        value = [f"{str(key).replace('_', ' ')}: {_text(own)}" for key, own in value.items()]
+        value = [f"{str(key).replace('_', ' ')}: {_text(part)}" for key, part in value.items()]
     if isinstance(value, list | tuple):
         return ", ".join(map(_text, [*value[:3], "...", value[-1]] if len(value) > 8 else value))
     return "" if value is None else f"{value:.6g}" if isinstance(value, float) else str(value)

@@ -257,7 +257,7 @@ def _errors(
         is_converged = spec["model"] == CONVERGENCE
         method = converged_from(spec["method"].upper()) if is_converged else spec["model"].upper()
         errors[name] = by_label.get(name) or SHIPPED.get(method)
-    lacking = [name for name, own in errors.items() if own is None]
+    lacking = [name for name, model_error in errors.items() if model_error is None]
     if lacking:
         cause = f"No calibrated constants ship for {', '.join(lacking)}"
         remedy = f"Give {Option('error', 'LEVEL,TREND')}; {Option('calibrate')} fits them."

@@ -21,7 +21,7 @@ from ..core.fitting.randomness import Seed, fix_seed
 from ..core.fitting.simulation import check_run, interval_percentiles
 from ..core.fitting.timeseries import CMI_ORDER, Forecast, arima, check_drift, check_order, filled
 from . import kernel
-from .resampling import METHODS, Bootstrap, Plan
+from .resampling import METHODS, Bootstrap, Resampling
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -137,7 +137,9 @@ class LeeCarterFit(Bilinear):
         horizon, replicates = check_run(horizon, replicates)
         size = limits.whole("The batch size", batch_size, 1, limits.REPLICATES)
         method, seed = one_of("method", method, METHODS), fix_seed(seed)
-        plan = Plan(self._cells, self._a, self._b, filled(self._k), method, horizon, self._order, self._drift, seed)
+        plan = Resampling(
+            self._cells, self._a, self._b, filled(self._k), method, horizon, self._order, self._drift, seed
+        )
         tasks = [partial(plan.replicates, start, min(start + size, replicates)) for start in range(0, replicates, size)]
         a, b, k, redrawn = zip(*parallel.run_all(tasks, executor, progress), strict=True)
         message = f"{sum(redrawn)} of {replicates} replicates did not converge and were drawn again."

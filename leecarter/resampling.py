@@ -24,7 +24,7 @@ _GROUP_CELLS = 40_000
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class Resampling:
     """All that a worker needs to make any replicate."""
 
     cells: Cells

@@ -12,7 +12,7 @@ from .penalty import Penalty, Roughness
 from .solver import Problem, Solution
 
 
-class Layout:
+class SplineGrid:
     """Knots, bases, and the map between (age, year) cells and the (time, age) grid."""
 
     def __init__(
@@ -93,7 +93,7 @@ class Layout:
         return own_noise + np.reshape(between_modes, (len(basis), -1)) @ mode_pairs.T
 
 
-class CellLayout(Layout):
+class CellLayout(SplineGrid):
     """Whittaker-Henderson's grid: a coefficient for each cell. Its forecast leaves the fitted rates as they are."""
 
     def __init__(self, problem: Problem, horizon: int, orders: tuple[int, int]) -> None:

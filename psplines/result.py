@@ -14,7 +14,7 @@ from ..core.fitting.randomness import Seed, fix_seed, stream
 from ..core.fitting.simulation import Simulation, check_run
 from ..core.threads import one_thread
 from .criteria import Criterion
-from .layout import Layout
+from .layout import SplineGrid
 from .search import first_minimum
 from .solver import Solution
 
@@ -23,7 +23,7 @@ from .solver import Solution
 class PSplineFit(Fit):
     """A P-spline fit. Its `surface` runs to the end of the forecast and has standard errors."""
 
-    _layout: Layout
+    _layout: SplineGrid
     _solution: Solution
     _scale: float
 
@@ -163,7 +163,7 @@ class PSplineFit(Fit):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class _Draws(Simulation):
-    _layout: Layout
+    _layout: SplineGrid
     _coefficients: Floats
 
     def _build(self, paths: slice, ages: slice) -> Floats:

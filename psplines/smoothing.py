@@ -14,7 +14,7 @@ from ..core.fitting.simulation import check_run
 from ..core.unused import warn_unused
 from .choice import choose, dispersion_of, fixed_penalties, pair
 from .criteria import CRITERIA
-from .layout import Layout
+from .layout import SplineGrid
 from .result import PSplineFit
 
 # A hundredth of where the search starts.
@@ -101,7 +101,7 @@ def fit(
         warn_unused("age_knots and time_knots are both given", knot_spacing=spacing != (4, 4))
 
     def fit_cells(cells: Cells) -> PSplineFit:
-        grid = Layout(cells, cohort, horizon, spacing, (age_knots, time_knots), degree, (age_order, time_order))
+        grid = SplineGrid(cells, cohort, horizon, spacing, (age_knots, time_knots), degree, (age_order, time_order))
         if fixed is None:
             solution, notes = choose(grid.problem, criterion, search, overdispersion)
             notes += _collapse(solution.penalty.strengths, overdispersion)

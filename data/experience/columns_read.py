@@ -8,7 +8,7 @@ from ..reading import vocabulary
 from ..reading.layouts import Column, counts_rows
 from ..reading.recorded import CARRIED
 from ..reading.sheets import column_letters
-from .discovery import Found, Table
+from .discovery import CountsTable, Found
 
 _MOST_LISTED = 12
 # Totals, codes, and figures that are computed from the deaths and exposure.
@@ -18,7 +18,7 @@ _HARMLESS = re.compile(
 _DERIVED = ("m", "q", "l", "cohort", "open")
 
 
-def account_for(used: list[Table], found: Found) -> tuple[str, list[str]]:
+def account_for(used: list[CountsTable], found: Found) -> tuple[str, list[str]]:
     """Lines that say which sheet and column filled each role and which did not, and notes on any that may matter."""
     lines = [line for table in used for line in _roles(table)]
     notes = [note for table in used for note in _columns_left(table)]
@@ -35,7 +35,7 @@ def account_for(used: list[Table], found: Found) -> tuple[str, list[str]]:
     return "\n".join(dict.fromkeys(lines)), notes
 
 
-def _roles(table: Table) -> list[str]:
+def _roles(table: CountsTable) -> list[str]:
     layout, sheet = table.layout, table.layout.sheet
     if layout.across:
         sexes = sorted({column.sex or layout.sex or "" for column in table.columns})
@@ -53,7 +53,7 @@ def _spoken(measure: str | None) -> str:
     return {"deaths": "deaths", "m": "death rates", "value": "figures", None: "figures"}.get(measure, "exposure")
 
 
-def _where(table: Table, index: int) -> str:
+def _where(table: CountsTable, index: int) -> str:
     layout = table.layout
     heading = layout.heading(index)[:40]
     if layout.sheet.origin is not None:
@@ -61,7 +61,7 @@ def _where(table: Table, index: int) -> str:
     return f"column {column_letters(index) if layout.sheet.name else index + 1}" + (f" ({heading})" if heading else "")
 
 
-def _columns_left(table: Table) -> list[str]:
+def _columns_left(table: CountsTable) -> list[str]:
     layout, used = table.layout, {column.index for column in table.columns}
     if layout.across:
         return []
@@ -86,7 +86,7 @@ def _columns_left(table: Table) -> list[str]:
     return notes
 
 
-def _is_harmless(table: Table, column: Column) -> bool:
+def _is_harmless(table: CountsTable, column: Column) -> bool:
     if column.measure in _DERIVED or column.sex == "total" or column.title in CARRIED:
         return True
     if _HARMLESS.fullmatch(vocabulary.words(column.title)) and not vocabulary.measure_in(column.title):

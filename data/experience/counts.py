@@ -18,7 +18,7 @@ from ..reading.read_options import ReadOptions
 from ..reading.records import place, read_records, refuse, refuse_duplicates
 from .cohort_tables import require_calendar_years
 from .columns_read import account_for
-from .discovery import Found, Table, row_measures
+from .discovery import CountsTable, Found, row_measures
 from .populations import one_population, one_region
 from .qualifiers import unread_qualifiers
 from .stated_rates import exposure_from_rates, rates_at_odds
@@ -101,7 +101,7 @@ def counts_in(found: Found, asked: ReadOptions) -> Counts:
     return Counts(records, attrs, [*notes, *territory_notes, *account_notes])
 
 
-def _records(table: Table, asked: ReadOptions, has_exposure: bool) -> tuple[pd.DataFrame, list[str]]:
+def _records(table: CountsTable, asked: ReadOptions, has_exposure: bool) -> tuple[pd.DataFrame, list[str]]:
     layout = table.layout
     _require_one_column_a_role(table)
     records = read_records(layout, table.columns, Notation(asked.decimal, asked.dash))
@@ -130,7 +130,7 @@ def _records(table: Table, asked: ReadOptions, has_exposure: bool) -> tuple[pd.D
 
 
 def _without_triangles_populations(
-    table: Table, records: pd.DataFrame, has_exposure: bool
+    table: CountsTable, records: pd.DataFrame, has_exposure: bool
 ) -> tuple[pd.DataFrame, list[str]]:
     """Each Lexis triangle's population counts lives as they enter it. Neither one, nor their sum, is the exposure."""
     is_count = records["measure"].isin(["population", "in_force"])
@@ -157,7 +157,7 @@ def _probabilities_as_rates(records: pd.DataFrame) -> pd.DataFrame:
     return converted[single & records["age"].isin(shared)]
 
 
-def _require_one_column_a_role(table: Table) -> None:
+def _require_one_column_a_role(table: CountsTable) -> None:
     seen: dict[tuple[Any, ...], Any] = {}
     for column in [] if table.layout.across else table.columns:
         first = seen.setdefault((column.measure, column.sex), column)
@@ -171,12 +171,12 @@ def _require_one_column_a_role(table: Table) -> None:
             )
 
 
-def _age_definition(table: Table) -> str | None:
+def _age_definition(table: CountsTable) -> str | None:
     stated = table.recorded.get("age_definition") or table.layout.sheet.stated.get("age_definition")
     return stated or next((name for name, words in _AGE_WORDS.items() if table.says(words)), None)
 
 
-def _exposure_type(table: Table) -> str | None:
+def _exposure_type(table: CountsTable) -> str | None:
     stated = table.recorded.get("exposure_type") or table.layout.sheet.stated.get("exposure_type")
     said = [name for name, words in _EXPOSURE_WORDS.items() if table.says(words)]
     if table.says(_WHOLE_YEAR):
@@ -184,7 +184,7 @@ def _exposure_type(table: Table) -> str | None:
     return stated or next(iter(said), None)
 
 
-def _definitions(tables: list[Table], asked: ReadOptions) -> dict[str, Any]:
+def _definitions(tables: list[CountsTable], asked: ReadOptions) -> dict[str, Any]:
     """What the files say of their own ages and exposure. The user's word is applied later, and settles a clash."""
     exposures = [table for table in tables if "exposure" in table.measures]
     for table in exposures:
@@ -219,7 +219,7 @@ def _definitions(tables: list[Table], asked: ReadOptions) -> dict[str, Any]:
     return found
 
 
-def _bases_said_aside(tables: list[Table], found: Found, asked: ReadOptions, stated: dict[str, Any]) -> list[str]:
+def _bases_said_aside(tables: list[CountsTable], found: Found, asked: ReadOptions, stated: dict[str, Any]) -> list[str]:
     """Warn where a default is about to be used, and a footnote or the like says otherwise."""
     doubts = {}
     if asked.age_definition is None and "age_definition" not in stated:

@@ -24,7 +24,7 @@ _SUFFIXES = {".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".dat", ".rda", "
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class CountsTable:
     """A table's columns of deaths, exposure or death rates. `by_row` names the measure, if each row has its own."""
 
     layout: Layout
@@ -51,7 +51,7 @@ class Table:
 class Found:
     """The tables of some sources, and all their sheets, so that those not used can be accounted for."""
 
-    tables: list[Table]
+    tables: list[CountsTable]
     sheets: list[Sheet]
 
 
@@ -119,7 +119,7 @@ def find_tables(sources: Sequence[Source], named: NamedColumns) -> Found:
     return Found(_named_by_sheet(every), [sheet for sheets in opened for sheet in sheets])
 
 
-def row_measures(table: Table) -> dict[Any, str]:
+def row_measures(table: CountsTable) -> dict[Any, str]:
     """In a table with a row for each measure, the names of those that are wanted, and what each is."""
     return _row_measures(table.layout, table.by_row) if table.by_row else {}
 
@@ -165,7 +165,7 @@ def _by_order(position: int, partner: set[str]) -> str:
     return "deaths" if partner & set(EXPOSURES) else ("deaths", "exposure")[position]
 
 
-def _table(layout: Layout, stated: str | None, named: NamedColumns) -> Table | None:
+def _table(layout: Layout, stated: str | None, named: NamedColumns) -> CountsTable | None:
     roles = {column.measure for column in layout.columns}
     if layout.across is None and (not {"age", "year"} <= set(layout.keys) or "l" in roles):
         return None
@@ -173,7 +173,7 @@ def _table(layout: Layout, stated: str | None, named: NamedColumns) -> Table | N
     wanted = ("deaths", "m") if _gives_exposure_by_rates(named) else _wanted(roles)
     columns = [column for column in layout.columns if column.measure in wanted]
     if columns:
-        return Table(layout, columns, population)
+        return CountsTable(layout, columns, population)
     if "q" in roles:
         return None
     by_sex = [column for column in layout.columns if column.measure == "value"]
@@ -182,20 +182,20 @@ def _table(layout: Layout, stated: str | None, named: NamedColumns) -> Table | N
     columns = by_sex or (layout.columns if layout.across else figures if len(figures) == 1 else [])
     by_row = next((c for c in layout.further_columns if _row_measures(layout, c)), None)
     if columns and by_row:
-        return Table(layout, columns, population, by_row)
+        return CountsTable(layout, columns, population, by_row)
     if columns and stated in (*_COUNTS, "m"):
-        return Table(layout, [replace(column, measure=stated) for column in columns], population)
+        return CountsTable(layout, [replace(column, measure=stated) for column in columns], population)
     return None
 
 
-def _probabilities(layouts: list[Layout]) -> list[Table]:
+def _probabilities(layouts: list[Layout]) -> list[CountsTable]:
     """The tables of q by age and year, which can stand in for deaths as death rates do."""
     tables = []
     for layout in layouts:
         is_matrix_of_q = layout.across is not None and is_said_to_be_q(layout)
         columns = [c for c in layout.columns if c.measure == "q" or (is_matrix_of_q and c.measure is None)]
         if columns and {"age", "year"} <= {*layout.keys, layout.across}:
-            tables.append(Table(layout, [replace(column, measure="q") for column in columns], None))
+            tables.append(CountsTable(layout, [replace(column, measure="q") for column in columns], None))
     return tables
 
 
@@ -211,11 +211,11 @@ def _row_measures(layout: Layout, column: Column) -> dict[Any, str]:
     return {name: str(role) for name, role in roles.items() if role in wanted}
 
 
-def _without_rates(table: Table) -> Table:
+def _without_rates(table: CountsTable) -> CountsTable:
     return replace(table, columns=[column for column in table.columns if column.measure != "m"])
 
 
-def _visible_first(tables: list[Table | None]) -> list[Table]:
+def _visible_first(tables: list[CountsTable | None]) -> list[CountsTable]:
     """A hidden sheet is used only for a measure that no visible one has."""
     present = [table for table in tables if table]
     visible = {measure for table in present if not table.layout.sheet.hidden for measure in table.measures}
@@ -269,7 +269,7 @@ def _nothing_in(layouts: list[Layout]) -> InputError:
     return InputError(f"{layout.sheet.place(max(layout.header_row, 0))}: {cause}.")
 
 
-def _named_by_sheet(tables: list[Table]) -> list[Table]:
+def _named_by_sheet(tables: list[CountsTable]) -> list[CountsTable]:
     """Sheets such as "Scotland deaths" and "Wales deaths" name their populations."""
     names = [table.population or vocabulary.without_known_words(table.layout.sheet.name) for table in tables]
     measures: dict[str, set[str]] = {}

@@ -8,10 +8,10 @@ from ...core.errors import InputError, did_you_mean
 from ...core.wording import Option
 from ..reading import vocabulary
 from ..reading.sheets import Sheet
-from .discovery import Table
+from .discovery import CountsTable
 
 
-def one_population(tables: list[Table], wanted: str | None, source: str) -> tuple[list[Table], str | None]:
+def one_population(tables: list[CountsTable], wanted: str | None, source: str) -> tuple[list[CountsTable], str | None]:
     """The tables of the population that is wanted, or of the only one that every measure has."""
     require_one_coverage(tables)
     by_measure: dict[str, set[str]] = {}
@@ -34,7 +34,7 @@ def one_population(tables: list[Table], wanted: str | None, source: str) -> tupl
     return [table for table in tables if table.population == chosen or table in unnamed], chosen
 
 
-def require_one_coverage(tables: list[Table]) -> None:
+def require_one_coverage(tables: list[CountsTable]) -> None:
     """One country's tables may count different people, as its civilians and its whole population."""
     first: dict[str | None, Sheet] = {}
     for table in (table for table in tables if "coverage" in table.layout.sheet.stated):

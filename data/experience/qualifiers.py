@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from ...core.errors import InputError, warn
 from ...core.wording import Option
 from ..reading import units, vocabulary
-from .discovery import Table
+from .discovery import CountsTable
 
 _BRACKETED = re.compile(r"\(([^()]*)\)|\[([^][]*)\]")
 _AMOUNTS = re.compile(r"\b(amounts?|sums? (assured|insured)|gbp|usd|eur)\b|[\xa3$\u20ac]", re.IGNORECASE)
@@ -21,7 +21,7 @@ _UNDERSTOOD = re.compile(
 _SHORT_TIMES = ("quarters", "months", "weeks", "days")
 
 
-def unread_qualifiers(tables: Sequence[Table]) -> list[str]:
+def unread_qualifiers(tables: Sequence[CountsTable]) -> list[str]:
     """Warn of bracketed words that mortlab does not act on. Amounts beside lives are refused."""
     _require_lives_or_amounts(tables)
     notes = []
@@ -46,7 +46,7 @@ def _unread(header: str, is_exposure: bool) -> str:
     return ""
 
 
-def _require_lives_or_amounts(tables: Sequence[Table]) -> None:
+def _require_lives_or_amounts(tables: Sequence[CountsTable]) -> None:
     titles = {column.title: table for table in tables for column in table.columns if column.measure != "m"}
     amounts = [title for title in titles if _AMOUNTS.search(title)]
     lives = [title for title in titles if title not in amounts and re.search(r"\blives\b", title, re.IGNORECASE)]

@@ -13,7 +13,7 @@ from ..reading.figures import Notation, parse
 from ..reading.layouts import Column
 from ..reading.named_columns import NamedColumns
 from ..reading.read_options import ReadOptions
-from .discovery import EXPOSURES, Table
+from .discovery import EXPOSURES, CountsTable
 
 # These are not meant to be the deaths over the exposure.
 _NOT_CRUDE = re.compile(r"\b(expect|fit|graduat|smooth|standard|model|predict|table|basis|adjust|lower|upper)")
@@ -23,7 +23,7 @@ _TOLERANCE = 0.005
 _SHARE_AT_ODDS = 0.2
 
 
-def rates_at_odds(table: Table, records: pd.DataFrame, asked: ReadOptions) -> list[str]:
+def rates_at_odds(table: CountsTable, records: pd.DataFrame, asked: ReadOptions) -> list[str]:
     """Warn if the rates contradict the exposure. If that is only a head count taken for exposure, refuse."""
     layout = table.layout
     pairs = [
@@ -68,7 +68,7 @@ def exposure_from_rates(records: pd.DataFrame, cell: list[str]) -> pd.DataFrame:
     return pd.concat([deaths, exposure[list(records)]], ignore_index=True)
 
 
-def _share_at_odds(table: Table, column: Column, counts: pd.DataFrame, asked: ReadOptions) -> float | None:
+def _share_at_odds(table: CountsTable, column: Column, counts: pd.DataFrame, asked: ReadOptions) -> float | None:
     """The share of rows that rounding cannot reconcile, as m or as q. None if the column is no death rate."""
     try:
         stated = parse(table.layout.sheet, list(counts.index), [column.index], Notation(asked.decimal, "missing"))[:, 0]

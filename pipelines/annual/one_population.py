@@ -28,7 +28,7 @@ _THIN = 5000
 
 
 @dataclass(frozen=True, eq=False)
-class _Spouse:
+class _SpouseFit:
     """The other sex, fitted again here so that no task waits for another. Its own task gives its warnings."""
 
     experience: xr.Dataset
@@ -36,7 +36,7 @@ class _Spouse:
     initial: xr.Dataset
 
     @classmethod
-    def of(cls, experience: xr.Dataset | None, settings: Settings) -> "_Spouse | None":
+    def of(cls, experience: xr.Dataset | None, settings: Settings) -> "_SpouseFit | None":
         if experience is not None:
             with collected_warnings(), suppress(MortlabError):
                 return cls(experience, fit := settings.fit(experience), settings.initial_rates(fit))
@@ -61,7 +61,7 @@ def refresh_member(
     initial = settings.initial_rates(fit)
     result: dict[str, Any] = {"fit": fit}
     notes, remarks, basis = [], [], None
-    spouse = _Spouse.of(other_sex, settings)
+    spouse = _SpouseFit.of(other_sex, settings)
     rates = as_couple(initial, spouse.initial if spouse else None)
     if float(experience.deaths.sum()) / experience.sizes["year"] < _THIN:
         message = (
@@ -137,7 +137,7 @@ def _table_shown(basis: SampleBasis, member: xr.Dataset) -> xr.Dataset | None:
 
 
 def _with_spouse(
-    member: Stages, spouse: _Spouse, earlier: Previous, settings: Settings
+    member: Stages, spouse: _SpouseFit, earlier: Previous, settings: Settings
 ) -> tuple[Stages, dict[str, xr.Dataset | None]]:
     """The member's stages, less any that the spouse lacks; and the spouse's rates at each."""
     try:
@@ -172,7 +172,7 @@ def _values_of_draws(basis: SampleBasis, rates: xr.Dataset) -> Callable[[xr.Data
 
 
 def _without_shock(
-    shock: list[int], experience: xr.Dataset, spouse: _Spouse | None, settings: Settings, basis: SampleBasis | None
+    shock: list[int], experience: xr.Dataset, spouse: _SpouseFit | None, settings: Settings, basis: SampleBasis | None
 ) -> xr.Dataset:
     def calmed(lives: xr.Dataset) -> xr.Dataset:
         # Its warnings would be of weights that the user never gave.

@@ -7,13 +7,13 @@ from .imported_names import Imported
 from .initial_rate_names import OwnInitialRates
 from .scale_names import Scale
 from .sheet_names import LibrarySheet
-from .version_names import Version
+from .version_names import VersionName
 
 # They are tried in this order, so that LC_Male_... is Lee-Carter and a bare LC is the Long Cohort.
 FAMILIES: tuple[type[Family], ...] = (
     OwnInitialRates,
     Imported,
-    Version,
+    VersionName,
     Scale,
     FlatRate,
     NoProjection,

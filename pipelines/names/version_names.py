@@ -54,7 +54,7 @@ class Bracket:
 
 
 @dataclass(frozen=True)
-class Version(Family):
+class VersionName(Family):
     """A name with no bracket takes its settings from the request."""
 
     title = "CMI_2009, rebuilt; its successors (reconstructions); and mortlab's own"

@@ -9,7 +9,7 @@ from mortlab.core import LimitError, MortlabWarning
 from mortlab.core.fitting.poisson import deviance_residuals
 from mortlab.core.fitting.randomness import stream
 from mortlab.core.fitting.timeseries import filled
-from mortlab.leecarter.resampling import Plan
+from mortlab.leecarter.resampling import Resampling
 from mortlab.leecarter.residuals import deaths_for
 from support import bootstrap_coverage
 
@@ -31,7 +31,7 @@ def test_residuals_are_inverted_exactly(residual, expected):
 def test_residuals_are_shuffled_within_each_age(denmark):
     men = data.weighted(denmark.sel(sex="male", age=slice(60, 69)), cells={(62, 1990): 0})
     fit = leecarter.fit(men)
-    plan = Plan(fit._cells, fit._a, fit._b, filled(fit._k), "residual", 0, (1, 1, 0), True, 0)
+    plan = Resampling(fit._cells, fit._a, fit._b, filled(fit._k), "residual", 0, (1, 1, 0), True, 0)
     expected, residuals = (fit.residuals[name].fillna(0).values for name in ("expected", "residual"))
     shuffled = deviance_residuals(plan._deaths([stream(0, 0)], expected, residuals)[0], expected)
     np.testing.assert_allclose(np.sort(shuffled), np.sort(residuals), atol=1e-6)

@@ -1,13 +1,11 @@
 """A base table from a user's file: one column for each sex, of one sheet, period and group of rows."""
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -19,23 +17,23 @@ from ..reading import vocabulary
 from ..reading.birth_years import YEARS, is_by_birth, with_cohorts_as_births, years_in
 from ..reading.candidates import Candidate, listed, names_in, one_group, require_no_overlap, require_one_a_sex
 from ..reading.figures import Notation
-from ..reading.layouts import Layout, cell_at, text_of
+from ..reading.layouts import Layout
 from ..reading.named_columns import NamedColumns
 from ..reading.read_options import UnfitColumns
 from ..reading.records import read_records
 from ..reading.sheets import Sheet, Source
-from ..reading.tables import by_sex, figure_columns, has_figures, layouts_in, require_one_sheet, unheaded_columns
+from ..reading.tables import by_sex, layouts_in, require_one_sheet
 from ..sources.publishers import open_source
 from . import rate_columns
 from .base_table_ages import at_attained_ages, at_exact_ages, rates_of
 from .calendar_years import in_calendar_years, rates_by_year
-from .corroboration import disagreements, doubts_of_sex, weight_of
+from .corroboration import weight_of
 from .life_tables import closed
+from .table_notes import SHOWN_AGE, as_read, contradictions, doubts, left_out
+from .table_periods import has_years, of_period, period_name, periods_of, years_of_period
 
 _ROLE, _COLUMN, _SHEET = "the base table", Option("base_column"), Option("base_sheet")
 _TURNED = "the table is by year of birth. The rate at age x of those born in year b is taken as that of year b + x."
-_SHOWN_AGE = 65
-_ONE_GENERATION = r"\b(cohort|generational) ((life )?tables?|q ?x?)\b|\b(year of birth|birth year|born in)\b"
 _RECORDED = ("name", "date", "extended_below", "pooled_years", "notes")
 
 
@@ -108,7 +106,7 @@ def rates_in_every_year(sheets: list[Sheet], choice: Choice) -> tuple[pd.DataFra
     chosen, by_birth = _by_calendar_if_any(found.wanted, projected=True)
     chosen = _one_a_run(chosen)
     # Where each year has a column or a sheet of its own, they are rivals only within a year.
-    apart = {one: "" if years_in(one.layout) else "".join(_periods(one, asked=True)) for one in chosen}
+    apart = {one: "" if years_in(one.layout) else "".join(periods_of(one, asked=True)) for one in chosen}
     if not any(apart.values()) and not any(years_in(one.layout) for one in chosen):
         raise InputError(f"{chosen[0].layout.sheet}: a projection needs q by age and year, but there is no year.")
     chosen = [one for one in chosen if apart[one] or years_in(one.layout)]
@@ -118,7 +116,7 @@ def rates_in_every_year(sheets: list[Sheet], choice: Choice) -> tuple[pd.DataFra
     require_no_overlap(parts, "the projection", _COLUMN)
     records, notes = _at_exact_ages(parts)
     rates = rates_by_year(records)
-    notes += _doubts(parts, found.sex, is_projected=True)
+    notes += doubts(parts, found.sex, is_projected=True)
     if by_birth:
         last_born, rates = rates["year"].max(), in_calendar_years(rates)
         notes.append(f"{chosen[0].layout.sheet}: {_TURNED}")
@@ -126,7 +124,7 @@ def rates_in_every_year(sheets: list[Sheet], choice: Choice) -> tuple[pd.DataFra
             notes.append(f"{chosen[0].layout.sheet}: lives born after {last_born} have no further improvement.")
     first, last = rates["year"].min(), rates["year"].max()
     opening = by_sex(rates[rates["year"] == first], "age")
-    return rates, [*notes, _as_read(chosen, opening, f"{first} to {last}", f" in {first}")]
+    return rates, [*notes, as_read(chosen, opening, f"{first} to {last}", f" in {first}")]
 
 
 def table_in_file(source: Source, choice: Choice) -> xr.Dataset:
@@ -140,29 +138,29 @@ def table_in_file(source: Source, choice: Choice) -> xr.Dataset:
         _require_one_table(chosen, found)
         parts, period, notes = _by_birth(chosen, found, choice.period)
     else:
-        chosen, period = _of_period(chosen, choice.period)
+        chosen, period = of_period(chosen, choice.period)
         _require_one_table(chosen, found)
         parts, notes = [(one, _records(one, found.notation, period, sex, names)) for one in chosen], []
     require_no_overlap(parts, _ROLE, _COLUMN)
     q, of_rates, is_cut = _rates(parts, is_aged=by_birth and bool(period))
-    notes += of_rates + _doubts(parts, sex, is_projected=by_birth)
-    notes += _left_out(chosen, found.everything, layouts, [] if choice.sheet else sheets)
-    notes += [] if by_birth else _contradictions(parts, found)
+    notes += of_rates + doubts(parts, sex, is_projected=by_birth)
+    notes += left_out(chosen, found.everything, layouts, [] if choice.sheet else sheets)
+    notes += [] if by_birth else contradictions(parts, found.sex, found.notation)
     # A file that mortlab wrote can be read in only one way, and comes back as it was saved.
     if isinstance(source, str | PathLike) and "name" not in recorded:
-        notes.append(_as_read(chosen, q.assign_coords(sex=sex) if sex and "sex" not in q.coords else q, period))
+        notes.append(as_read(chosen, q.assign_coords(sex=sex) if sex and "sex" not in q.coords else q, period))
 
     layout = chosen[0].layout
     is_life_table = rate_columns.is_life_table(layout)
     name = Path(layout.sheet.file).stem if isinstance(source, str | PathLike) else "user table"
     attrs = {"name": layout.sheet.stated.get("name", name), "source": layout.sheet.file}
     attrs["checksum"] = layout.sheet.checksum
-    if period and (is_life_table or _has_years(layout) or choice.period):
+    if period and (is_life_table or has_years(layout) or choice.period):
         attrs["name"] += f" {period}"
-    if years := _years(period):
+    if years := years_of_period(period):
         pooled = PooledYears.span(min(years), max(years))
         attrs["pooled_years"] = str(pooled)
-        if is_life_table or _has_years(layout):
+        if is_life_table or has_years(layout):
             attrs["date"] = pooled.centre.isoformat()
     attrs |= {key: recorded[key] for key in _RECORDED if key in recorded}
     if names and names != [attrs["name"]]:
@@ -281,8 +279,8 @@ def _by_birth(
         records, moved = _at_exact_ages([part])
         rates = in_calendar_years(rates_by_year(records))
         rates, notes = rates[~rates["is_later"]], notes + moved
-        first, last = rates["year"].min(), rates["year"][rates["age"] <= max(rates["age"].min(), _SHOWN_AGE)].max()
-        years = _years(wanted or "")
+        first, last = rates["year"].min(), rates["year"][rates["age"] <= max(rates["age"].min(), SHOWN_AGE)].max()
+        years = years_of_period(wanted or "")
         if not years or years[0] != years[1] or not first <= years[0] <= rates["year"].max():
             whole = f"Choose a calendar year from {first} to {last} with {Option('base_period')}, such as {first}. "
             raise InputError(
@@ -291,57 +289,7 @@ def _by_birth(
                 + one_generation
             )
         turned.append((part[0], rates[rates["year"] == years[0]].drop(columns="year")))
-    return turned, _period(wanted or ""), notes
-
-
-def _of_period(candidates: list[Candidate], wanted: str | None) -> tuple[list[Candidate], str]:
-    """The columns of one period, and that period; "" if the file gives none."""
-    periods = [_periods(one, asked=wanted is not None) for one in candidates]
-    held = sorted(set().union(*periods))
-    if wanted is None and len(held) < 2:
-        return candidates, "".join(held)
-    if (period := _period(wanted or "")) not in held:
-        file = candidates[0].layout.sheet.file
-        if not held:
-            raise InputError(f"{file} has no life tables by period, so {Option('base_period')} cannot choose one.")
-        has = f"{held[0]} to {held[-1]}" if len(held) > 1 else held[0]
-        raise InputError(
-            f"{file} has life tables for {has}. Choose one with {Option('base_period')}, such as {held[-1]}."
-        )
-    return [one for one, its in zip(candidates, periods, strict=True) if period in its], period
-
-
-def _periods(candidate: Candidate, asked: bool) -> set[str]:
-    """A year within a title may be that of publication, so it counts only when a period is asked for."""
-    layout = candidate.layout
-    if layout.across == "year":
-        return {_period(text_of(candidate.column.label))} - {""}
-    if "year" in layout.keys:
-        cells = {cell_at(cells, layout.keys["year"]) for cells in layout.body if layout.is_data(cells)}
-        return {_period(text_of(cell)) for cell in cells} - {""}
-    texts = [layout.sheet.name, *layout.titles]
-    if vocabulary.year_label(layout.sheet.name):
-        return {_period(layout.sheet.name)}
-    patterns = [r"\b[12]\d{3} ?(-|\u2013|to) ?(\d{4}|\d\d)\b", *[r"(?<!\d)[12]\d{3}(?!\d)"] * asked]
-    found = (re.search(pattern, text) for pattern in patterns for text in [candidate.column.title] * asked + texts)
-    return next(({_period(match[0])} for match in found if match), set())
-
-
-def _years(text: str) -> tuple[int, int] | None:
-    year, span = vocabulary.year_label(text), vocabulary.span_label(text)
-    if span and all(vocabulary.year_label(str(end)) for end in span):
-        return span
-    return year and (year.value, year.value)
-
-
-def _period(text: str) -> str:
-    """One spelling for 2005-07, 2005 to 2007 and the like."""
-    years = _years(text)
-    return "-".join(map(str, dict.fromkeys(years))) if years else text
-
-
-def _has_years(layout: Layout) -> bool:
-    return not {"year", "birth_year"}.isdisjoint([layout.across, *layout.keys])
+    return turned, period_name(wanted or ""), notes
 
 
 def _records(
@@ -360,7 +308,7 @@ def _records(
     if "age" not in records:
         raise InputError(f"{layout.sheet}: expected figures by age, but there is no age.")
     if "year" in records:
-        spelt = {text: _period(text) for text in records["year"].unique()}
+        spelt = {text: period_name(text) for text in records["year"].unique()}
         records = records[records["year"].map(spelt) == period].drop(columns="year")
     return one_group(candidate, _rows_of_sex(records, sex), names, _COLUMN)
 
@@ -403,73 +351,3 @@ def _rates(parts: Sequence[tuple[Candidate, pd.DataFrame]], is_aged: bool) -> tu
     if shared.sizes["age"] < q.sizes["age"]:
         notes.append(warn(f"{sheet}: only ages {spans(shared.age.values)} have rates for both sexes, and are used."))
     return shared, notes, any(cuts)
-
-
-def _as_read(chosen: Sequence[Candidate], q: xr.DataArray, period: str, when: str = "") -> str:
-    """One line on what was taken, with a rate that the user can find in the file."""
-    sheets = [one.layout.sheet for one in chosen]
-    names = list(dict.fromkeys(sheet.name for sheet in sheets))
-    titles = [one.column.title or one.places[0] for one in chosen if not one.layout.across]
-    age = int(np.clip(_SHOWN_AGE, q.age.values[0], q.age.values[-1]))
-    sexes = np.atleast_1d(q["sex"].values if "sex" in q.coords else "sex not stated")
-    taken = [
-        f"sheet {listed(names[:2], ' and ')}" * any(names),
-        f"column {listed(titles[:2], ' and ')}" if titles else "a matrix of ages and years",
-        " and ".join(sexes),
-        f"period {period}" if period else "no period",
-    ]
-    rates = " and ".join(f"{rate:.6g}" for rate in np.atleast_1d(q.sel(age=age).values))
-    return f"Read from {sheets[0].file}: {', '.join(filter(None, taken))}; q at {age}{when} is {rates}."
-
-
-def _contradictions(parts: Sequence[tuple[Candidate, pd.DataFrame]], found: _Found) -> list[str]:
-    """A warning wherever the table's other columns tell against the q that was read."""
-    notes = []
-    for one, records in parts:
-        rivals = [] if one.layout.across else rate_columns.candidates_in(one.layout, named=False)
-        for sex, rows in records.groupby("sex"):
-            rates = rows.sort_values("age")
-            if one.column.measure == "l":
-                rates = rates.assign(value=1 - rates["value"].shift(-1) / rates["value"])
-            notes += disagreements(one, rates, found.notation)
-            if (lives := str(sex) or found.sex) in SEXES and "sex" not in one.layout.keys:
-                notes += doubts_of_sex(one, rates, str(lives), rivals, found.notation)
-    return notes
-
-
-def _doubts(parts: Sequence[tuple[Candidate, pd.DataFrame]], sex: str | None, is_projected: bool) -> list[str]:
-    """The publisher's notes, and a warning of each sign that the figures are not the q that is wanted."""
-    notes: list[str] = []
-    for one, records in parts:
-        layout, sheet = one.layout, one.layout.sheet
-        notes += sheet.notes
-        if layout.across and one.column.measure == "q" and not rate_columns.is_said_to_be_q(layout):
-            notes.append(warn(f"{sheet}: the figures are taken as q, though no title says so. m is not q."))
-        titles = [] if is_projected or _has_years(layout) else [*layout.context, one.column.title]
-        if any(re.search(_ONE_GENERATION, vocabulary.words(text)) for text in titles):
-            notes.append(warn(f"{sheet}: a table for one generation already allows for improvement."))
-        if sex in SEXES and (records["sex"] == "total").all():
-            notes.append(warn(f"{sheet}: the rates are for both sexes together, and are used for {sex} lives."))
-    return notes
-
-
-def _left_out(
-    chosen: Sequence[Candidate], candidates: Sequence[Candidate], layouts: Sequence[Layout], sheets: Sequence[Sheet]
-) -> list[str]:
-    """Notes on figures that are not used, unless they follow from q or are another sex's."""
-    notes = []
-    rivals = {(one.layout, one.column.index) for one in candidates if one.sex in (*SEXES, "total")}
-    rivals |= {(one.layout, one.column.index) for one in chosen}
-    used_sheets = {one.layout.sheet for one in chosen}
-    for layout in (layout for layout in layouts if layout.sheet in used_sheets and not layout.across):
-        columns = [column for column in figure_columns(layout) if not rate_columns.is_derived(column)]
-        left = [column.title for column in columns if (layout, column.index) not in rivals]
-        if left:
-            notes.append(f"{layout.sheet}: the figures under {listed(left)} are not used.")
-        for index in unheaded_columns(layout)[:1]:
-            notes.append(f"{layout.sheet.place(layout.header_row, index)}: figures with no header are not used.")
-    with_rates = {one.layout.sheet.name for one in candidates}
-    left = [sheet.name for sheet in sheets if sheet.name not in with_rates and not sheet.hidden and has_figures(sheet)]
-    if left:
-        notes.append(f"{chosen[0].layout.sheet.file}: no table of q is found on {listed(left)}.")
-    return notes

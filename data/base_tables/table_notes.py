@@ -1,0 +1,95 @@
+"""What is said of a table from a user's file: what was read, what tells against it, and what was left out."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ...core.datasets import SEXES
+from ...core.errors import warn
+from ..reading import vocabulary
+from ..reading.candidates import Candidate, listed
+from ..reading.figures import Notation
+from ..reading.layouts import Layout
+from ..reading.sheets import Sheet
+from ..reading.tables import figure_columns, has_figures, unheaded_columns
+from . import rate_columns
+from .corroboration import disagreements, doubts_of_sex
+from .table_periods import has_years
+
+SHOWN_AGE = 65
+_ONE_GENERATION = r"\b(cohort|generational) ((life )?tables?|q ?x?)\b|\b(year of birth|birth year|born in)\b"
+
+
+def as_read(chosen: Sequence[Candidate], q: xr.DataArray, period: str, when: str = "") -> str:
+    """One line on what was taken, with a rate that the user can find in the file."""
+    sheets = [one.layout.sheet for one in chosen]
+    names = list(dict.fromkeys(sheet.name for sheet in sheets))
+    titles = [one.column.title or one.places[0] for one in chosen if not one.layout.across]
+    age = int(np.clip(SHOWN_AGE, q.age.values[0], q.age.values[-1]))
+    sexes = np.atleast_1d(q["sex"].values if "sex" in q.coords else "sex not stated")
+    taken = [
+        f"sheet {listed(names[:2], ' and ')}" * any(names),
+        f"column {listed(titles[:2], ' and ')}" if titles else "a matrix of ages and years",
+        " and ".join(sexes),
+        f"period {period}" if period else "no period",
+    ]
+    rates = " and ".join(f"{rate:.6g}" for rate in np.atleast_1d(q.sel(age=age).values))
+    return f"Read from {sheets[0].file}: {', '.join(filter(None, taken))}; q at {age}{when} is {rates}."
+
+
+def contradictions(
+    parts: Sequence[tuple[Candidate, pd.DataFrame]], wanted_sex: str | None, notation: Notation
+) -> list[str]:
+    """A warning wherever the table's other columns tell against the q that was read."""
+    notes = []
+    for one, records in parts:
+        rivals = [] if one.layout.across else rate_columns.candidates_in(one.layout, named=False)
+        for sex, rows in records.groupby("sex"):
+            rates = rows.sort_values("age")
+            if one.column.measure == "l":
+                rates = rates.assign(value=1 - rates["value"].shift(-1) / rates["value"])
+            notes += disagreements(one, rates, notation)
+            if (lives := str(sex) or wanted_sex) in SEXES and "sex" not in one.layout.keys:
+                notes += doubts_of_sex(one, rates, str(lives), rivals, notation)
+    return notes
+
+
+def doubts(parts: Sequence[tuple[Candidate, pd.DataFrame]], sex: str | None, is_projected: bool) -> list[str]:
+    """The publisher's notes, and a warning of each sign that the figures are not the q that is wanted."""
+    notes: list[str] = []
+    for one, records in parts:
+        layout, sheet = one.layout, one.layout.sheet
+        notes += sheet.notes
+        if layout.across and one.column.measure == "q" and not rate_columns.is_said_to_be_q(layout):
+            notes.append(warn(f"{sheet}: the figures are taken as q, though no title says so. m is not q."))
+        titles = [] if is_projected or has_years(layout) else [*layout.context, one.column.title]
+        if any(re.search(_ONE_GENERATION, vocabulary.words(text)) for text in titles):
+            notes.append(warn(f"{sheet}: a table for one generation already allows for improvement."))
+        if sex in SEXES and (records["sex"] == "total").all():
+            notes.append(warn(f"{sheet}: the rates are for both sexes together, and are used for {sex} lives."))
+    return notes
+
+
+def left_out(
+    chosen: Sequence[Candidate], candidates: Sequence[Candidate], layouts: Sequence[Layout], sheets: Sequence[Sheet]
+) -> list[str]:
+    """Notes on figures that are not used, unless they follow from q or are another sex's."""
+    notes = []
+    rivals = {(one.layout, one.column.index) for one in candidates if one.sex in (*SEXES, "total")}
+    rivals |= {(one.layout, one.column.index) for one in chosen}
+    used_sheets = {one.layout.sheet for one in chosen}
+    for layout in (layout for layout in layouts if layout.sheet in used_sheets and not layout.across):
+        columns = [column for column in figure_columns(layout) if not rate_columns.is_derived(column)]
+        left = [column.title for column in columns if (layout, column.index) not in rivals]
+        if left:
+            notes.append(f"{layout.sheet}: the figures under {listed(left)} are not used.")
+        for index in unheaded_columns(layout)[:1]:
+            notes.append(f"{layout.sheet.place(layout.header_row, index)}: figures with no header are not used.")
+    with_rates = {one.layout.sheet.name for one in candidates}
+    left = [sheet.name for sheet in sheets if sheet.name not in with_rates and not sheet.hidden and has_figures(sheet)]
+    if left:
+        notes.append(f"{chosen[0].layout.sheet.file}: no table of q is found on {listed(left)}.")
+    return notes

@@ -94,7 +94,7 @@ def _put_column(page: Any, column: int, name: Any, values: pd.Series, formats: M
     page.column_dimensions[head.column_letter].width = width
     for row, (value, length) in enumerate(zip(cells, lengths, strict=True), 4):
         cell = _put(page, row, column, value)
-        if form and not isinstance(value, str):
+        if form and not isinstance(value, str) and not cell.is_date:
             cell.number_format = form
         elif not numeric:
             cell.alignment = text

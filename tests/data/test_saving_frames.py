@@ -80,3 +80,9 @@ def test_dates_and_infinities_survive(tmp_path):
         assert saved["born"].iloc[0] == pd.Timestamp("1959-03-04")
         assert pd.isna(saved["born"].iloc[1])
         assert saved["ratio"].astype(float).tolist() == [1.5, float("inf")]
+
+
+def test_dates_in_an_index_are_dates_in_a_workbook(tmp_path):
+    dates = pd.to_datetime(["2020-01-02", "2021-03-04"]).rename("date")
+    data.save(pd.DataFrame({"a": [1.5, 2]}, dates), tmp_path / "frame.xlsx")
+    assert pd.read_excel(tmp_path / "frame.xlsx", header=2)["date"].tolist() == dates.tolist()

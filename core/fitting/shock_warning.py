@@ -60,9 +60,8 @@ class Shocks:
         if self.found:
             which = "them" if self.found == self.years else spans(self.found)
             message = f"Some years look like a shock ({spans(self.years)}), and a fit reads {which} as a trend."
-            notes.append(
-                warn(f"{message} {_remedy(self.found)} A refresh does so itself with {Option('shock_years', 'auto')}.")
-            )
+            auto = f"A refresh does so itself with {Option('shock_years', 'auto')}, unless you give them a weight."
+            notes.append(warn(f"{message} {_remedy(self.found)} {auto}"))
         if self.pandemic:
             message = (
                 f"The last years include {spans(self.pandemic)}, in the COVID-19 pandemic. The data does not single "

@@ -77,7 +77,8 @@ def planned(experience: xr.Dataset, request: RefreshRequest) -> Plan:
     notes = [_label(recipe)] if recipe.is_later else []
     departures = _departures(used, settings, weights, recipe, usual)
     notes += [f"Departure from {usual.name}'s recipe: {departure}." for departure in departures]
-    lightened = tuple(year for year in recipe.year_weights if weights.get(year, 1) < 1)
+    # A recipe allows for a year only at its own weight, or less.
+    lightened = tuple(year for year, most in recipe.year_weights.items() if most < 1 and weights.get(year, 1) <= most)
     allowance = Allowance(lightened, has_overlay=bool(recipe.half_life))
     plan = Plan(data.weighted(used, years={t: w for t, w in weights.items() if w != 1}), settings, notes, allowance)
     return plan if request.shock_years is None else _allowing_for_shocks(plan, request, recipe)

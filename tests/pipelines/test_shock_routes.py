@@ -97,3 +97,9 @@ def test_auto_leaves_a_weight_that_the_user_gave(men):
     assert (
         "Further weights, which multiply the earlier ones: year 2020: 0; year 2021: 0." in result.initial.attrs["notes"]
     )
+
+
+def test_a_recipe_does_not_allow_for_more_weight_than_its_own(men):
+    expected = ["Some years look like a shock (2020-2022), and a fit reads 2020 as a trend."]
+    assert shock_warnings(lambda: pipelines.refresh(men, recipe="CMI_2022", year_weights={2020: 0.9})) == expected
+    assert shock_warnings(lambda: pipelines.refresh(men, recipe="CMI_2022", year_weights={2022: 0.1})) == []

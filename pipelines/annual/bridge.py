@@ -1,6 +1,6 @@
 """From the figures that the previous run printed to this run's: the change of basis, and then the movement."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import xarray as xr
@@ -41,8 +41,17 @@ def bridge(levels: xr.Dataset, earlier: Previous, basis: SampleBasis | None) -> 
     if earlier.is_remade:
         steps = steps.where(steps.step != REVISED)
     left = steps.sel(step=CURRENT, drop=True) - steps.sel(step=[PREVIOUS, *_CAUSES]).sum("step")
-    whole = steps.where(steps.step != TOGETHER, left.where(abs(left) > _ROUNDING, 0))
+    whole = steps.where(steps.step != TOGETHER, left.fillna(0))
+    whole = whole.where(~(abs(whole) < _ROUNDING), 0)
     return whole.assign_attrs(levels.attrs, previous_basis=start, previous_is_remade=int(earlier.is_remade))
+
+
+def previous_basis_of(bridges: Mapping[str, xr.Dataset]) -> str:
+    """Last time's basis in words: once, or for each of these populations if their words differ."""
+    said = {name: bridge.attrs["previous_basis"] for name, bridge in bridges.items()}
+    if len(set(said.values())) == 1:
+        return str(next(iter(said.values())))
+    return " ".join(f"For {name}: {words}" for name, words in said.items() if words)
 
 
 def _from_printed(levels: xr.Dataset, printed: xr.Dataset, earlier: Previous, basis: SampleBasis) -> xr.Dataset:

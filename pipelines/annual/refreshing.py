@@ -21,7 +21,7 @@ from ...valuation.assumptions import other_sex
 from ..basis.basis import Basis
 from ..models import model_of
 from .basis_record import basis_attrs
-from .bridge import STEPS
+from .bridge import STEPS, previous_basis_of
 from .last_year import last_years_run
 from .movement import REVISED, Previous, changed_settings, load_previous
 from .one_population import refresh_member
@@ -282,6 +282,8 @@ def refresh(
         if not found:
             return None
         whole = combine(found)
+        if name == "bridge":
+            whole.attrs["previous_basis"] = previous_basis_of({label(selection): part for selection, part in found})
         # Members whose steps differ are stacked in alphabetical order.
         return whole.sel(step=[step for step in STEPS if step in whole.step]) if "step" in whole.dims else whole
 

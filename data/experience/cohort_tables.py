@@ -7,6 +7,7 @@ import pandas as pd
 from ...core.errors import InputError
 from ...core.wording import columns_option
 from ..reading import vocabulary
+from ..reading.birth_years import speaks_of_birth
 from ..reading.layouts import Layout
 from ..reading.named_columns import ACROSS, NamedColumns
 
@@ -31,13 +32,15 @@ def require_calendar_years(layout: Layout, records: pd.DataFrame, named: NamedCo
     if "year" not in records:
         raise by_birth_year(layout)
     heading = layout.heading(layout.keys["year"]) if "year" in layout.keys else ""
+    if speaks_of_birth(heading):
+        raise by_birth_year(layout)
     if named.names("year") or any(column.measure == "cohort" for column in layout.further_columns):
         return
     corner = [layout.heading(column) for column in layout.keys.values()] if layout.across else []
     for text in (heading, *corner, *layout.context):
         if "calendar" in vocabulary.words(text):
             break
-        if _BORN.search(vocabulary.words(text)):
+        if (text in corner and speaks_of_birth(text)) or _BORN.search(vocabulary.words(text)):
             raise by_birth_year(layout, f"it says {text[:60]!r}, so ")
     for _, part in records.groupby("measure") if records["value"].isna().any() else ():
         blank, reached = part["value"].isna(), part["year"] + part["age"]

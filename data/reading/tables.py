@@ -65,7 +65,7 @@ def _named_layouts(sheets: list[Sheet], named: NamedColumns) -> list[Layout]:
     if counts := [role for role in named.roles if role.rpartition("_")[2] in ("deaths", "exposure", "rate")]:
         raise UnfitColumns(f"columns: {counts[0]} is a role in deaths and exposure, and not in a table of rates.")
     kept = dict(named.kept)
-    said = kept.pop(YEARS, "calendar" if "year" in named.roles else None)
+    said = kept.pop(YEARS, "calendar" if named.across == "year" else None)
     stated = {YEARS: one_of(YEARS, said, ("calendar", "birth"))} if said else {}
     sheets = [replace(s, stated={**s.stated, **stated}) if stated else s for s in map(with_plain_years, sheets)]
     naming = Naming(replace(named, kept={}), keys=())

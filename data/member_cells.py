@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,8 @@ from .reading.sheets import Sheet
 
 MOST_NAMED = 5
 _CUT_IN_TWO = re.compile(r"\D?[1-9]\d{0,2},\d{3}(\.\d\d?)?")
+# Sterling is written with a decimal point, unless the figures show otherwise.
+_DECIMAL_COMMA = re.compile(r",\d\d?\b|\.\d{3}")
 _CURRENCY = re.compile(r"[\xa3$\u20ac]")
 
 
@@ -68,8 +71,11 @@ class MemberCells:
             values = plain
         else:
             self.refuse(role, np.array([str(cell).endswith("%") for cell in cells]), f"is not {what}")
-            if len({sign for cell in cells for sign in _CURRENCY.findall(str(cell))}) > 1:
+            signs = {sign for cell in cells for sign in _CURRENCY.findall(str(cell))}
+            if len(signs) > 1:
                 raise InputError(f"{self.sheet}: the {role}s are in more than one currency, so cannot be added up.")
+            if signs == {"\xa3"} and not any(_DECIMAL_COMMA.search(str(cell)) for cell in cells):
+                notation = replace(notation, decimal=notation.decimal or "point")
             bare = self.sheet.rewritten([[without_currency(cell)] for cell in cells], self.rows)
             values = figures.parse(bare, range(len(cells)), [0], notation)[:, 0]
         self.refuse(role, ~(np.isfinite(values) & (values >= 0)), f"is not {what}: it must be a number, 0 or more")

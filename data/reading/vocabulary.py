@@ -26,7 +26,7 @@ _HEADERS = {
     "exposure": r"(central |initial )?(exposures?( to risk)?|exposed( to risk)?|etr)( central| initial)?"
     r"|e ?c? ?x ?t?|ex ?c|e|expo?s?|(person|life) years",
     "population": r"(mid ?year |total |1 jan(uary)? )?(populations?|pops?|popn)( estimates?| size)?"
-    r"( (on|at) (1|1st) jan(uary)?)?|(number of )?lives",
+    r"( (on |at )?(1|1st) jan(uary)?)?|(number of )?lives",
     "in_force": r"in ?force",
     "q": r"(1 ?000 ?x? ?)?q ?[xy]?|mortality rates?|rates? of mortality|probability of death",
     "m": r"m ?x|mu|(central |crude )?death rates?|crude rates?",

@@ -99,3 +99,7 @@ def test_with_no_header_the_first_member_counts(read):
     assert list(read(*lines, columns="sex=1,age=2,pension=3")["pension"]) == [1200, 800]
     with pytest.raises(InputError, match=r"line 1\b"):
         read("X,65,1200", *lines, columns="sex=1,age=2,pension=3")
+
+
+def test_sterling_has_a_decimal_point(read):
+    assert read("Sex\tAge\tPension", "M\t65\t£12,500")["pension"][0] == 12500

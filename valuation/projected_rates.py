@@ -28,7 +28,7 @@ from ..core.datasets import (
 )
 from ..core.datasets.dimensions import extra_coords, extra_dims
 from ..core.datasets.levels import OVERLAY, level_in, levels_of
-from ..core.datasets.notes import HELD_AFTER
+from ..core.datasets.notes import HELD_AFTER, LAST_WEIGHTED, METHOD
 from ..core.datasets.projection import ERROR, TIMINGS, held_after
 from ..core.dates import DateLike, parse_date
 from ..core.errors import InputError, MortlabWarning, one_of, spans, warn
@@ -141,6 +141,11 @@ class ProjectedRates:
         """Another table, and perhaps another projection, at the same date. Its notes join these."""
         if projection is not None and ERROR in self._projection.variables and ERROR not in projection.variables:
             # Both lives meet the same future.
+            if _source_of_error(projection) != _source_of_error(self._projection):
+                self.note(
+                    f"The spouse's {projection_name(projection)} is given the member's forecast error, though it rests "
+                    "on another method or another last year of data. With the lives exchanged, the interval differs."
+                )
             errors = self._projection[ERROR].reset_coords(drop=True).transpose(..., "year")
             values = _error_in(errors.values, labels_of(projection, "year") - int(errors["year"][0]))
             labels = {dim: errors[dim] for dim in errors.dims[:-1] if dim in errors.coords}
@@ -340,6 +345,11 @@ class ProjectedRates:
 
 def _part_of_year(date: dt.date) -> float:
     return position(date, date.replace(month=1, day=1))[1]
+
+
+def _source_of_error(projection: xr.Dataset) -> tuple[Any, Any]:
+    attrs = projection.attrs
+    return attrs.get(METHOD), attrs.get(LAST_WEIGHTED, attrs.get("last_data_year"))
 
 
 def _error_in(errors: Floats, times: Floats | Ints) -> Floats:

@@ -23,7 +23,7 @@ from ...core.datasets.dimensions import combine
 from ...core.dates import DateLike, parse_date
 from ...core.errors import InputError, did_you_mean
 from ...core.unused import warn_unused
-from ...core.wording import Option, name_of_option
+from ...core.wording import Option
 from ..experience.selection import pick_sex
 from ..reading import vocabulary
 from ..reading.sheets import Source, is_file, is_netcdf
@@ -118,9 +118,7 @@ def base_table(
     """
     share, unscaled = _share_in(source)
     if share is not None and percentage is not None:
-        raise InputError(
-            f"{source!r} has a percentage already, so cannot take {name_of_option(Option('percentage'))} too."
-        )
+        raise InputError(f"{source!r} has a percentage already, so cannot take a second.")
     if share is not None or percentage is not None or age_rating is not None:
         options: dict[str, Any] = {"period": period, "sheet": sheet, "column": column, "decimal": decimal}
         options |= {"dash": dash, "columns": columns}

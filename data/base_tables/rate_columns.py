@@ -68,7 +68,7 @@ def candidates_in(layout: Layout, named: bool) -> list[Candidate]:
         return [Candidate(layout, column) for column in columns]
     columns = figure_columns(layout)
     others = [column for column in columns if not is_other_rate(column.title) and column.measure not in _OTHER_RATES]
-    headed = [column for column in others if column.measure == "q" or _is_headed_q(column)]
+    headed = [column for column in others if column.measure == "q" or is_headed_q(column)]
     unknown = [column for column in others if column not in headed and not is_derived(column)]
     likely = [column for column in unknown if _looks_like_rates(layout, column)]
     survivors = [column for column in others if column not in (*headed, *likely) and _is_survivors(layout, column)]
@@ -124,7 +124,7 @@ def is_said_to_be_q(layout: Layout) -> bool:
 
 def _holds_something_else(layout: Layout) -> str:
     """What a table's titles say that it holds, if that is not q and no header says otherwise."""
-    if any(column.measure in ("q", "l") or _is_headed_q(column) for column in layout.columns):
+    if any(column.measure in ("q", "l") or is_headed_q(column) for column in layout.columns):
         return ""
     stated = layout.sheet.stated.get("measure")
     if stated == "m" or (_says(layout, _CENTRAL) and not is_said_to_be_q(layout)):
@@ -140,7 +140,7 @@ def _says(layout: Layout, pattern: re.Pattern[str]) -> bool:
     return any(pattern.search(vocabulary.words(text)) for text in layout.context)
 
 
-def _is_headed_q(column: Column) -> bool:
+def is_headed_q(column: Column) -> bool:
     text = vocabulary.words(column.title)
     return bool(_Q.search(re.sub(r"(?<=q[xy])(?=\d)", " ", text))) and not _DERIVED.fullmatch(text)
 

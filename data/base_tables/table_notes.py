@@ -46,7 +46,11 @@ def contradictions(
     """A warning wherever the table's other columns tell against the q that was read."""
     notes = []
     for one, records in parts:
-        rivals = [] if one.layout.across else rate_columns.candidates_in(one.layout, named=False)
+        rivals = (
+            []
+            if one.layout.across
+            else rate_columns.candidates_in(one.layout, not rate_columns.is_headed_q(one.column))
+        )
         for sex, rows in records.groupby("sex"):
             rates = rows.sort_values("age")
             if one.column.measure == "l":

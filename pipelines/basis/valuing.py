@@ -9,7 +9,7 @@ from ...core.datasets import noted, notes_of
 from ...core.datasets.notes import HELD_AFTER
 from ...core.fitting.forecast_error import ForecastError
 from ...core.parsing import parse_share
-from ...core.requests import given, rows_of
+from ...core.requests import but, given, rows_of
 from ...core.unused import mark_used, warn_unused
 from ...core.wording import Option
 from ...valuation.assumptions import Assumptions
@@ -43,7 +43,9 @@ def measured(
 def valued_members(basis: BasisRequest, assumptions: Assumptions, members: pd.DataFrame, level: Level) -> pd.DataFrame:
     """Each member's liability; and given a level, the bounds of their total among the attributes."""
     valued = liabilities_on(assumptions, members)
-    valued.attrs |= waiting(assumptions.terms)
+    # Where members have vesting ages of their own, the terms already say what became of the basis's.
+    has_ages = "vesting_age" in members and members["vesting_age"].notna().any()
+    valued.attrs |= waiting(but(assumptions.terms, vesting_age=0) if has_ages else assumptions.terms)
     _count_holding(valued.attrs)
     if level is None:
         _warn_of_interval_options(basis)

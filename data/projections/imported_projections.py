@@ -29,7 +29,7 @@ from ..sources.publishers import open_source
 from ..writing import netcdf
 from .imported_forecasts import levels_beside, levels_in, surface_in
 from .last_year_held import held, held_on_request
-from .projection_tables import FITTED, KINDS, measures_in, mortality_advice, records_of
+from .projection_tables import FITTED, KINDS, HoldsMortality, measures_in, mortality_advice, records_of
 from .redating import redated
 
 # A scale by age alone has no years of its own. It starts before the date of any table that is likely to be projected.
@@ -304,7 +304,7 @@ def _refuse_mortality(records: pd.DataFrame) -> None:
     """Death rates are small fractions too, but unlike improvements they multiply steadily with age."""
     adults = records[records["age"].between(35, 100)].groupby("age")["value"].median().dropna()
     if len(adults) > 10 and adults.min() > 0 and (adults.diff() > 0).mean() > 0.8 and adults.max() > 5 * adults.min():
-        raise InputError(
+        raise HoldsMortality(
             f"{records['sheet'].iloc[0]}: the figures rise with age as death rates do, so are not improvements. "
             f"{mortality_advice()}"
         )

@@ -39,6 +39,10 @@ class _Candidate:
         return measure_of(self.layout, self.columns[0])
 
 
+class HoldsMortality(InputError):
+    """A table that was given as a projection holds rates of mortality."""
+
+
 def mortality_advice() -> str:
     """What to do with a table of mortality that was given as a projection."""
     return (
@@ -82,7 +86,7 @@ def records_of(
     for candidate in chosen:
         # A title may speak of mortality in passing, but a column's header says what is under it.
         if candidate.columns[0].measure in _NOT_A_PROJECTION or (candidate.measure in ("q", "m") and kind is None):
-            raise InputError(
+            raise HoldsMortality(
                 f"{sheet}: {candidate.title!r} is neither reduction factors nor improvements. {mortality_advice()}"
             )
     parts = [_read(candidate, kind, notation) for candidate in chosen]

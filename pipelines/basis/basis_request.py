@@ -117,15 +117,19 @@ def _with_projections(basis: B, sections: Mapping[str, Any], options: Mapping[st
     spouse, named = basis.spouse_projection, sections.get("spouse_projection", {})
     if named is None or (spouse is None and "spouse_projection" not in sections):
         return but(basis, projection=member, spouse_projection=None)
-    from ..names.resolver import for_another
+    from ..names.resolver import for_another, in_place_of
 
-    if not _is_a_section(named):
-        spouse = for_another(member, updated(ProjectionRequest(), {"name": named}, folder).name)
-    else:
+    if _is_a_section(named):
         spouse = _with_keys(spouse or ProjectionRequest(), _keys(named, "spouse_projection", ProjectionRequest), folder)
-        if options:
-            applying = given(for_another(member, spouse.name)).keys() & options.keys()
-            spouse = but(spouse, **{name: getattr(member, name) for name in applying})
+    else:
+        name = updated(ProjectionRequest(), {"name": named}, folder).name
+        if spouse is None:
+            spouse = for_another(member, name)
+        elif not _is_the_same(name, spouse.name):
+            spouse = but(in_place_of(spouse, name), sex=spouse.sex)
+    if options:
+        applying = given(for_another(member, spouse.name)).keys() & options.keys()
+        spouse = but(spouse, **{name: getattr(member, name) for name in applying})
     return but(basis, projection=member, spouse_projection=spouse)
 
 

@@ -25,7 +25,7 @@ from ...data.reading.sheets import Source
 from ...valuation.assumptions import Assumptions
 from ...valuation.values import values_on
 from ..names.projection_request import CONVERGENCE
-from ..names.resolver import fields_taken, for_another
+from ..names.resolver import fields_taken, in_place_of
 from ..validation.published import MEASURES
 from .attribution import attributed
 from .basis import Basis
@@ -36,7 +36,10 @@ from .valuing import measured, total_liability, valued_members
 
 Compared = Basis | str | int | PathLike[str] | xr.Dataset
 _LETTERS = {"annuity": "a", "expectation": "e"}
-_ON_THE_LIBRARYS = "it is for members or for a basis's file; otherwise values are on the library's basis"
+_ON_THE_LIBRARYS = (
+    "it is for members, for chosen ages or for a basis's file; otherwise values are on the library's basis"
+)
+_LIBRARY_YEAR = 2007
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -86,7 +89,8 @@ def compare(
     *compared : Basis, path, str or xarray.Dataset
         Each is a basis, a basis's file, or anything that `project` takes as a name.
     ages : sequence of int, optional
-        The ages at which whole bases are valued. By default 65.
+        The ages at which whole bases are valued, by default 65. Given these, projections alone are valued on the
+        `base` and `date` among the settings.
     members : path or pandas.DataFrame, optional
         Compare this scheme's liabilities instead.
     member_columns : dict or str, optional
@@ -121,11 +125,11 @@ def compare(
     if len(compared) < 2:
         raise InputError("Name two or more projections, or bases, to compare.")
     given = [Basis.load(item) if is_basis_file(item) else item for item in compared]  # type: ignore[arg-type]
-    are_whole = any(isinstance(item, Basis) for item in given)
+    are_whole = any(isinstance(item, Basis) for item in given) or (ages is not None and members is None)
     if members is None:
         warn_unused("it describes a file of members", member_columns=member_columns, date_order=date_order)
-    if members is not None or not are_whole:
-        warn_unused("it is for whole bases, with no members", ages=ages)
+    else:
+        warn_unused("the members have ages of their own", ages=ages)
     if members is None and not are_whole:
         applying = {name: value for name, value in settings.items() if name in (*PROJECTION_ROWS, *READING)}
         warn_unused(_ON_THE_LIBRARYS, **{name: value for name, value in settings.items() if name not in applying})
@@ -165,7 +169,7 @@ def _bases(given: Sequence[Compared], settings: Mapping[str, Any]) -> list[Basis
     def basis_of(item: Compared) -> Basis:
         if isinstance(item, Basis):
             return item
-        request = for_another(rest.projection, a_file_or_name(item, Path()))
+        request = in_place_of(rest.projection, a_file_or_name(item, Path()))
         return but(rest, projection=but(request, sex=rest.projection.sex))
 
     bases = list(map(basis_of, given))
@@ -190,6 +194,11 @@ def of_one_sex(projections: list[xr.Dataset]) -> list[xr.Dataset]:
 
 
 def _on_the_librarys_basis(projections: list[xr.Dataset]) -> Comparison:
+    for late in (projection for projection in projections if projection.year[0] > _LIBRARY_YEAR):
+        raise InputError(
+            f"{name_of(late)} starts in {int(late.year[0])}, too late for the library's basis of {_LIBRARY_YEAR}. To "
+            f"compare on your own table and date, give {Option('ages', 65)} as well."
+        )
     values = [valuation.library_points(projection).sel(basis="cohort") for projection in projections]
     columns = [np.concatenate([points.annuity, points.expectation]) for points in values]
     return Comparison(projections, values, _side_by_side(pd.DataFrame({"measure": MEASURES}), columns))

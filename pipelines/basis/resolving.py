@@ -16,6 +16,7 @@ from ...core.unused import mark_used, shared_options, taking, warn_unused
 from ...core.wording import Option, either
 from ...data.base_tables.loading import needs_experience
 from ...data.experience.selection import MissingSex
+from ...data.projections.projection_tables import HoldsMortality
 from ...data.reading.sheets import Source
 from ...valuation.assumptions import Assumptions, other_sex
 from ...valuation.pension import Lives
@@ -85,6 +86,12 @@ def assumptions_of(
         warn_unused("there is no spouse's base table", spouse_projection=basis.spouse_projection)
     else:
         sex = sex_of(spouse_base) or other_sex(sex_of(projection))
+        if sex_of(base) and "sex" not in spouse_base.coords and base.q.variable.equals(spouse_base.q.variable):
+            warn(
+                f"The spouse's table states no sex, and has the same rates as the {sex_of(base)} member's. If its file "
+                f"has another column for spouses, choose that with {Option('spouse_base_column')}.",
+                MortlabWarning,
+            )
         if basis.spouse_projection is not None:
             spouses = _named_for_the_spouse(basis, sex, inputs_for(basis, inputs))
         elif is_resolved:
@@ -102,7 +109,14 @@ def _named_for_the_spouse(basis: BasisRequest, sex: str | None, inputs: Inputs) 
     # A setting that the member's projection shares has no effect only if it has none on either.
     apart = [name for name in given(request) if name not in members and rows_of(request)[name].unless]
     with taking(**{name: f"spouse_projection.{name}" for name in apart}):
-        projection = resolve(but(request, sex=request.sex or sex), inputs)
+        request = but(request, sex=request.sex or sex)
+        try:
+            projection = resolve(request, inputs)
+        except HoldsMortality:
+            # The kind is that of the member's file, and of any other whose figures can be nothing else.
+            if basis.projection.kind != "q" or request.kind:
+                raise
+            projection = resolve(but(request, kind="q"), inputs)
     mark_used(Option("spouse_projection"))
     return projection
 

@@ -11,7 +11,7 @@ from ... import projector
 from ...core.datasets import name_of
 from ...core.datasets.projection import held_after
 from ...core.dates import parse_date
-from ...core.errors import InputError
+from ...core.errors import InputError, MortlabWarning, warn
 from ...core.many_fits import each_fit
 from ...core.parsing import parse_share
 from ...core.requests import but, given, rows_of
@@ -72,6 +72,18 @@ def for_another(request: ProjectionRequest, name: str | Path | xr.Dataset | None
     return but(other, **dict.fromkeys(given(other).keys() - kept))
 
 
+def in_place_of(request: ProjectionRequest, name: str | Path | xr.Dataset | None) -> ProjectionRequest:
+    """`for_another`, where the user expects the settings to stay. Any that cannot is warned of."""
+    other = for_another(request, name)
+    if lost := [key for key in given(request) if key not in (*given(other), *SOURCES, *OF_THE_FILE, "sex")]:
+        warn(f"{_shown(name)} cannot take the basis's {' or '.join(lost)}, so is valued without.", MortlabWarning)
+    return other
+
+
+def _shown(name: object) -> str:
+    return name_of(name) if isinstance(name, xr.Dataset) else name.name if isinstance(name, Path) else str(name)
+
+
 def without_its_rates(request: ProjectionRequest) -> ProjectionRequest | None:
     """The request for other initial rates, with whatever else its name said; None unless it converges from some."""
     tree = _tree(request.name)
@@ -119,10 +131,11 @@ def _refuse_clashes(request: ProjectionRequest, inputs: Inputs) -> None:
     taken = fields_taken(request, inputs)
     clashing = [name_of_option(Option(name)) for name in CONVERGENCE if name in given(request) and name not in taken]
     if clashing:
-        name = request.name
-        shown = name_of(name) if isinstance(name, xr.Dataset) else name.name if isinstance(name, Path) else name
         whole = "has its own initial rates" if "long_term" in taken else "is a whole projection"
-        raise InputError(f"{shown} {whole}, so {' and '.join(clashing)} cannot be given with it.")
+        raise InputError(
+            f"{_shown(request.name)} {whole}, so {' and '.join(clashing)} cannot be given with it, here or in a "
+            "basis's file."
+        )
 
 
 def _timed(tree: Node, request: ProjectionRequest, inputs: Inputs) -> xr.Dataset:

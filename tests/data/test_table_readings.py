@@ -172,3 +172,31 @@ def test_columns_and_dash_reach_a_scale_and_initial_rates():
     rows |= {"aggregate": rows["improvement"], "age_period": rows.pop("improvement"), "cohort": [0] * 4}
     initial = data.read_initial_rates(pd.DataFrame(rows), date="2016-01-01", **options)
     assert initial["age_period"].sel(age=[60, 61]).values.tolist() == [0, 0.01]
+
+
+def test_a_header_of_birth_counts_whatever_role_it_is_given(tmp_path):
+    rows = [(x, born, q_at(x, born + x).item()) for born in range(1916, 1957) for x in AGES]
+    frame = pd.DataFrame(rows, columns=["Alter", "Geburtsjahr", "qx"])
+    for year in ("Geburtsjahr", 2):
+        table = data.base_table(frame, period="2016", columns={"age": "Alter", "year": year})
+        np.testing.assert_allclose(table.q, q_at(AGES, 2016))
+    counts = frame.assign(deaths=10, exposure=1000).drop(columns="qx")
+    with pytest.raises(InputError, match="by year of birth"):
+        data.read(counts, columns="age=Alter,year=Geburtsjahr")
+
+
+def test_a_column_named_as_q_is_still_tested_for_its_sex(tmp_path):
+    path = by_age(tmp_path / "t.csv", Alter=AGES, Herren=q_at(AGES, 2016), Damen=q_at(AGES, 2016, 0.005))
+    command = [*FLAT, "--base-date", "2016-01-01", "--base", path, "--sex", "male", "--columns"]
+    assert "lighter than 'Herren'" in run(*command, "age=Alter,q=Damen").stderr
+    assert "same rates as the male member's" in run(*command, "age=Alter,q=Herren", "--spouse-base", path).stderr
+
+
+def test_projected_q_for_a_spouse_and_beside_a_cmi_basis(tmp_path):
+    his, hers = (matrix(tmp_path / name, range(2016, 2060)) for name in ("a.csv", "b.csv"))
+    basis = ["--kind", "q", "--sex", "male", "--base", "S1PxA", "--base-date", "2018-01-01", "--date", "2018-01-01"]
+    couple = ["value", his, *basis, "--hold-last-year", "--ages", "65", "--spouse-base", "S1PxA"]
+    pd.testing.assert_frame_equal(csv_of(*couple, "--spouse-projection", hers), csv_of(*couple))
+    compared = ["compare", his, "CMI_2022 [1.5%]", *basis, "--hold-last-year"]
+    assert "give --ages 65" in run(*compared).stderr
+    assert run(*compared, "--ages", "65").exit_code == 0

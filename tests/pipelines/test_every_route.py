@@ -11,7 +11,7 @@ import plain_valuer
 import pytest
 
 from mortlab import data, pipelines
-from mortlab.core import InputError
+from mortlab.core import InputError, MortlabWarning
 from mortlab.pipelines import Basis
 from mortlab.pipelines.explore.basis_controls import basis_from_controls
 from mortlab.pipelines.explore.script import File
@@ -211,3 +211,37 @@ def test_limiting_cases(seed):
     on_its_date = alone.replace(base_date=settings["date"], period=True, error=(0.03, 0.01), last_data_year=2015)
     bounded = on_its_date.value(ages=85, level=0.9)
     np.testing.assert_allclose([bounded.annuity_lower, bounded.annuity_upper], bounded.annuity.item(), rtol=1e-9)
+
+
+PLAIN = {"date": "2024-01-01", "sex": "male", "base": "S1PxA"}
+COUPLE = PLAIN | {"spouse_base": "S1PxA"}
+
+
+def test_a_spouses_own_settings_outlast_a_new_name():
+    def couple(name):
+        own_settings = {"name": name, "long_term": "1%"}
+        return Basis(projection="CMI_2022", long_term="1.5%", minimum="0.5%", spouse_projection=own_settings, **COUPLE)
+
+    for name in ("CMI_2022", "CMI_2021"):
+        agree(
+            in_python(lambda n=name: couple("CMI_2022").replace(spouse_projection=n), 65),
+            in_python(lambda n=name: couple(n), 65),
+        )
+
+
+def test_a_name_beside_a_basis_says_what_it_cannot_take():
+    basis = Basis(projection="CMI_2022", long_term="1.5%", addition="0.5%", **PLAIN)
+    with pytest.warns(MortlabWarning, match="cannot take the basis's long_term or addition"):
+        pipelines.compare(basis, "CMI_2023 [1.5%]")
+
+
+def test_names_at_chosen_ages_are_compared_on_the_users_basis():
+    names = "CMI_2022 [1.5%]", "CMI_2023 [1%]"
+    found = [values.annuity.item() for values in pipelines.compare(*names, ages=[70], **PLAIN).values]
+    assert found == pytest.approx([Basis(projection=name, **PLAIN).value(70).annuity.item() for name in names])
+
+
+@pytest.mark.parametrize(("spouses", "differs"), [("CMI_2016 [1.5%]", True), ("CMI_2023 [1%]", False)])
+def test_a_spouse_who_borrows_the_members_error_is_warned_of(spouses, differs):
+    values = Basis(projection="CMI_2023 [1.5%]", spouse_projection=spouses, **COUPLE).value(70, level=0.9)
+    assert ("is given the member's forecast error" in values.attrs["notes"]) == differs

@@ -22,7 +22,7 @@ _NAMES = f"{NAME_HELP} Or a basis's file. Two or more."
 
 def compare(
     names: Annotated[list[str], typer.Argument(metavar="NAME...", help=_NAMES, show_default=False)],
-    ages: Annotated[str | None, text("AGES", "The ages at which bases' files are compared. Default 65.")] = None,
+    ages: Annotated[str | None, text("AGES", "Compare at these ages, on your own basis. For bases' files, 65.")] = None,
     chart: Annotated[Path | None, text("FILE.png", "Also draw their improvements at age 65.")] = None,
     force: Force = False,
     csv: Csv = False,
@@ -38,8 +38,8 @@ def compare(
 ) -> None:
     """Set projections, or whole bases, side by side.
 
-    Projections are valued on the library's basis: PCxA00 dated 1 July 2007, valued then, at 5%. With --members they
-    give that scheme's liabilities, on your --base, --date and terms. Of bases' files it also says how much of the
+    Projections are valued on the library's basis: PCxA00 dated 1 July 2007, valued then, at 5%. With --ages or
+    --members they are valued on your --base, --date and terms. Of bases' files it also says how much of the
     difference comes from the date, the table, the projection, the interest and the terms.
 
     \b

@@ -10,24 +10,29 @@ from .reading import units, vocabulary
 from .reading.sheets import Sheet
 
 _OF_PENSIONS = re.compile(
-    r"\b(amounts?|figures|pensions?|benefits?)( (are|shown|given|stated))* (in )?(0|k\b|m\b|thou|mill)"
+    r"(note )?(all )?(amounts|figures|pensions?|benefits)( are| shown| given| stated| in)* \w+( s)?"
 )
-_UNIT_ALONE = re.compile(r"(in )?(000 ?s?|k|mn?|thousands?|millions?)")
+# In the heading of a column of money these can be nothing but its unit.
+_SHORT_UNITS = {r"k(gbp|usd|eur)?|x? ?1?000s?|thousands?": 1e3, r"m(n|ln|io|gbp|usd|eur)?|millions?": 1e6}
+_CURRENCY = re.compile(r"[\xa3$\u20ac]|\b(gbp|usd|eur|pounds)\b", re.IGNORECASE)
 
 
 def pension_unit(sheet: Sheet, heading: str, others: Sequence[str], given: str | None) -> tuple[float, list[str]]:
-    """The unit, and any note of it. `others` are the lines above the header, which may be about something else."""
+    """The unit, and any note of it. `others` are titles, names and notes, which may be about something else."""
     if given is not None:
         unit = parsing.number(given, "The unit of the pensions")
         if not unit > 0:
             raise InputError(f"The unit of the pensions must be above 0, as in unit=1000, not {given}.")
         return unit, [f"{sheet}: each pension is multiplied by {unit:,g}."] if unit != 1 else []
-    stated = {text: size for text in (heading, *others) if (size := units.multiple(text))}
+    sizes = {heading: units.multiple(heading) or _last_word_as_unit(heading)}
+    sizes |= {text: units.multiple(text) for text in others if text != heading}
+    stated = {text: size for text, size in sizes.items() if size}
     if not stated:
         return 1, []
     text, size = next(iter(stated.items()))
     as_they_stand = Option("member_columns", "unit=1")
-    if heading not in stated and not (len(set(stated.values())) == 1 and any(map(_is_of_pensions, stated))):
+    titles_agree = len(set(stated.values())) == 1 and any(map(_is_of_pensions, stated))
+    if heading not in stated and (_CURRENCY.search(heading) or not titles_agree):
         raise InputError(
             f"{sheet} says {text[:80]!r}, which may or may not be the unit of the pensions. Say which with "
             f"{Option('member_columns', f'unit={size:.0f}')} or {as_they_stand}."
@@ -36,6 +41,11 @@ def pension_unit(sheet: Sheet, heading: str, others: Sequence[str], given: str |
     return size, [warn(f"{taken} To take them as they stand, give {as_they_stand}.")]
 
 
+def _last_word_as_unit(heading: str) -> float | None:
+    # In "p m", the m is a month.
+    words = re.sub(r"\bp m$", "", vocabulary.words(heading))
+    return next((size for unit, size in _SHORT_UNITS.items() if re.search(f" ({unit})$", words)), None)
+
+
 def _is_of_pensions(title: str) -> bool:
-    words = re.sub(r"\b(gbp|usd|eur) ?", "", vocabulary.words(title)).strip()
-    return bool(_OF_PENSIONS.search(words) or _UNIT_ALONE.fullmatch(words))
+    return bool(_OF_PENSIONS.fullmatch(vocabulary.words(_CURRENCY.sub("", title))))

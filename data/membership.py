@@ -21,7 +21,7 @@ from .reading.candidates import listed
 from .reading.layouts import cell_at, text_of
 from .reading.named_columns import entries_in, position_of
 from .reading.sheets import Sheet, Source
-from .reading.tables import sheets_called
+from .reading.tables import has_figures, sheets_called
 from .sources.publishers import open_source
 
 _HEADERS = {
@@ -91,7 +91,8 @@ def read_members(
     for role in named:
         one_of("A role in columns", role, (*_HEADERS, *_OPTIONAL, "sheet", "unit"))
     given_unit = named.pop("unit", None)
-    sheet, header, places = _table(open_source(source), named)
+    sheets = open_source(source)
+    sheet, header, places = _table(sheets, named)
     rows = [row for row in range(header + 1, len(sheet.rows)) if any(sheet.rows[row]) or 0.0 in sheet.rows[row]]
     if not rows:
         raise InputError(f"{sheet}: there are no members under the header.")
@@ -107,7 +108,7 @@ def read_members(
     members = pd.DataFrame({"member": table.texts("member") if "member" in places else np.arange(1, len(rows) + 1)})
     members["sex"] = table.mapped("sex", vocabulary.sex_label)
     table.refuse("sex", ~members["sex"].isin(SEXES).to_numpy(), "is not a sex, such as M or F")
-    notation = figures.Notation(decimal, dash)
+    notation = figures.notation_of([sheet], decimal, dash)
     dates = {}
     if dated := [role for role in ("born", "died") if role in places]:
         dates = dates_in(table, dated, date_order and one_of("date_order", date_order, ("day", "month")))
@@ -118,7 +119,7 @@ def read_members(
     else:
         members["born"] = dates["born"]
     above = [" ".join(map(text_of, cells)).strip() for cells in sheet.rows[:header]]
-    unit, of_unit = pension_unit(sheet, titles[places["pension"]], above, given_unit)
+    unit, of_unit = pension_unit(sheet, titles[places["pension"]], [*above, *_remarks(sheet, sheets)], given_unit)
     members["pension"] = table.amounts("pension", notation, "a pension") * unit
     for role in (role for role in _OPTIONAL if role in places):
         members[role] = dates[role] if role in dates else term_in(table, role, titles[places[role]], notation)
@@ -253,6 +254,13 @@ def _roles(sheet: Sheet, header: int, named: Mapping[str, str]) -> dict[str, int
         if not set(roles) & set(places):
             refuse(f"no column among {listed(titles)} is the {'yearly ' * ('pension' in roles)}{roles[0]}", roles[0])
     return places
+
+
+def _remarks(sheet: Sheet, sheets: list[Sheet]) -> list[str]:
+    """The sheet's name, and the lines of any sheet of notes."""
+    notes = (other for other in sheets if other.name != sheet.name and not other.hidden and not has_figures(other))
+    lines = (" ".join(map(text_of, cells)).strip() for other in notes for cells in other.rows[:_LOOK_AHEAD])
+    return [sheet.name, *lines]
 
 
 def _columns_used(table: MemberCells, titles: list[str], named: Mapping[str, str]) -> list[str]:

@@ -16,7 +16,7 @@ from ..experience.selection import MissingSex
 from ..reading import vocabulary
 from ..reading.birth_years import YEARS, is_by_birth, with_cohorts_as_births, years_in
 from ..reading.candidates import Candidate, listed, names_in, one_group, require_no_overlap, require_one_a_sex
-from ..reading.figures import Notation
+from ..reading.figures import Notation, notation_of
 from ..reading.layouts import Layout
 from ..reading.named_columns import NamedColumns
 from ..reading.read_options import UnfitColumns
@@ -84,7 +84,7 @@ def _found(sheets: list[Sheet], choice: Choice) -> _Found:
     sex = choice.sex and vocabulary.parse_sex(choice.sex)
     wanted = _of_sex(_named(everything, names) if names else by_role or everything, sex)
     # Publishers put a dash at the ages that a column does not cover. Among its ages, a missing figure is refused.
-    notation = Notation(choice.decimal, choice.dash or "missing")
+    notation = replace(notation_of(sheets, choice.decimal, choice.dash), dash=choice.dash or "missing")
     return _Found(layouts, recorded, everything, wanted, names, sex, notation, born and born.value)
 
 

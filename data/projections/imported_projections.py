@@ -17,7 +17,7 @@ from ...core.unused import warn_unused
 from ...core.wording import Option, columns_option
 from ..reading.birth_years import YEARS, sign_of_birth
 from ..reading.candidates import listed
-from ..reading.figures import Notation
+from ..reading.figures import Notation, notation_of
 from ..reading.layouts import Layout
 from ..reading.named_columns import NamedColumns
 from ..reading.read_options import UnfitColumns
@@ -152,7 +152,7 @@ def projection_or_forecast(
             recorded, [warn(f"{sheets[0].file}: no table is found among the figures on {unread}.")]
         )
     measures = {measure for layout in layouts for measure in measures_in(layout)}
-    notation = Notation(decimal, dash)
+    notation = notation_of(sheets, decimal, dash)
     levels = levels_in(sheets, recorded, notation)
     if "log_mu" in measures and measures.isdisjoint(KINDS):
         warn_unused("the file holds a forecast of log mu", column=column, kind=kind)

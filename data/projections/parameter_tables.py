@@ -15,7 +15,7 @@ from ...core.unused import warn_unused
 from ...core.wording import Option
 from ..reading import vocabulary
 from ..reading.candidates import Candidate, one_group, require_no_overlap
-from ..reading.figures import Notation
+from ..reading.figures import Notation, notation_of
 from ..reading.layouts import Column, Layout
 from ..reading.named_columns import NamedColumns
 from ..reading.records import read_records
@@ -123,8 +123,9 @@ def read_initial_rates(
     if is_netcdf(source):
         warn_unused("the initial rates are in a netCDF file, not a table", decimal=decimal, dash=dash, columns=columns)
         return redated(netcdf.load_as(source, "initial rates"), date)
-    named, notation = NamedColumns.parse(columns), Notation(decimal, dash)
-    found, recorded = layouts_in(open_source(source), option=Option("columns", "sheet=NAME"), named=named)
+    sheets = open_source(source)
+    named, notation = NamedColumns.parse(columns), notation_of(sheets, decimal, dash)
+    found, recorded = layouts_in(sheets, option=Option("columns", "sheet=NAME"), named=named)
     components = datasets.CONTRACTS["initial rates"]
     layouts = [layout for layout in found if set(components) <= {column.measure for column in layout.columns}]
     if not layouts:

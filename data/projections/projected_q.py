@@ -22,6 +22,8 @@ def projection_from_q(sheets: list[Sheet], choice: Choice) -> xr.Dataset:
     q = by_sex(records, "age", "year")
     if q.sizes["year"] < 2:
         raise InputError(f"{sheet}: a projection needs two years or more.")
+    if "sex" not in q.coords:
+        notes.append(warn(f"{sheet} states no sex, so its improvements are used for every life, of either sex."))
     # One year's table may end before another's.
     q = require_complete(q.where(q.notnull() | ((q == 1).cumsum("age") == 0), 1.0), sheet)
     # A q of 1 closes a table, and says nothing of how another table would improve at that age.

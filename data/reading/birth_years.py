@@ -17,9 +17,12 @@ Years = Literal["calendar", "birth"]
 YEARS = "years"
 _OLD_AGE = 60
 _HEADER_ROWS = 30
-_BIRTH = re.compile(r"(?<!\bat )(?<!date of )\b(birth ?(years?)?|yob)\b|(?<!foreign )\bborn\b|\bge(burts|boorte)|naiss")
+_BIRTH = re.compile(r"(?<!\bat )\b(birth ?(years?)?|yob|dob)\b|(?<!foreign )\bborn\b|\bge(burts|boorte)|naiss")
 # A "generational" table may be laid out either way.
-_GENERATION = re.compile(r"\b([ck]oh[o]?rt|g[eé]n[eé]rati)|\b[mfb]ltcoh\b")
+_GENERATION = re.compile(r"\b([ck]oh[o]?rt|g[eé]n[eé]rati)|\b([mfb]lt)?coh\b")
+# Notes speak of births for many reasons, so only this counts there.
+_IN_A_NOTE = re.compile(r"\b(years? of birth|birth ?years?)\b")
+_NOTED = "note of birth"
 _CALENDAR = re.compile(r"\b([ck]alend[ae]r|period)")
 _PROJECTED = re.compile(r"\b(proje[ck]t|forecast|prognos)")
 _WORDED_YEAR = re.compile(r"(\D{3,30}?)[ _:]*([12]\d{3})")
@@ -47,6 +50,14 @@ def with_plain_years(sheet: Sheet) -> Sheet:
             rows = [*sheet.rows[:row], plain, *sheet.rows[row + 1 :]]
             return replace(sheet, rows=rows, stated={**sheet.stated, YEARS: "birth"})
     return sheet
+
+
+def with_notes_of_birth(sheets: list[Sheet]) -> list[Sheet]:
+    """A footnote, or a sheet of notes, may be all that speaks of years of birth."""
+    ends = (cells for sheet in sheets for cells in (*sheet.rows[:_HEADER_ROWS], *sheet.rows[-_HEADER_ROWS:]))
+    sentences = (cells[0] for cells in ends if cells and isinstance(cells[0], str) and not any(cells[1:]))
+    note = next((text for text in sentences if _says(_IN_A_NOTE, text)), None)
+    return [replace(sheet, stated={**sheet.stated, _NOTED: note}) for sheet in sheets] if note else sheets
 
 
 def with_cohorts_as_births(layout: Layout) -> Layout:
@@ -98,6 +109,8 @@ def is_by_birth(layout: Layout, projected: bool = False) -> bool:
         return True
     if generation and not any("calendar" in vocabulary.words(text) for text in calendar):
         raise _ask(layout, f"it says {listed(generation[:1])}")
+    if (note := layout.sheet.stated.get(_NOTED)) and not calendar:
+        raise _ask(layout, f"the file says {note[:80]!r}")
     today = dt.date.today().year
     # To hold today's pensioners, a table by year of birth must start long ago.
     is_explained = any(_says(_PROJECTED, text) for text in texts) or (projected and years[0] > today - _OLD_AGE)

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...core.arrays import Floats
 from ...core.errors import InputError, one_of
+from ...core.unused import warn_unused
 from ...core.wording import Option
 from .sheets import Sheet
 
@@ -38,6 +39,15 @@ class Notation:
             one_of("decimal", self.decimal, ("point", "comma"))
         if self.dash is not None:
             one_of("dash", self.dash, ("zero", "missing"))
+
+
+def notation_of(sheets: Sequence[Sheet], decimal: str | None, dash: str | None) -> Notation:
+    """For a table that is small enough to look through. `dash` is warned of if it has none."""
+    notation = Notation(decimal, dash)
+    cells = (cell for sheet in sheets for row in sheet.rows for cell in row if isinstance(cell, str))
+    if dash is not None and not any(_tidy(cell).strip("\xa3$\u20ac ") in _DASHES for cell in cells):
+        warn_unused("the table has no dash", dash=dash)
+    return notation
 
 
 def _tidy(cell: str) -> str:

@@ -13,7 +13,7 @@ from ...core.datasets.dimensions import first_place
 from ...core.errors import InputError, did_you_mean, one_of, warn
 from ...core.wording import Option
 from . import vocabulary
-from .birth_years import YEARS, with_plain_years
+from .birth_years import YEARS, with_notes_of_birth, with_plain_years
 from .candidates import Candidate, listed, require_one_a_sex
 from .figures import is_figure
 from .layouts import Column, Layout, cell_at, counts_rows, text_of
@@ -35,6 +35,7 @@ def layouts_in(
     """
     recorded = recorded_in(sheets)
     file = sheets[0].file if sheets else "The workbook"
+    sheets = with_notes_of_birth(sheets)
     if sheet is not None:
         sheets = sheets_called(sheets, sheet, file)
     layouts = _named_layouts(sheets, named or NamedColumns())

@@ -25,8 +25,8 @@ _PER_WORDS = {r"\u2030|\bper (mille?|thousand)\b": 1e3, r"\bper hundred thousand
 _MULTIPLES = {
     r"\bin thousands\b|\( ?thousands? ?\)|^thousands$|[a-z][,:_ ]+thousands\W*$": 1e3,
     r"(?<![\d,])['\u2019]?000['\u2019]?s\b|['\u2019(]000\b": 1e3,
-    r"(?:[\xa3$\u20ac]|\b(?:gbp|usd|eur)) ?(?:000s?|k|thousands?)\b|\bk[\xa3$\u20ac]": 1e3,
-    r"(?:[\xa3$\u20ac]|\b(?:gbp|usd|eur)) ?(?:mn?|millions?)\b": 1e6,
+    r"(?:[\xa3$\u20ac]|\b(?:gbp|usd|eur)) ?(?:000s?|k|thousands?)\b|\bk([\xa3$\u20ac]|gbp|usd|eur)": 1e3,
+    r"(?:[\xa3$\u20ac]|\b(?:gbp|usd|eur)) ?(?:mn?|mln|mio|millions?)\b": 1e6,
     r"\bin millions\b|\( ?millions? ?\)|^millions$": 1e6,
     r"\bin hundreds\W*$|\( ?hundreds ?\)": 1e2,
 }

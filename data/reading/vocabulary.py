@@ -50,7 +50,10 @@ _IN_TITLES = {
     "se": r"standard (errors?|deviations?)",
 }
 # HMD gives the sex of its life tables in their names, as in mltper_1x1.txt.
-_SEXES = {"male": r"males?|m[ae]n|boys|mlt(?:per|coh)", "female": r"females?|wom[ae]n|girls|flt(?:per|coh)"}
+_SEXES = {
+    "male": r"males?|m[ae]n|boys|mlt(?:per|coh)|mannen|hommes|m\xe4nner",
+    "female": r"females?|wom[ae]n|girls|flt(?:per|coh)|vrouwen|femmes|frauen",
+}
 _BOTH_SEXES = r"totals?|persons?|both( sexes)?|all( persons| people)?|t"
 _POPULATIONS = {
     ENGLAND_AND_WALES: r"england (and )?wales|e ?w|gbrtenw",

@@ -1,5 +1,6 @@
 """The US Social Security Administration's life tables and death probabilities, as its Trustees Reports publish them."""
 
+import datetime as dt
 import re
 from dataclasses import replace
 
@@ -28,6 +29,10 @@ def tidied(sheets: list[Sheet]) -> list[Sheet] | None:
     if is_cohort or name:
         stated[YEARS] = "birth" if is_cohort else "calendar"
     aside = "it is one of SSA's cohort life tables, by year of birth" if is_cohort else sheet.aside
+    this_year = dt.date.today().year
+    ends = (vocabulary.year_label(cells[0]) for cells in sheet.rows[-5:] if cells)
+    if not name and "calendar" not in opening and any(end and end.value > this_year for end in ends):
+        aside = aside or "its years run into the future, so it is projected or by year of birth"
     if name and not re.search(r"\b(fe)?males?\b", opening):
         stated["sex"] = vocabulary.parse_sex(name[2] or name[4])
     return [replace(sheet, stated=stated, aside=aside)]

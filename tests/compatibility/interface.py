@@ -52,8 +52,8 @@ def _describe_class(name, cls):
     ancestors = [base.__name__ for base in cls.__mro__[1:-1] if _is_public(base)]
     found = {name: {"is": "class", "has": ancestors}}
     fields = [field.name for field in dataclasses.fields(cls)] if dataclasses.is_dataclass(cls) else []
-    # A constructor that takes private fields is not for users.
-    if fields and not any(field.startswith("_") for field in fields):
+    # A constructor that takes private fields in order is not for users.
+    if fields and not any(field.startswith("_") for field in cls.__match_args__):
         found[name]["parameters"] = _parameters(cls)
     own = [member for base in cls.__mro__ if base.__module__ not in ("builtins", "typing") for member in vars(base)]
     for member in sorted({*fields, *own}):

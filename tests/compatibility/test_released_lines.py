@@ -35,6 +35,11 @@ INTENDED = [
         "A value's movement starts from the figure that the previous run printed, not from one on this run's date.",
     ),
     ("refresh-later_recipe*", ["*/revised past data"], "With no previous folder, revisions are not measured."),
+    (
+        "refresh-overlay",
+        ["*/Expectations/*", "*/Annuities/*", "*/Movement expectation/*", "*/Movement annuity/*"],
+        "The overlay is read over the years that the base table pools, and not at their mid-point.",
+    ),
     ("refresh-overlay", ["*/revised past data"], "With no previous folder, revisions are not measured."),
 ]
 

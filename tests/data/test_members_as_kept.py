@@ -74,9 +74,12 @@ def test_a_column_that_is_plainly_month_first_is_read(read):
 @pytest.mark.parametrize(
     ("lines", "unit"),
     [
-        *(([f"Sex,Age,Pension {unit}"], 1e3) for unit in ("£000", "(£k)", "£'000s", "(GBP 000)", "in thousands")),
+        *(
+            ([f"Sex,Age,Pension {unit}"], 1e3)
+            for unit in ("£000", "(£k)", "£'000s", "(GBP 000)", "(k)", "in thousands")
+        ),
         (["Sex,Age,Annual pension £m"], 1e6),
-        *(([title, "Sex,Age,Pension"], 1e3) for title in ("All amounts in £000", "£k", "Pensions (£000)")),
+        *(([title, "Sex,Age,Pension"], 1e3) for title in ("All amounts in £000", "Amounts in kEUR", "Pensions (£000)")),
     ],
 )
 def test_pensions_in_thousands_are_multiplied_up(read, lines, unit):
@@ -103,3 +106,26 @@ def test_with_no_header_the_first_member_counts(read):
 
 def test_sterling_has_a_decimal_point(read):
     assert read("Sex\tAge\tPension", "M\t65\t£12,500")["pension"][0] == 12500
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        ["All amounts in £000", "Sex,Age,Pension (£)"],
+        ["All amounts in £000 unless stated", "Sex,Age,Pension"],
+        ["Total pension (£000)", "Sex,Age,Pension"],
+        ["£000", "Sex,Age,Pension"],
+    ],
+)
+def test_a_title_does_not_overrule_a_doubt(read, lines):
+    with pytest.raises(InputError, match="may or may not be the unit"):
+        read(*lines, "M,65,12000")
+
+
+@pytest.mark.parametrize(("name", "note"), [("Pensions £000", "Checked"), ("Members", "All amounts in £000")])
+def test_a_unit_in_a_sheets_name_or_in_the_notes(tmp_path, name, note):
+    with pd.ExcelWriter(tmp_path / "m.xlsx") as book:
+        pd.DataFrame({"Sex": ["M"], "Age": [65], "Pension": [12]}).to_excel(book, sheet_name=name, index=False)
+        pd.DataFrame({"Notes": [note]}).to_excel(book, sheet_name="Notes", index=False)
+    with pytest.warns(MortlabWarning, match="multiplied by"):
+        assert data.read_members(tmp_path / "m.xlsx")["pension"][0] == 12000

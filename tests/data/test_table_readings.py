@@ -200,3 +200,18 @@ def test_projected_q_for_a_spouse_and_beside_a_cmi_basis(tmp_path):
     compared = ["compare", his, "CMI_2022 [1.5%]", *basis, "--hold-last-year"]
     assert "give --ages 65" in run(*compared).stderr
     assert run(*compared, "--ages", "65").exit_code == 0
+
+
+def test_a_footnote_of_birth_is_asked_about_and_a_title_is_followed(tmp_path):
+    path = matrix(tmp_path / "t.csv", range(1916, 1960), "qx", by_birth=True)
+    path.write_text(path.read_text() + "\nNote: columns are years of birth.\n")
+    with pytest.raises(InputError, match="calendar years or years of birth"):
+        data.base_table(path, period="1950")
+    titled = matrix(tmp_path / "u.csv", range(1916, 1960), "qx by date of birth", by_birth=True)
+    np.testing.assert_allclose(data.base_table(titled, period="2016").q, q_at(AGES, 2016))
+
+
+def test_projected_q_of_no_stated_sex_says_so(tmp_path):
+    for name, is_unsaid in (("qx.csv", True), ("qx mannen.csv", False)):
+        notes = data.read_projection(matrix(tmp_path / name, range(2016, 2020)), kind="q").attrs["notes"]
+        assert ("states no sex" in notes) == is_unsaid

@@ -363,9 +363,8 @@ MODES = {
     "compare": {
         "names": Mode(
             "'92 Series' projection.nc --sex male",
-            f"{UNREAD} {HOLD} --timing-date --force {REPORTED} --deferred --vesting-age --timing {PAYING} {SPOUSE}"
-            " --ages",
-            CONVERGENCE,
+            f"{UNREAD} {HOLD} --timing-date --force {REPORTED} --deferred --vesting-age --timing {PAYING} {SPOUSE}",
+            f"{CONVERGENCE} --ages",
             values={"--ages": "70"},
         ),
         "members": Mode(

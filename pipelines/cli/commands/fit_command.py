@@ -17,7 +17,6 @@ from ..options.basis_options import (
     top_rows,
 )
 from ..options.common import (
-    FORMULAS,
     Ages,
     Csv,
     DataArgument,
@@ -45,7 +44,7 @@ _FIT_ALONE = "it leaves the diagnostics as they are, and there is no --out, --re
 def fit(
     model: Annotated[
         str,
-        typer.Argument(metavar="MODEL", help=f"Any model of `mortlab list`, or a formula. {FORMULAS}"),
+        typer.Argument(metavar="MODEL", help="Any model of `mortlab list`, or a formula."),
     ],
     data: DataArgument = None,
     sex: Sex = None,
@@ -76,7 +75,8 @@ def fit(
 ) -> None:
     """Fit one model, and show its diagnostics.
 
-    With no DATA it uses the bundled Danish data. `mortlab list` shows which flags each model takes.
+    With no DATA it uses the bundled Danish data. `mortlab list` shows which flags each model takes. A formula
+    is run as Python code, so give only one that you trust.
 
     \b
     Examples:

@@ -177,7 +177,9 @@ def _table(earlier: BaseTableRequest | None, role: str, keys: Mapping[str, Any],
 
 
 def _is_the_same(table: Any, other: Any) -> bool:
-    return isinstance(table, str | Path) and isinstance(other, str | Path) and table == other
+    if isinstance(table, str) and isinstance(other, str):
+        return table.lower() == other.lower()
+    return isinstance(table, Path) and isinstance(other, Path) and table == other
 
 
 def _with_one_period(basis: B, period: Any) -> B:

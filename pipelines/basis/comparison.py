@@ -31,7 +31,7 @@ from .attribution import attributed
 from .basis import Basis
 from .basis_file import is_basis_file
 from .basis_request import PROJECTION_ROWS
-from .resolving import assumptions_of, members_of, one_job, projection_of
+from .resolving import assumptions_of, members_of, one_job, projection_of, shared_by
 from .valuing import measured, total_liability, valued_members
 
 Compared = Basis | str | int | PathLike[str] | xr.Dataset
@@ -139,7 +139,9 @@ def compare(
         if members is None and not are_whole:
             work = [partial(projection_of, basis, replace(inputs, timed=False)) for basis in bases]
             return _on_the_librarys_basis(of_one_sex(each_fit(zip(names, work, strict=True))))
-        every = each_fit(zip(names, [partial(assumptions_of, basis, inputs) for basis in bases], strict=True))
+        # A whole basis means the same whatever stands beside it.
+        resolving = [partial(assumptions_of, b, shared_by(inputs, b) if are_whole else inputs) for b in bases]
+        every = each_fit(zip(names, resolving, strict=True))
         measure: Callable[[Assumptions], xr.Dataset]
         if members is None:
             measure = partial(values_on, ages=list(np.atleast_1d(65 if ages is None else ages)))
@@ -175,10 +177,17 @@ def _bases(given: Sequence[Compared], settings: Mapping[str, Any]) -> list[Basis
     bases = list(map(basis_of, given))
     converging = ["constant" in fields_taken(basis.projection) for basis in bases]
     for_the_rest = {name: value for name, value in settings.items() if name not in CONVERGENCE[1:]}
-    return [
-        basis.replace(**(settings if converges or not any(converging) else for_the_rest), **_named(basis, settings))
-        for basis, converges in zip(bases, converging, strict=True)
-    ]
+
+    def changed(basis: Basis, converges: bool) -> Basis:
+        in_full = basis.replace(**settings, **_named(basis, settings))
+        if converges or not any(converging):
+            return in_full
+        # The spouse's projection may converge, though the member's does not.
+        return but(
+            basis.replace(**for_the_rest, **_named(basis, settings)), spouse_projection=in_full.spouse_projection
+        )
+
+    return list(map(changed, bases, converging))
 
 
 def _named(basis: Basis, settings: Mapping[str, Any]) -> dict[str, Any]:

@@ -33,12 +33,17 @@ def one_job(
     *bases: BasisRequest, executor: parallel.Executor = None, progress: parallel.Progress = None
 ) -> Iterator[Inputs]:
     """The inputs that these bases share. At the end, an option that none of their parts has used is warned of."""
-    requests = [request for basis in bases for request in (basis.projection, basis.spouse_projection) if request]
-    for_tables = [source for basis in bases if _tables_take_data(basis) for source in basis.projection.data or ()]
     with shared_options():
         for basis in bases:
             basis.reading.offer()
-        yield sharing_data(Inputs(bases[0].reading, executor, progress, taken=tuple(for_tables)), *requests)
+        yield shared_by(Inputs(bases[0].reading, executor, progress), *bases)
+
+
+def shared_by(inputs: Inputs, *bases: BasisRequest) -> Inputs:
+    """The inputs, knowing which data these bases take, and no other's."""
+    requests = [request for basis in bases for request in (basis.projection, basis.spouse_projection) if request]
+    for_tables = [source for basis in bases if _tables_take_data(basis) for source in basis.projection.data or ()]
+    return sharing_data(replace(inputs, taken=tuple(for_tables)), *requests)
 
 
 def inputs_for(basis: BasisRequest, inputs: Inputs) -> Inputs:

@@ -245,3 +245,17 @@ def test_names_at_chosen_ages_are_compared_on_the_users_basis():
 def test_a_spouse_who_borrows_the_members_error_is_warned_of(spouses, differs):
     values = Basis(projection="CMI_2023 [1.5%]", spouse_projection=spouses, **COUPLE).value(70, level=0.9)
     assert ("is given the member's forecast error" in values.attrs["notes"]) == differs
+
+
+def test_a_whole_basis_is_worth_the_same_whatever_stands_beside_it(england_and_wales):
+    fitted = Basis(projection="CMI_2022", long_term="1.5%", data=england_and_wales, **PLAIN)
+    derived = Basis(projection="Medium Cohort", data=england_and_wales, **PLAIN)
+    assert pipelines.compare(fitted, derived).values[1].annuity.item() == derived.value(65).annuity.item()
+
+
+def test_a_rate_reaches_the_spouse_on_both_sides_of_a_comparison():
+    compared = pipelines.compare(
+        "Medium Cohort", "CMI_2023", ages=[65], long_term="2%", spouse_projection="CMI_2021", **COUPLE
+    )
+    alone = Basis(projection="Medium Cohort", spouse_projection="CMI_2021 [2%]", **COUPLE).value(65)
+    assert compared.values[0].annuity.item() == pytest.approx(alone.annuity.item(), rel=1e-12)

@@ -37,6 +37,15 @@ class MemberCells:
             if len(cells) > width and any(cells[width:]):
                 raise InputError(f"{self.sheet.place(row)}: more fields than the header has, as after a stray comma.")
 
+    def require_members_alone(self) -> None:
+        lives = zip(self.cells("sex"), self.cells("age" if "age" in self.places else "born"), strict=True)
+        for row, cells in zip(self.rows, lives, strict=True):
+            if cells == ("", ""):
+                raise InputError(
+                    f"{self.sheet.place(row)} has no sex and no age, so is not a member. Take out any row of totals, "
+                    "units or notes, and put a unit in its column's header."
+                )
+
     def require_whole_pensions(self, width: int) -> None:
         """Without quotation marks, 12,000 is two fields, and a spare column or a blank last cell hides that."""
         place = self.places["pension"]

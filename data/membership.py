@@ -106,6 +106,7 @@ def read_members(
         remedy = "If it has formulas, calculate the workbook and save it again."
         notes.append(warn(f"{sheet.place(empty)} is empty. {remedy}"))
     members = pd.DataFrame({"member": table.texts("member") if "member" in places else np.arange(1, len(rows) + 1)})
+    table.require_members_alone()
     members["sex"] = table.mapped("sex", vocabulary.sex_label)
     table.refuse("sex", ~members["sex"].isin(SEXES).to_numpy(), "is not a sex, such as M or F")
     notation = figures.notation_of([sheet], decimal, dash)

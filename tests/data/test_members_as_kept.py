@@ -129,3 +129,9 @@ def test_a_unit_in_a_sheets_name_or_in_the_notes(tmp_path, name, note):
         pd.DataFrame({"Notes": [note]}).to_excel(book, sheet_name="Notes", index=False)
     with pytest.warns(MortlabWarning, match="multiplied by"):
         assert data.read_members(tmp_path / "m.xlsx")["pension"][0] == 12000
+
+
+@pytest.mark.parametrize("row", [",,£000", ",,1200"])
+def test_a_row_of_units_or_totals_is_called_that(read, row):
+    with pytest.raises(InputError, match="line 3 has no sex and no age"):
+        read("Sex,Age,Pension", "M,65,1200", row)

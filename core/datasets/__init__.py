@@ -14,6 +14,7 @@ from .contracts import (
     require,
     sex_of,
 )
+from .estimates import with_estimates
 from .experience import ExperienceConventions, assumed_in, open_age_of, weights_of, with_weights
 from .initial_rates import (
     InitialRatesConventions,

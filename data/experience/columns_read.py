@@ -2,11 +2,12 @@
 
 import re
 
+from ...core.datasets.estimates import MARKS
 from ...core.errors import warn
 from ...core.wording import Option, either
 from ..reading import vocabulary
 from ..reading.layouts import Column, counts_rows
-from ..reading.recorded import CARRIED
+from ..reading.recorded import CARRIED, as_key
 from ..reading.sheets import column_letters
 from .discovery import CountsTable, Found
 
@@ -88,6 +89,8 @@ def _columns_left(table: CountsTable) -> list[str]:
 
 def _is_harmless(table: CountsTable, column: Column) -> bool:
     if column.measure in _DERIVED or column.sex == "total" or column.title in CARRIED:
+        return True
+    if as_key(column.title) in MARKS:
         return True
     if _HARMLESS.fullmatch(vocabulary.words(column.title)) and not vocabulary.measure_in(column.title):
         return True

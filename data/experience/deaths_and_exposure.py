@@ -28,6 +28,7 @@ from ...core.datasets import (
     without_conventions,
 )
 from ...core.datasets.dimensions import first_place
+from ...core.datasets.estimates import with_tidy_marks
 from ...core.errors import InputError, warn
 from ...core.fitting.cells import WITHOUT_EXPOSURE, absent_years
 from ...core.unused import warn_unused
@@ -38,6 +39,7 @@ from ..reading.sheets import is_netcdf, shown
 from ..writing import netcdf
 from .counts import CONVERTED, JANUARY, NEXT_BIRTHDAY, check_definitions, counts_in
 from .discovery import files_in, find_tables
+from .marks_read import marked
 from .pairing import paired
 from .selection import select
 
@@ -119,7 +121,8 @@ def read(
         named = NamedColumns.parse(columns)
         found = find_tables([part for source in sources for part in parts_of(source, ages, years)], named)
         options = ReadOptions(population, exposure, age_definition, open_age, decimal, dash, columns, sex)
-        dataset = paired(counts_in(found, options))
+        counts = counts_in(found, options)
+        dataset = marked(paired(counts), counts.records, found)
         dataset.attrs |= noted({}, map(as_provenance, notes_of(dataset.attrs)))
         dataset.attrs.setdefault("population", vocabulary.population_name(population or _default_name(sources)))
 
@@ -219,7 +222,7 @@ def _from_dataset(source: xr.Dataset | str | PathLike[str], population: str | No
     if "sex" in dataset.indexes:
         dataset = dataset.assign_coords(sex=[vocabulary.parse_sex(sex) for sex in dataset.sex.values.tolist()])
         dataset = dataset.sel(sex=[sex for sex in (*SEXES, "total") if sex in dataset.sex])
-    dataset = require(dataset, "experience").transpose(..., *GRID)
+    dataset = with_tidy_marks(require(dataset, "experience")).transpose(..., *GRID)
     for name in ("deaths", "exposure"):
         values = dataset[name]
         if values.dtype.kind not in "iuf":

@@ -26,6 +26,7 @@ from ...core.datasets import (
     without_conventions,
 )
 from ...core.datasets.dimensions import extra_dims, label, members
+from ...core.datasets.estimates import marks_in
 from ...core.datasets.initial_rates import IN_Q, LEVELS
 from ...core.datasets.levels import JUMP_OFF, OVERLAY, levels_of
 from ...core.datasets.projection import ERROR
@@ -224,6 +225,9 @@ def worksheets(dataset: xr.Dataset) -> list[Worksheet]:
     """A sheet of ages by years for each variable and member, after a long sheet of whatever is not a grid."""
     title = str(dataset.attrs.get("name") or dataset.attrs.get("population", "mortlab"))
     kind, sheets = kind_of(dataset), []
+    if kind == "experience" and marks_in(dataset):
+        # A grid has no place for a cell's marks.
+        return [Worksheet("Cells", title, long_table(dataset), {"*": "#,##0.00"}, frozen_columns=3)]
     if kind in ("initial rates", "base table", None):
         form = "0.000%" if kind == "initial rates" else "0.000000"
         name = (kind or "table").capitalize()

@@ -10,6 +10,7 @@ import xarray as xr
 
 from ...core import limits
 from ...core.datasets import conventions_of, kind_of, require, with_weights
+from ...core.datasets.estimates import with_tidy_marks
 from ...core.errors import InputError, LimitError, OutputError
 from ..format_version import check_version, stamp
 from ..migrations import from_version_2
@@ -18,6 +19,8 @@ from ..reading.sheets import NETCDF_MARKS, read_bytes, shown
 
 def to_bytes(dataset: xr.Dataset) -> bytes:
     """A dataset as the content of a netCDF file."""
+    if kind_of(dataset) == "experience":
+        dataset = with_tidy_marks(dataset)
     try:
         return bytes(dataset.drop_encoding().assign_attrs(stamp()).to_netcdf(engine="h5netcdf"))
     except (TypeError, ValueError) as error:

@@ -7,8 +7,11 @@ from ...core.errors import warn
 from ...core.wording import Option, either
 from ..reading import vocabulary
 from ..reading.layouts import Column, counts_rows
+from ..reading.named_columns import NamedColumns
 from ..reading.recorded import CARRIED, as_key
 from ..reading.sheets import column_letters
+from ..reading.weeks import week_columns
+from .age_bands import width_columns
 from .discovery import CountsTable, Found
 
 _MOST_LISTED = 12
@@ -19,10 +22,10 @@ _HARMLESS = re.compile(
 _DERIVED = ("m", "q", "l", "cohort", "open")
 
 
-def account_for(used: list[CountsTable], found: Found) -> tuple[str, list[str]]:
+def account_for(used: list[CountsTable], found: Found, named: NamedColumns) -> tuple[str, list[str]]:
     """Lines that say which sheet and column filled each role and which did not, and notes on any that may matter."""
     lines = [line for table in used for line in _roles(table)]
-    notes = [note for table in used for note in _columns_left(table)]
+    notes = [note for table in used for note in _columns_left(table, named)]
     sheets_used = {(table.layout.sheet.file, table.layout.sheet.name) for table in used}
     left = [s for s in found.sheets if s.name and (s.file, s.name) not in sheets_used and any(map(any, s.rows))]
     for file in dict.fromkeys(sheet.file for sheet in left):
@@ -62,8 +65,9 @@ def _where(table: CountsTable, index: int) -> str:
     return f"column {column_letters(index) if layout.sheet.name else index + 1}" + (f" ({heading})" if heading else "")
 
 
-def _columns_left(table: CountsTable) -> list[str]:
-    layout, used = table.layout, {column.index for column in table.columns}
+def _columns_left(table: CountsTable, named: NamedColumns) -> list[str]:
+    layout = table.layout
+    used = {column.index for column in [*table.columns, *week_columns(layout, named), *width_columns(layout, named)]}
     if layout.across:
         return []
     left = [column for column in layout.columns if column.index not in used and not _is_harmless(table, column)]

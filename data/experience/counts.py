@@ -9,13 +9,14 @@ import pandas as pd
 from ...core.datasets import SEXES
 from ...core.errors import InputError, one_of, spans, warn
 from ...core.wording import Option, columns_option
-from ..reading import asides, units, vocabulary
+from ..reading import asides, units, vocabulary, weeks
 from ..reading.breakdowns import lexis_columns, one_figure_a_cell
 from ..reading.figures import Notation
 from ..reading.layouts import cell_at
 from ..reading.named_columns import NamedColumns
 from ..reading.read_options import ReadOptions
 from ..reading.records import place, read_records, refuse, refuse_duplicates
+from .age_bands import assemble_named, require_single_ages, with_widths, without_subtotals
 from .cohort_tables import require_calendar_years
 from .columns_read import account_for
 from .discovery import CountsTable, Found, row_measures
@@ -62,13 +63,18 @@ def check_definitions(exposure: str | None, age_definition: str | None) -> None:
         one_of("age definition", age_definition, ("last", "nearest", NEXT_BIRTHDAY))
 
 
-def counts_in(found: Found, asked: ReadOptions) -> Counts:
-    """The figures of the population and sex that are asked for, by age last birthday unless they are age nearest."""
+def counts_in(found: Found, asked: ReadOptions, grouped: bool = False) -> Counts:
+    """The figures of the population and sex that are asked for, by age last birthday unless they are age nearest.
+
+    If they may be `grouped`, an age starts a band of `age_width` years, and a weekly table's records have `weeks.KEYS`.
+    """
     files = {table.layout.sheet.checksum: table.layout.sheet.file for table in found.tables}
     source = " + ".join(files.values())
     tables, population = one_population(found.tables, asked.population, source)
     has_exposure = any(column.measure == "exposure" for table in tables for column in table.columns)
-    read = [_records(table, asked, has_exposure) for table in tables]
+    read = [_records(table, asked, has_exposure, grouped) for table in tables]
+    if len({"week" in records for records, _ in read}) > 1:
+        raise InputError(f"{source} has both weekly and yearly tables. Choose with {Option('columns', 'sheet=NAME')}.")
     notes = [note for table in tables for note in table.recorded.get("notes", "").splitlines()]
     notes += [note for _, table_notes in read for note in table_notes]
     records = pd.concat([records for records, _ in read], ignore_index=True)
@@ -83,30 +89,47 @@ def counts_in(found: Found, asked: ReadOptions) -> Counts:
         notes.append("The death rates are -log(1 - q), at the single ages that have exposure.")
     records = records.assign(measure=records["measure"].where(records["measure"].isin(["deaths", "m"]), "exposure"))
     refuse(records, records["value"] < 0, "{value} is negative, and deaths and exposure cannot be")
-    refuse(records, records["age_mark"] == "-", "grouped ages cannot be used; mortlab needs single years")
 
     records = _one_kind_of_sex(records, asked.sex)
+    records = without_subtotals(records) if grouped else records
     if set(records["measure"].unique()) == {"deaths", "m"}:
         refuse_duplicates(records, _CELL)
+        attrs |= {"by_rates": 1} if grouped else {}
         records = exposure_from_rates(records, _CELL[1:])
         notes.append("Exposure is the deaths over the death rates.")
-        if ((records["measure"] == "deaths") & (records["value"] == 0)).any():
+        if ((records["measure"] == "deaths") & (records["value"] == 0)).any() and not grouped:
             notes.append(warn(f"{source}: cells with no deaths show no exposure, so the rates that are left run high."))
     if asked.exposure == JANUARY:
         records = _mean_of_januaries(records)
         notes.append("Exposure is the mean of the populations on 1 January of each year and of the next.")
     records, territory_notes = _one_territory(records)
-    refuse_duplicates(records, _CELL, hint=f"To choose between sheets, give {Option('columns', 'sheet=NAME')}.")
-    attrs["read_from"], account_notes = account_for(tables, found)
+    cell = [*_CELL, *weeks.KEYS, "age_mark"] if "week" in records else _CELL
+    refuse_duplicates(records, cell, hint=f"To choose between sheets, give {Option('columns', 'sheet=NAME')}.")
+    attrs["read_from"], account_notes = account_for(tables, found, NamedColumns.parse(asked.columns))
     return Counts(records, attrs, [*notes, *territory_notes, *account_notes])
 
 
-def _records(table: CountsTable, asked: ReadOptions, has_exposure: bool) -> tuple[pd.DataFrame, list[str]]:
-    layout = table.layout
+def _records(
+    table: CountsTable, asked: ReadOptions, has_exposure: bool, grouped: bool
+) -> tuple[pd.DataFrame, list[str]]:
+    layout, named = table.layout, NamedColumns.parse(asked.columns)
     _require_one_column_a_role(table)
-    records = read_records(layout, table.columns, Notation(asked.decimal, asked.dash))
-    named = NamedColumns.parse(asked.columns)
+    by_week = weeks.week_columns(layout, named)
+    if not grouped and any(vocabulary.is_total(cell_at(cells, c.index)) for c in by_week for cells in layout.body):
+        by_week = []  # Its own totals are the years' figures.
+    if by_week and not grouped:
+        raise InputError(
+            f"{layout.sheet.place(layout.header_row, by_week[0].index)}: the figures are weekly. {assemble_named()} "
+            "makes a provisional year of them. To add them up as they are, give "
+            f"{columns_option(by_week[0].title, 'sum')}."
+        )
+    ages = vocabulary.band_or_remainder if by_week else vocabulary.band_label
+    records = read_records(layout, table.columns, Notation(asked.decimal, asked.dash), ages=ages)
     require_calendar_years(layout, records, named)
+    records = weeks.with_weeks(layout, records, by_week) if by_week else records
+    records = with_widths(layout, records, named)
+    if not grouped:
+        require_single_ages(layout, records)
     doubts = [] if asked.exposure == JANUARY else rates_at_odds(table, records, asked)
     if table.by_row is not None:
         names = pd.Series([cell_at(layout.sheet.rows[row], table.by_row.index) for row in records["row"]])
@@ -263,12 +286,13 @@ def _mean_of_januaries(records: pd.DataFrame) -> pd.DataFrame:
     refuse_duplicates(populations, [*_CELL, "year_mark"])
     opening = populations[populations["year_mark"] != "-"]
     closing = populations.sort_values("year_mark", key=lambda marks: marks != "-", kind="stable").drop_duplicates(_CELL)
-    closing = closing[[*_CELL, "age_mark", "value"]].assign(year=closing["year"] - 1)
+    closing = closing[[*_CELL, "age_mark", "age_width", "value"]].assign(year=closing["year"] - 1)
     both = opening.merge(closing, on=_CELL, suffixes=("", "_closing"))
     if both.empty and len(populations):
         raise InputError(f"{place(populations.iloc[0])}: populations on 1 January need two years running.")
-    # An open group in one year and a single age in the next have no mean.
-    mean = np.where(both["age_mark"] == both["age_mark_closing"], (both["value"] + both["value_closing"]) / 2, np.nan)
+    # A group in one year and a single age in the next have no mean.
+    alike = (both["age_mark"] == both["age_mark_closing"]) & (both["age_width"] == both["age_width_closing"])
+    mean = np.where(alike, (both["value"] + both["value_closing"]) / 2, np.nan)
     exposure = both.assign(value=mean, year_mark="")[list(records)]
     return pd.concat([records[~is_exposure], exposure], ignore_index=True)
 

@@ -85,8 +85,11 @@ def grouped(paths: Sequence[Path], columns: Callable[[Path], str | None] = lambd
     return groups
 
 
-def find_tables(sources: Sequence[Source], named: NamedColumns) -> Found:
-    """The tables that hold experience. Two files that do not say which is which are deaths, then exposure."""
+def find_tables(sources: Sequence[Source], named: NamedColumns, any_rates: bool = False) -> Found:
+    """The tables that hold experience. Two files that do not say which is which are deaths, then exposure.
+
+    With `any_rates`, a file that has nothing but death rates is kept, whatever the others hold.
+    """
     naming = Naming(named)
     opened = [open_source(source) for source in sources]
     by_source = [_layouts(sheets, naming) for sheets in opened]
@@ -111,7 +114,8 @@ def find_tables(sources: Sequence[Source], named: NamedColumns) -> Found:
     # Rates stand in for deaths only where there are none, and there is exposure to multiply them by.
     measures = {measure for tables in found for table in tables for measure in table.measures}
     if ("deaths" in measures or "exposure" not in measures) and not _gives_exposure_by_rates(named):
-        found = [[_without_rates(table) for table in tables if table.measures != {"m"}] for tables in found]
+        counts = [[_without_rates(table) for table in tables if table.measures != {"m"}] for tables in found]
+        found = [of_counts or (tables if any_rates else []) for of_counts, tables in zip(counts, found, strict=True)]
     for tables, layouts in zip(found, by_source, strict=True):
         if not tables:
             raise _nothing_in(layouts)

@@ -12,6 +12,7 @@ from ...core.errors import InputError, spans, warn
 from ...core.fitting.cells import ABSENT_YEARS
 from ...core.wording import Option
 from ..reading.records import axis, place, refuse, to_array
+from .age_bands import assemble_named
 from .counts import Counts
 
 # Even at the oldest ages, a rate this high is one per thousand that has lost its unit.
@@ -28,7 +29,8 @@ def paired(counts: Counts) -> xr.Dataset:
     records, year_notes = _shared_years(records, attrs["source"])
     records, group_notes = (records, []) if from_rates else _one_open_group(records)
     _require_same_labels(records)
-    ages = axis(records, "age")
+    to_split = f" If each age starts a band, {assemble_named()} splits them, given {Option('columns', 'width=next')}."
+    ages = axis(records, "age", to_split)
     years, gap_notes = _years(records, attrs)
     records, open_notes = _open_ages(records, attrs)
 

@@ -63,7 +63,7 @@ def rates_at_odds(table: CountsTable, records: pd.DataFrame, asked: ReadOptions)
 def exposure_from_rates(records: pd.DataFrame, cell: list[str]) -> pd.DataFrame:
     """Deaths over their rate, in the rates' place. A cell with no deaths does not show its exposure."""
     deaths, rates = (records[records["measure"] == measure] for measure in ("deaths", "m"))
-    both = rates.merge(deaths[[*cell, "value"]], on=cell, suffixes=("", "_deaths"))
+    both = rates.merge(deaths[[*cell, "age_width", "value"]], on=[*cell, "age_width"], suffixes=("", "_deaths"))
     exposure = both.assign(measure="exposure", value=both["value_deaths"] / both["value"].where(both["value"] > 0))
     return pd.concat([deaths, exposure[list(records)]], ignore_index=True)
 

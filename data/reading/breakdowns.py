@@ -15,7 +15,7 @@ from .records import refuse
 from .subtotals import sums_of_others
 
 SUM = "sum"
-_KEYS = ("measure", "sex", "region", "age", "age_mark", "year", "year_mark")
+_KEYS = ("measure", "sex", "region", "age", "age_mark", "age_width", "year", "year_mark", "week", "last_day")
 _MOST_CATEGORIES = 2000
 _PLAIN_TOTAL = re.compile(r"(grand )?(totals?|sum|all)")
 

@@ -111,6 +111,7 @@ def tables_under(sheet: Sheet, header: HeaderRows, roles: list[Header]) -> list[
     below = _figures_below(sheet, header.header_row)
     shift = int(sheet.delimiter == " " and bool(below) and len(roles) < len(below[0]))
     roles = [_by_content(role, [cell_at(cells, c + shift) for cells in below]) for c, role in enumerate(roles)]
+    roles = _without_age_groups(roles, header.titles)
     anchor = "age" if any(role == "age" for role, _ in roles) else "birth_year"
     anchors = [c for c, (role, _) in enumerate(roles) if role == anchor]
     if (
@@ -213,6 +214,13 @@ def _by_content(header: Header, sample: list[Any]) -> Header:
     if header.role == "year" and sample and all(vocabulary.age_label(cell) for cell in sample):
         return Header(None, None)  # A length of time, such as a period of convergence.
     return header
+
+
+def _without_age_groups(roles: list[Header], titles: list[str]) -> list[Header]:
+    """A column of age groups beside one of ages only says which group each age is in."""
+    ages = [c for c, (role, _) in enumerate(roles) if role == "age"]
+    groups = [c for c in ages if re.search(vocabulary.GROUP, vocabulary.words(titles[c]))]
+    return [Header(None, None) if c in groups and groups != ages else role for c, role in enumerate(roles)]
 
 
 def _is_a_name(cell: object) -> bool:

@@ -41,7 +41,7 @@ def _matrix(
 ) -> Layout | None:
     within, read = range(*span), LABELS[across]
     labels = {c: read(cells[c]) for c in within if cells[c] != "" and read(cells[c])}
-    grouped = [c for c in within if isinstance(cells[c], str) and vocabulary.span_label(cells[c])]
+    grouped = [c for c in within if c not in labels and isinstance(cells[c], str) and _is_group(cells[c], across)]
     at = sorted([*labels, *grouped])
     if len(at) < 2:
         return None
@@ -77,6 +77,11 @@ def _matrix(
     return replace(layout, problem=_numbering_problem(layout))
 
 
+def _is_group(cell: str, key: str) -> bool:
+    is_band = vocabulary.band_label(cell) is not None
+    return is_band if key == "age" else not is_band and vocabulary.span_label(cell) is not None
+
+
 def _column(index: int, label: Any, *headings: Any) -> Column:
     role, sex = vocabulary.stacked_header(headings)
     title = " ".join(text_of(heading) for heading in headings if heading != "")
@@ -104,7 +109,7 @@ def _label_column(sheet: Sheet, row: int, among: range, key: str) -> int | None:
     below = rows_below(sheet, row)
     for column in reversed(among):
         read = [cells[column] for cells in below if column < len(cells)]
-        if sum(bool(LABELS[key](cell) or vocabulary.span_label(cell)) for cell in read) > len(below) / 2:
+        if sum(bool(LABELS[key](cell) or _is_group(str(cell), key)) for cell in read) > len(below) / 2:
             return column
     return None
 

@@ -25,7 +25,7 @@ ROLES = {
     **{sex: Header("value", sex) for sex in ("male", "female")},
     **{f"{sex}_{name}": Header(measure, sex) for sex in ("male", "female") for name, measure in _MEASURES.items()},
 }
-ACROSS = "across"
+ACROSS, TO_NEXT = "across", "next"
 _YEARS = ("year", "birth_year")
 _KEY_ROLES = [name for name, header in ROLES.items() if header.role in vocabulary.KEYS]
 _ROW_WORDS = {"deaths": "deaths", "exposure": "exposure", "rate": "death rate", "male": "male", "female": "female"}
@@ -44,6 +44,8 @@ class NamedColumns:
     sheets: tuple[str, ...] = ()
     ranges: dict[str, str] = field(default_factory=dict)  # The ages or years of a matrix that lacks them.
     across: str | None = None  # Which kind of year a matrix's header holds.
+    week: str = ""  # The column of weeks.
+    width: str = ""  # The column of the widths of age bands, or `TO_NEXT` if each runs up to the next.
 
     @classmethod
     def parse(cls, columns: str | Mapping[str, Any] | None) -> "NamedColumns":
@@ -52,7 +54,8 @@ class NamedColumns:
             role = vocabulary.words(key).replace(" ", "_")
             if role in roles or key in kept:
                 raise InputError(f"columns gives {key} twice.")
-            if role in (*ROLES, "sheet"):
+            # Week=sum and Week=3 choose among the rows of a column that is headed so.
+            if role in (*ROLES, "sheet") or (role in ("week", "width") and not re.fullmatch(r"(?i:sum)|[\d+]+", value)):
                 roles[role] = value
             else:
                 kept[key] = value
@@ -61,7 +64,14 @@ class NamedColumns:
         across = next((key for key in _YEARS if roles.get(key, "").lower() == ACROSS), None)
         roles.pop(across or "", None)
         codes: dict[str, str] = {sex: roles.pop(sex) for sex in ("male", "female") if sex in roles and "sex" in roles}
-        return cls(roles, codes, kept, sheets, ranges, across)
+        week, width = roles.pop("week", ""), roles.pop("width", "")
+        return cls(roles, codes, kept, sheets, ranges, across, week, width)
+
+    @property
+    def spans(self) -> dict[str, str]:
+        """The columns that are named as saying how much time, or how many ages, a row covers."""
+        named = {"week": self.week, "width": "" if self.width.lower() == TO_NEXT else self.width}
+        return {role: name for role, name in named.items() if name}
 
     def names(self, role: str) -> bool:
         """Whether the user has said where this role is, for either sex."""
@@ -110,6 +120,8 @@ class Naming:
         for layout in layouts:
             titles = [column.title for column in layout.further_columns]
             self._seen += titles
+            spans = self.named.spans.items()
+            self._met |= {f"{role}={name}" for role, name in spans if position_of(name, titles) is not None}
             self._met |= {
                 f"{key}={value}" for key, value in self.named.kept.items() if position_of(key, titles) is not None
             }
@@ -118,6 +130,7 @@ class Naming:
     def require_all_met(self) -> None:
         named = self.named
         entries = [*(("sheet", name) for name in named.sheets), *named.ranges.items(), *named.roles.items()]
+        entries += named.spans.items()
         for key, value in [*entries, *named.kept.items(), *([(named.across, ACROSS)] if named.across else [])]:
             if f"{key}={value}" in self._met:
                 continue

@@ -1,7 +1,7 @@
 """A table's figures as records, each knowing its labels and the cell it came from."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -19,16 +19,26 @@ _TRUE, _FALSE = ("true", "t", "1", "yes", "y"), ("false", "f", "0", "no", "n", "
 _READERS: dict[str, Any] = {**LABELS, "sex": vocabulary.sex_label, "region": lambda cell: str(cell) or None}
 
 
-def read_records(layout: Layout, columns: Sequence[Column], notation: Notation, periods: bool = False) -> pd.DataFrame:
+def read_records(
+    layout: Layout,
+    columns: Sequence[Column],
+    notation: Notation,
+    periods: bool = False,
+    ages: Callable[[object], Any] = vocabulary.age_label,
+) -> pd.DataFrame:
     """One row a figure: `value`, `measure`, `sex`, the table's keys, and `sheet`, `row` and `column`.
 
     Ages and years come with `age_mark` and `year_mark`. With `periods`, years may be ranges, and stay as text.
+    If `ages` reads bands, they come with `age_width` too.
     """
     sheet = layout.sheet
     if layout.problem:
         raise InputError(layout.problem)
-    columns, headers, spare_columns = _labelled_columns(layout, columns)
-    rows, labels, spare_rows = _labelled_rows(layout, columns, periods)
+    readers = _READERS | {"age": ages}
+    columns, headers, spare_columns = _labelled_columns(layout, columns, readers)
+    if periods:
+        readers["year"] = lambda cell: (f"{cell:g}" if isinstance(cell, float) else cell) or None
+    rows, labels, spare_rows = _labelled_rows(layout, columns, readers)
     if not rows or not columns:
         raise InputError(f"{sheet.place(max(layout.header_row, 0))}: there are no figures under this header.")
     if len(rows) * len(columns) > limits.GRID_CELLS:
@@ -40,7 +50,7 @@ def read_records(layout: Layout, columns: Sequence[Column], notation: Notation, 
         if not _is_sum(everything[: len(rows), len(at) + k], values.T):
             raise label_error(sheet, layout.header_row, column, str(layout.across), "")
     for k, (row, key) in enumerate(spare_rows):
-        _require_total(layout, row, key, everything[len(rows) + k, : len(at)], values, rows, labels)
+        _require_total(layout, row, key, everything[len(rows) + k, : len(at)], values, rows, labels, readers)
     for j, table_column in enumerate(columns):
         values[:, j] = in_units(layout, table_column, rows, values[:, j])
 
@@ -60,8 +70,9 @@ def read_records(layout: Layout, columns: Sequence[Column], notation: Notation, 
     }
     for spread, keyed in ((down, labels), (along, headers)):
         for key, found in keyed.items():
-            if isinstance(found[0], vocabulary.Label):
-                table[key], table[f"{key}_mark"] = spread([f.value for f in found]), spread([f.mark for f in found])
+            if isinstance(found[0], tuple):
+                names = (key, f"{key}_mark", f"{key}_width")
+                table |= {name: spread(part) for name, part in zip(names, zip(*found, strict=True), strict=False)}
             else:
                 table[key] = spread(found)
     records = pd.DataFrame(table).assign(sheet=sheet)
@@ -104,12 +115,14 @@ def refuse_duplicates(records: pd.DataFrame, keys: Sequence[str], hint: str = ""
         raise InputError(f"{place(second)}: duplicate cell for {what}; the first is at {place(first)}.{advice}")
 
 
-def axis(records: pd.DataFrame, key: str) -> Ints:
-    """The ages or years of some records, which must have no gaps."""
+def axis(records: pd.DataFrame, key: str, if_grouped: str = "") -> Ints:
+    """The ages or years of some records, which must have no gaps. `if_grouped` is the remedy for regular ones."""
     labels = np.unique(records[key])
     if (steps := np.diff(labels)).max(initial=1) > 1:
         gaps = spans(np.setdiff1d(np.arange(labels[0], labels[-1]), labels))
-        hint = f" Grouped {key}s cannot be used; mortlab needs single years." if np.median(steps) > 1 else ""
+        hint = (
+            f" Grouped {key}s cannot be used; mortlab needs single years.{if_grouped}" if np.median(steps) > 1 else ""
+        )
         after = records[records[key] == labels[1:][steps > 1][0]].iloc[0]
         raise InputError(f"{place(after)}: there is a gap in {key.replace('_', ' ')}s: {gaps} missing.{hint}")
     return labels
@@ -123,7 +136,7 @@ def to_array(records: pd.DataFrame, **axes: Ints) -> Floats:
 
 
 def _labelled_columns(
-    layout: Layout, columns: Sequence[Column]
+    layout: Layout, columns: Sequence[Column], readers: Mapping[str, Any]
 ) -> tuple[list[Column], dict[str, list[Any]], list[int]]:
     """A matrix's columns with their ages or years, and those with figures but no header."""
     if not layout.across:
@@ -132,7 +145,7 @@ def _labelled_columns(
     body = layout.body
     for column in columns:
         cell = column.label
-        if label := LABELS[layout.across](cell):
+        if label := readers[layout.across](cell):
             kept.append(column)
             labels.append(label)
         elif cell != "" and (mostly_digits(cell) or vocabulary.span_label(cell)):
@@ -143,15 +156,12 @@ def _labelled_columns(
 
 
 def _labelled_rows(
-    layout: Layout, columns: Sequence[Column], periods: bool
+    layout: Layout, columns: Sequence[Column], readers: Mapping[str, Any]
 ) -> tuple[list[int], dict[str, list[Any]], list[tuple[int, str]]]:
     """The rows of data with their labels, and the rows with figures whose label is blank."""
     sheet = layout.sheet
     rows, spare = [], []
     labels: dict[str, list[Any]] = {key: [] for key in layout.keys}
-    readers = dict(_READERS)
-    if periods:
-        readers["year"] = lambda cell: (f"{cell:g}" if isinstance(cell, float) else cell) or None
     width = _width(layout)
     last = next((r for r in reversed(range(layout.header_row + 1, layout.stop)) if layout.is_data(sheet.rows[r])), 0)
     totalled, section, sections = False, "", []
@@ -258,14 +268,21 @@ def _is_sum(total: Floats, parts: Floats) -> bool:
 
 
 def _require_total(
-    layout: Layout, row: int, key: str, total: Floats, values: Floats, rows: list[int], labels: dict[str, list[Any]]
+    layout: Layout,
+    row: int,
+    key: str,
+    total: Floats,
+    values: Floats,
+    rows: list[int],
+    labels: dict[str, list[Any]],
+    readers: Mapping[str, Any],
 ) -> None:
     """A row with a blank label must add up the rows that share its other labels, or those just above it."""
     cells = layout.sheet.rows[row]
     sharing = np.ones(len(rows), dtype=bool)
     for other, column in layout.keys.items():
         if (cell := cell_at(cells, column)) != "":
-            sharing &= [label == _READERS[other](cell) for label in labels[other]]
+            sharing &= [label == readers[other](cell) for label in labels[other]]
     above = np.cumsum(np.nan_to_num(values[sharing & (np.array(rows) < row)])[::-1], axis=0)
     runs = np.isclose(above[2:], total, rtol=1e-9) | np.isnan(total)
     if not _is_sum(total, values[sharing]) and not runs.all(axis=1).any():

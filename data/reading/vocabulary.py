@@ -12,12 +12,15 @@ ENGLAND_AND_WALES = "England & Wales"
 UNITED_KINGDOM = "United Kingdom"
 ASSURED_LIVES = "Assured Lives"
 KEYS = ("age", "year", "birth_year", "sex", "region")
+ALL_AGES, UNKNOWN_AGE = "=", "?"
+GROUP = "(group|grp|band|range)s?"
 
 # Each role's names, best first: "exposure" outranks "population" when a file has both.
 _HEADERS = {
-    "age": r"(attained |exact |single year of |single )?ages?( x| exact| in years| years| attained| group"
+    "age": rf"(attained |exact |single year of |single )?ages?( x| exact| in years| years| attained| ?{GROUP}"
     r"| (at )?(last|nearest|next)( birthday)?| at death)?|x|age year|year age",
-    "year": r"(calendar |cal |registration )?years?( t| of (death|registration|occurrence))?|yr|t|period|time",
+    "year": r"(calendar |cal |registration |iso ?)?(years?|yr)( t| of (death|registration|occurrence))?"
+    r"|t|period|time",
     "birth_year": r"birth ?year|year of birth|yob|birth cohort",
     "sex": r"sex|gender",
     "region": r"country|region|area( name)?|territory|nation|population (name|label)",
@@ -82,6 +85,14 @@ class Label(NamedTuple):
 
     value: int
     mark: str = ""
+
+
+class Band(NamedTuple):
+    """`width` ages from `value`. `mark` is "+" for an open group, and may be `ALL_AGES` or `UNKNOWN_AGE`."""
+
+    value: int
+    mark: str = ""
+    width: int = 1
 
 
 def words(text: object) -> str:
@@ -221,7 +232,7 @@ def age_label(cell: object) -> Label | None:
     (Label(value=90, mark='+'), Label(value=20, mark=''))
     """
     text = _text(cell)
-    if re.fullmatch(rf"(< ?|under |less than )1{_YEARS}", text):
+    if re.fullmatch(rf"(< ?|under ?|less than )1{_YEARS}", text):
         return Label(0)
     lowest = re.fullmatch(r"(?:<=|=<|\u2264) ?(\d{1,2})|(\d{1,2}) (?:and|or|&) (?:under|below|younger|less)", text)
     if lowest:
@@ -254,6 +265,34 @@ def span_label(cell: object) -> tuple[int, int] | None:
     if len(first) == 4 and len(last) == 2:
         return int(first), int(first) + (int(last) - int(first)) % 100
     return int(first), int(last)
+
+
+@lru_cache(maxsize=4096)
+def band_label(cell: object) -> Band | None:
+    """An age, or a band of ages.
+
+    >>> band_label("60-64"), band_label("[60,65)"), band_label("Under 15")
+    (Band(value=60, mark='', width=5), Band(value=60, mark='', width=5), Band(value=0, mark='', width=15))
+    """
+    if age := age_label(cell):
+        return Band(0, "", age.value + 1) if age.mark == "-" else Band(*age)
+    text = re.sub(rf"^(ages?d?[ _]?|y)|{_YEARS}$", "", _text(cell))
+    if found := re.fullmatch(r"(?:< ?|under ?|less than )(\d{1,3})|\[(\d{1,3}), ?(\d{1,3})\)", text):
+        first, last = int(found[2] or 0), int(found[1] or found[3]) - 1
+    elif found := re.fullmatch(r"(\d{1,3}) ?(?:[-_\u2013\u2014]|to) ?(\d{1,3})", text):
+        first, last = int(found[1]), int(found[2])
+    else:
+        return None
+    return Band(first, "", last - first + 1) if first <= last <= limits.AGES[1] else None
+
+
+def band_or_remainder(cell: object) -> Band | None:
+    """A band of ages, or else the mark of all ages together, or of those that are not known."""
+    if band := band_label(cell):
+        return band
+    if is_total(cell) or words(cell) == "tot":
+        return Band(0, ALL_AGES)
+    return Band(0, UNKNOWN_AGE) if is_unknown_age(cell) else None
 
 
 def is_total(cell: object) -> bool:

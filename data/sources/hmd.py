@@ -22,6 +22,24 @@ _MEASURES = {
 _TITLE = re.compile(rf"(.+?)\s*[,;\t]\s*({'|'.join(_MEASURES)})\s*\((.*?)\)", re.IGNORECASE)
 _WHOLE_COUNTRY = ("total", "national", "population")
 _SEXES = ("female", "male", "total")
+# Its weekly files give a country's code, and its yearly ones the name.
+_COUNTRIES = {
+    "Australia": "aus", "Austria": "aut", "Belgium": "bel", "Bulgaria": "bgr", "Canada": "can", "Chile": "chl",
+    "Croatia": "hrv", "Czechia": "cze|czech republic", "Denmark": "dnk", "Estonia": "est", "Finland": "fin",
+    "France": "fratnp", "Germany": "deutnp", "Greece": "grc", "Hungary": "hun", "Iceland": "isl", "Israel": "isr",
+    "Italy": "ita", "Latvia": "lva", "Lithuania": "ltu", "Luxembourg": "lux", "Netherlands": "nld|the netherlands",
+    "New Zealand": "nzl np", "Northern Ireland": "gbr nir", "Norway": "nor", "Poland": "pol", "Portugal": "prt",
+    "Republic of Korea": "kor", "Russia": "rus", "Scotland": "gbr sco", "Slovakia": "svk", "Slovenia": "svn",
+    "Spain": "esp", "Sweden": "swe", "Switzerland": "che", "Taiwan": "twn",
+    "United States": "usa|u s a|(the )?united states of america",
+}  # fmt: skip
+
+
+def country(name: str) -> str:
+    """One spelling for a country's code and its names; any other population as mortlab spells it."""
+    plain = vocabulary.words(name)
+    known = (title for title, others in _COUNTRIES.items() if re.fullmatch(f"{title.lower()}|{others}", plain))
+    return next(known, vocabulary.population_name(name))
 
 
 def pair_in(files: list[Path]) -> list[Path]:

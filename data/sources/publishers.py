@@ -7,7 +7,7 @@ from os import PathLike
 
 from ..reading.compressed import unpacked
 from ..reading.sheets import Sheet, Source, open_sheets, read_bytes, sheets_of, shown
-from . import cdc, eurostat, hmd, ons, r, soa_files, ssa
+from . import cdc, eurostat, hmd, ons, r, soa_files, ssa, weekly
 
 # For formats of a publisher's own: (content, file name) to sheets, or None if the file is not theirs.
 _OPENERS: tuple[Callable[[bytes, str], list[Sheet] | None], ...] = (r.opened, soa_files.opened)
@@ -15,6 +15,7 @@ _OPENERS: tuple[Callable[[bytes, str], list[Sheet] | None], ...] = (r.opened, so
 _TIDIERS: tuple[Callable[[list[Sheet]], list[Sheet] | None], ...] = (
     soa_files.tidied,
     hmd.tidied,
+    weekly.tidied,
     ons.tidied,
     ssa.tidied,
     cdc.tidied,

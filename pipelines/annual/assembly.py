@@ -9,17 +9,22 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+from ...core import limits
 from ...core.datasets import as_provenance, noted, population_of
-from ...core.errors import InputError, spans, warn
+from ...core.datasets.estimates import MARKS, with_estimates
+from ...core.errors import InputError, one_of, spans, warn
+from ...core.unused import warn_unused
 from ...core.wording import Option, either
 from ...data.experience.deaths_and_exposure import read
 from ...data.reading.read_options import ReadOptions
 from ...data.sources import downloads
 from ...data.writing.atomic import write_files
 from ...data.writing.export import check_suffix
-from . import assembly_files
+from . import assembly_files, splitting, weekly_deaths
+from .death_rates import as_counts
 from .editions import Edition, read_editions
-from .open_groups import YEAR, with_one_top_age
+from .open_groups import YEAR, can_rebuild_groups, with_one_top_age
+from .provisional import provisional_year
 from .revisions import overlap, overridden, revised
 from .seams import seams_in
 
@@ -39,8 +44,9 @@ class Assembly:
         `deaths` and `exposure` (sex, age, year), as `data.read` gives them.
     cells : pandas.DataFrame
         A row a cell: `sex`, `year`, `age`, `deaths`, `exposure`, `deaths_file`, `deaths_edition`, `exposure_file`,
-        `exposure_edition`, and whether the exposure is `estimated`. An edition is the file's date of release or,
-        if it states none, the start of its checksum.
+        `exposure_edition`, and whether either figure is `estimated`. An edition is the file's date of release or,
+        if it states none, the start of its checksum. Where any cell was split from a band of ages, `deaths_band` and
+        `exposure_band` name it. Where a year is provisional, `provisional` says which of its figures are.
     revisions : pandas.DataFrame
         A row for each figure that a later file changed: `measure`, `sex`, `year`, `age`, whether that age is an
         `open` group, `earlier`, `later`, `earlier_file`, `later_file`, and the `change` as a fraction.
@@ -90,11 +96,14 @@ def assemble(
     decimal: str | None = None,
     dash: str | None = None,
     columns: Mapping[str, str | int] | str | None = None,
+    provisional: int | None = None,
+    week_ends: str | None = None,
 ) -> Assembly:
     """Put one population's experience together from several files, a later overriding an earlier cell by cell.
 
-    An open group of exposure, such as 90+, is split into single ages by Kannisto-Thatcher, unless an earlier file
-    has single ages that add up to it. Years at either end that lack deaths or exposure are left out, with a note.
+    Bands of ages are split into single ages by the penalised composite link model, and an open group of exposure by
+    Kannisto-Thatcher, unless an earlier file has single ages that add up to them.
+    Years at either end that lack deaths or exposure are left out, with a note.
 
     Parameters
     ----------
@@ -113,6 +122,12 @@ def assemble(
         As in `data.read`.
     columns : mapping or str, optional
         As in `data.read`, for the files that have these columns.
+    provisional : int, optional
+        Add this year, the one after the last with yearly deaths, from the files of weekly deaths. Its population is
+        rolled forward if no file has it.
+    week_ends : {"friday", "sunday"}, optional
+        The last day of a week that has a number and no date. By default Friday for England & Wales, as the ONS has
+        it, and otherwise Sunday.
 
     Returns
     -------
@@ -123,6 +138,8 @@ def assemble(
     ------
     InputError
         If there is a gap, or the files differ in their population, age definition or exposure type.
+    ConvergenceError
+        If some year's bands cannot be split.
 
     Examples
     --------
@@ -138,32 +155,106 @@ def assemble(
     shared = ReadOptions(population, exposure, age_definition, open_age, decimal, dash, columns, sex)
     editions, attrs = read_editions(files or downloads.ons_editions(), shared)
 
-    figures = editions[0].figures
-    overlaps = [overlap(figures, figures).iloc[:0]]
-    for edition in editions[1:]:
-        overlaps.append(overlap(figures, edition.figures))
-        figures = overridden(figures, edition.figures)
-    compared = pd.concat(overlaps, ignore_index=True)
+    editions = as_counts(editions)
+    figures, compared = _overlaid(editions)
+    weekly, week_notes = _weeks_to_use(editions, figures, provisional, week_ends, attrs)
 
-    years, year_notes = _years_with_both(figures)
-    figures, top_notes = _ages_with_both(figures, years, editions)
-    _require_every_cell(figures[figures["year"].isin(years)], years)
-    figures, age_notes = with_one_top_age(figures, years, attrs)
+    past, age_notes = _in_single_ages(figures, editions, attrs, provisional if weekly is not None else None)
+    if weekly is None or provisional is None:
+        figures = past
+    else:
+        last_year, year_notes = provisional_year(past, figures[figures["year"] == provisional], weekly, provisional)
+        figures, week_notes = pd.concat([past, last_year], ignore_index=True), [*year_notes, *week_notes]
     cells = _side_by_side(figures)
     seams = seams_in(cells, compared)
 
     notes = [
         f"Assembled from {', '.join(edition.name for edition in editions)}; a later file overrides an earlier.",
         *(note for edition in editions for note in edition.notes),
-        *year_notes,
-        *top_notes,
         *age_notes,
+        *week_notes,
+        *_provisional_dropped(editions, cells),
         *_large_revisions(compared),
         *_seams_noted(seams),
     ]
     attrs |= {"open_age": int(figures["age"].max())} if figures["open"].any() else {}
     attrs = noted(attrs, map(as_provenance, notes))
     return Assembly(_experience(cells, editions, attrs), cells, revised(compared), seams)
+
+
+def _overlaid(editions: list[Edition]) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The latest yearly figures, and every cell that two files have."""
+    figures = editions[0].figures
+    overlaps = [overlap(figures, figures.iloc[:0])]
+    for edition in editions[1:]:
+        overlaps.append(overlap(figures, edition.figures))
+        figures = overridden(figures, edition.figures)
+    return figures, pd.concat(overlaps, ignore_index=True)
+
+
+def _in_single_ages(
+    figures: pd.DataFrame, editions: list[Edition], attrs: dict[str, Any], provisional: int | None
+) -> tuple[pd.DataFrame, list[str]]:
+    """The years that have both measures, by single age up to one top age."""
+    figures = figures[figures["year"] != provisional]
+    years, notes = _years_with_both(figures)
+    if any("by_rates" in edition.attrs for edition in editions):
+        figures, rate_notes = splitting.unseen_exposure(figures)
+        notes += rate_notes
+    figures, top_notes = _ages_with_both(figures, years, editions)
+    is_used = figures["year"].isin(years)
+    _require_every_cell(figures[is_used], years)
+    singles = splitting.in_single_ages(figures[is_used], keep_groups=can_rebuild_groups(figures, years, attrs))
+    # Earlier years' deaths help to rebuild the oldest ages.
+    others = figures[~is_used & ~splitting.is_band(figures)]
+    figures, group_notes = with_one_top_age(pd.concat([others, singles], ignore_index=True), years, attrs)
+    figures = splitting.with_bands_to_the_top(figures)
+    return figures, [*notes, *top_notes, *splitting.splits_noted(figures), *group_notes]
+
+
+def _weeks_to_use(
+    editions: list[Edition], figures: pd.DataFrame, year: int | None, week_ends: str | None, attrs: dict[str, Any]
+) -> tuple[pd.DataFrame | None, list[str]]:
+    """The weekly deaths with their dates, if there is a provisional year to make of them."""
+    files = [edition.weekly.assign(rank=k) for k, edition in enumerate(editions) if edition.weekly is not None]
+    with_deaths = set(figures.loc[figures["measure"] == "deaths", "year"])
+    if not files and year is None:
+        warn_unused("no file has weekly deaths", week_ends=week_ends)
+        return None, []
+    if not files:
+        raise InputError(
+            f"{Option('provisional')} needs a file of weekly deaths, with a column of weeks; none has one."
+        )
+    weekly = pd.concat(files, ignore_index=True)
+    names = " and ".join(weekly["file"].unique())
+    if not with_deaths:
+        raise InputError(f"{names} has weekly deaths, which only add a last year. Give the earlier years' files too.")
+    if year is None:
+        wanted = Option("provisional", max(with_deaths) + 1)
+        raise InputError(f"{names} has weekly deaths. To make a provisional last year of them, give {wanted}.")
+    limits.whole("The provisional year", year, *limits.YEARS)
+    if attrs.get("age_definition") == "nearest" or attrs.get("exposure_type") == "initial":
+        raise InputError("A provisional year needs mid-year populations by age last birthday.")
+    if year in with_deaths:
+        return None, [warn(f"The files have yearly deaths for {year}, so it is not provisional: {names} is not used.")]
+    if (weekly["last_day"] > 0).any() and not ((weekly["last_day"] == 0) & (weekly["week"] > 0)).any():
+        warn_unused("the weeks are dated", week_ends=week_ends)
+        return weekly_deaths.dated(weekly, "sunday"), []
+    day = one_of("last day of a week", str(week_ends).lower(), weekly_deaths.WEEKDAYS) if week_ends else None
+    taken = day or weekly_deaths.usual_last_day(attrs.get("population"))
+    remedy = "" if day else f" If they do not, give {Option('week_ends')}."
+    return weekly_deaths.dated(weekly, taken), [f"Weeks are taken to end on {taken.title()}.{remedy}"]
+
+
+def _provisional_dropped(editions: list[Edition], cells: pd.DataFrame) -> list[str]:
+    return [
+        warn(
+            f"{edition.name}: its provisional {year} is left out, since estimates are always made again. Give that "
+            f"year's final figures, or its weekly deaths with {Option('provisional', year)}."
+        )
+        for edition in editions
+        for year in sorted(edition.provisional - set(cells["year"]))
+    ]
 
 
 def _years_with_both(figures: pd.DataFrame) -> tuple[range, list[str]]:
@@ -190,26 +281,30 @@ def _years_with_both(figures: pd.DataFrame) -> tuple[range, list[str]]:
 def _ages_with_both(figures: pd.DataFrame, years: range, editions: list[Edition]) -> tuple[pd.DataFrame, list[str]]:
     """Leave out the oldest ages where a file has one measure blank, as CDC WONDER has populations from 85."""
     used = figures[figures["year"].isin(years)]
-    ends = used.groupby(YEAR).agg(age=("age", "max"), open=("open", "any")).reset_index()
+    ends = used.groupby(YEAR).agg(age=("last", "max"), open=("open", "any")).reset_index()
     single_ends = set(ends.loc[~ends["open"], ["age", "measure"]].itertuples(index=False, name=None))
     stops = single_ends & {(age, measure) for edition in editions for measure, age in edition.stops.items()}
     if not stops or min(stops)[0] >= used["age"].max():
         return figures, []
     top, measure = min(stops)
-    kept = figures[(figures["age"] <= top) & ~figures["open"]]
+    kept = figures[figures["last"] <= top]
     return kept, [warn(f"The ages above {top} are left out, since their {measure} is blank.")]
 
 
 def _require_every_cell(figures: pd.DataFrame, years: range) -> None:
     """Every measure, sex and year needs every age, up to an open group if any has one."""
-    youngest, oldest, any_open = figures["age"].min(), figures["age"].max(), figures["open"].any()
-    held = figures.groupby(YEAR).agg(ages=("age", frozenset), open=("open", "any"))
+    youngest, oldest, any_open = figures["age"].min(), figures["last"].max(), figures["open"].any()
+    starts, ends = figures["age"].to_numpy(), figures["last"].mask(figures["open"], figures["age"]).to_numpy()
+    opens, rows_of = figures["open"].to_numpy(), figures.groupby(YEAR).indices
     gaps: dict[tuple[str, str], list[int]] = {}
     for key in pd.MultiIndex.from_product([_MEASURES, figures["sex"].unique(), years]):
-        (measure, sex, year), (ages, is_open) = key, held.loc[key] if key in held.index else (frozenset(), False)
-        missing = set(range(youngest, (max(ages) if is_open else oldest) + 1)) - ages
+        (measure, sex, year), rows = key, rows_of.get(key, [])
+        ages, is_open = {age for row in rows for age in range(starts[row], ends[row] + 1)}, opens[rows].any()
+        missing = set(range(youngest, (max(ages, default=0) if any_open else oldest) + 1)) - ages
         if not ages:
             where = "at any age"
+        elif len(missing) > len(ages) > 2:
+            where = f"between the ages listed (if each starts a band, give {Option('columns', 'width=next')})"
         elif any_open and not is_open:
             option = either(
                 str(Option("open_age", f"FILE={max(ages)}")), f'the file as (file, {{"open_age": {max(ages)}}})'
@@ -229,13 +324,15 @@ def _side_by_side(figures: pd.DataFrame) -> pd.DataFrame:
     keys = ["sex", "year", "age"]
     deaths, exposure = (
         figures[figures["measure"] == name].rename(
-            columns={"value": name, "file": f"{name}_file", "edition": f"{name}_edition"}
+            columns={"value": name, **{origin: f"{name}_{origin}" for origin in ("file", "edition", "band")}}
         )
         for name in _MEASURES
     )
-    cells = deaths.drop(columns="estimated").merge(exposure, on=keys, validate="one_to_one")
+    cells = deaths.merge(exposure, on=keys, validate="one_to_one", suffixes=("_deaths", ""))
+    cells["estimated"] |= cells["estimated_deaths"] | (cells["provisional"] != "")
     cells = cells.sort_values(keys, ascending=[False, True, True], ignore_index=True)
-    return cells[[*keys, *_MEASURES, *assembly_files.ORIGINS]]
+    marks = [name for name in MARKS if (cells[name] != "").any()]
+    return cells[[*keys, *_MEASURES, *assembly_files.ORIGINS, *marks]]
 
 
 def _large_revisions(compared: pd.DataFrame) -> list[str]:
@@ -270,4 +367,5 @@ def _experience(cells: pd.DataFrame, editions: list[Edition], attrs: dict[str, A
     source = " + ".join(edition.name for edition in editions)
     checksum = " ".join(edition.attrs["checksum"] for edition in editions)
     in_force = {"in_force": 1} if any("in_force" in edition.attrs for edition in editions) else {}
-    return read(dataset.assign_attrs(attrs | in_force | {"source": source, "checksum": checksum}))
+    dataset = dataset.assign_attrs(attrs | in_force | {"source": source, "checksum": checksum})
+    return read(with_estimates(dataset, cells))

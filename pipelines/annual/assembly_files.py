@@ -3,16 +3,18 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
 from ...core.datasets import described, noted, notes_of
+from ...core.datasets.estimates import DEATHS_AND_EXPOSURE, DEATHS_BAND, MARKS, PROVISIONAL
 from ...data.format_version import FORMAT_VERSION
 from ...data.writing import netcdf
 from ...data.writing.spreadsheets import Worksheet, about, csv_text, workbook
 
 ORIGINS = ["deaths_file", "deaths_edition", "exposure_file", "exposure_edition", "estimated"]
-_COLUMNS = ["sex", "year", "age", "deaths", "exposure", *ORIGINS]
+_COLUMNS = ["sex", "year", "age", "deaths", "exposure", *ORIGINS, *MARKS]
 
 
 def content(experience: xr.Dataset, cells: pd.DataFrame, suffix: str) -> bytes:
@@ -42,6 +44,16 @@ def cells_of(experience: xr.Dataset) -> pd.DataFrame:
     """Saved experience as one row a cell, with its origins if it has them."""
     table = experience.to_dataframe().reset_index()
     return table[[name for name in _COLUMNS if name in table]]
+
+
+def how_estimated(cells: pd.DataFrame, measure: str) -> pd.Series:
+    """For each cell's deaths or exposure: "provisional", "split", "estimated" by Kannisto-Thatcher, or blank."""
+    marks = cells.reindex(columns=MARKS, fill_value="")
+    is_provisional = marks[PROVISIONAL] != "" if measure == "deaths" else marks[PROVISIONAL] == DEATHS_AND_EXPOSURE
+    # `estimated` is true of a cell if it is of either measure.
+    is_rebuilt = cells["estimated"] & (measure == "exposure") & (marks[[DEATHS_BAND, PROVISIONAL]] == "").all(axis=1)
+    kinds = [is_provisional, marks[f"{measure}_band"] != "", is_rebuilt]
+    return pd.Series(np.select(kinds, ["provisional", "split", "estimated"], ""), cells.index)
 
 
 def _assumed(attrs: Mapping[Any, Any]) -> list[str]:

@@ -8,18 +8,22 @@ from typing import Any
 
 import pandas as pd
 
+from ...core.datasets.estimates import DEATHS_ALONE, DEATHS_AND_EXPOSURE, DEATHS_BAND, PROVISIONAL
 from ...core.errors import InputError, did_you_mean, warn
 from ...core.wording import Option, either
+from ...data.experience.age_bands import NO_END, last_ages
 from ...data.experience.counts import CONVERTED, NEXT_BIRTHDAY, Counts, check_definitions, counts_in
 from ...data.experience.deaths_and_exposure import parts_of, read
 from ...data.experience.discovery import Found, find_tables
 from ...data.experience.populations import require_one_coverage
-from ...data.reading import vocabulary
+from ...data.reading import vocabulary, weeks
 from ...data.reading.layouts import cell_at, text_of
 from ...data.reading.named_columns import NamedColumns
 from ...data.reading.read_options import STATED, ReadOptions, takers
+from ...data.reading.recorded import as_key
 from ...data.reading.records import refuse
 from ...data.reading.sheets import is_netcdf, shown
+from ...data.sources import hmd
 from .assembly_files import as_table, cells_of
 from .open_groups import YEAR, added_up
 
@@ -28,13 +32,20 @@ _FIGURES = ["measure", "sex", "year", "age", "value"]
 
 @dataclass(frozen=True, eq=False)
 class Edition:
-    """One file. `figures` has `measure`, `sex`, `year`, `age`, `value`, `open`, `file` and `edition`."""
+    """One file.
+
+    `figures` has `measure`, `sex`, `year`, the ages from `age` to `last`, `value`, `open`, `file` and `edition`.
+    A weekly file's are in `weekly` instead, with each week and each age's `mark`.
+    """
 
     figures: pd.DataFrame
     attrs: dict[str, Any]
     notes: list[str]
     # For each measure that the file leaves blank at its oldest ages, the last age that it gives.
     stops: Mapping[str, int]
+    weekly: pd.DataFrame | None = None
+    # An earlier assembly's provisional year, which is not carried over.
+    provisional: frozenset[int] = frozenset()
 
     @property
     def name(self) -> str:
@@ -60,8 +71,15 @@ class _Opened:
                 names.add(table.population)
         return names
 
+    def spelling_of(self, population: str | None) -> str | None:
+        """The file's own name for a population, which may be its code."""
+        alike = (
+            name for name in sorted(self.populations) if population and hmd.country(name) == hmd.country(population)
+        )
+        return next(alike, population)
+
     def counts(self, **changes: Any) -> Counts:
-        return counts_in(self.found, replace(self.terms, **changes))
+        return counts_in(self.found, replace(self.terms, **changes), grouped=True)
 
     def describes(self, term: str) -> bool:
         return term != "exposure" or any("exposure" in table.measures for table in self.found.tables)
@@ -79,8 +97,9 @@ def read_editions(files: Sequence[Any], shared: ReadOptions) -> tuple[list[Editi
     opened = _open_all([_with_terms(file) for file in files], shared)
     require_one_coverage([table for file in opened for table in file.found.tables])
     population = _shared_population(opened, shared.population)
-    for term in ("population", "sex", "decimal", "dash"):
-        opened = _given(opened, term, population if term == "population" else getattr(shared, term), opened)
+    opened = [_given([file], "population", file.spelling_of(population), [file])[0] for file in opened]
+    for term in ("sex", "decimal", "dash"):
+        opened = _given(opened, term, getattr(shared, term), opened)
     for term in STATED:
         if (value := getattr(shared, term)) is not None:
             free = [file for file in opened if file.describes(term) and getattr(file.terms, term) is None]
@@ -136,7 +155,7 @@ def _open_all(sources: list[tuple[Any, ReadOptions]], shared: ReadOptions) -> li
 def _open(source: Any, terms: ReadOptions) -> _Opened:
     named = NamedColumns.parse(terms.columns)
     if not is_netcdf(source):
-        found = find_tables(parts_of(source, None, None), named)
+        found = find_tables(parts_of(source, None, None), named, any_rates=True)
         return _Opened(" + ".join(dict.fromkeys(sheet.file for sheet in found.sheets)), found, terms)
     experience = read(source)
     if "weight" in experience or set(experience.dims) - {"sex", "age", "year"}:
@@ -169,7 +188,8 @@ def _shared_population(opened: list[_Opened], wanted: str | None) -> str | None:
     named = [(file, names) for file, names in held if names]
     if not named:
         return None
-    shared = set.intersection(*(names for _, names in named))
+    countries = set.intersection(*(set(map(hmd.country, names)) for _, names in named))
+    shared = {name for name in named[0][1] if hmd.country(name) in countries}
     if len(shared) == 1:
         return shared.pop()
     # The ONS workbook is read as England & Wales everywhere else too.
@@ -192,7 +212,6 @@ def _edition(opened: _Opened, shared_open_age: int | None) -> Edition:
     records = counts.records.dropna(subset="value")
     if records.empty:
         raise InputError(f"{opened.name}: every figure is blank.")
-    refuse(records, records["measure"] == "m", "death rates cannot be assembled; give the deaths")
     if terms.sex:
         sex = vocabulary.parse_sex(terms.sex)
         if not records["sex"].isin([sex, ""]).any():
@@ -209,19 +228,46 @@ def _edition(opened: _Opened, shared_open_age: int | None) -> Edition:
     if terms.open_age not in (None, *written_tops.unique()):
         listed = " or ".join(map(str, sorted(written_tops.unique())))
         raise InputError(f"{opened.name}: the open age must be the top age, {listed}.")
-    said_open = (records["age"] == tops) & ((written_tops == terms.open_age) | (written_tops == shared_open_age))
+    said_open = (
+        (records["age"] == tops)
+        & (records["age_width"] == 1)
+        & ((written_tops == terms.open_age) | (written_tops == shared_open_age))
+    )
     if said_open.any():
         is_open, attrs["open_age"] = is_open | said_open, int(tops[said_open].min())
-    group_age = records["age"].where(is_open).groupby([records[key] for key in YEAR]).transform("min")
-    refuse(records, records["age"] > group_age, "{value} is at an age that the open group already covers")
-
-    figures = records[_FIGURES].assign(open=is_open, **_origins(records, opened.found))
-    # An earlier assembly's estimates go back into their group, to be made again from the deaths known now.
-    estimated = figures.pop("estimated")
-    figures = added_up(figures, figures[estimated].groupby(YEAR)["age"].min())
+    records = records.assign(age_mark=records["age_mark"].mask(is_open, "+"))
+    figures = records[_FIGURES].assign(last=last_ages(records), open=is_open, **_origins(records, opened.found))
     # A file that mortlab wrote has notes on how it was made, which this assembly's own replace.
     recorded = {note for table in opened.found.tables for note in table.recorded.get("notes", "").splitlines()}
-    return Edition(figures, attrs, [note for note in counts.notes if note not in recorded], _stops(counts.records))
+    notes = [note for note in counts.notes if note not in recorded]
+    if "week" in records:
+        weekly = figures.assign(mark=records["age_mark"], **records[list(weeks.KEYS)])
+        is_deaths = weekly["measure"] == "deaths"
+        if not is_deaths.any():
+            raise InputError(f"{opened.name}: a weekly table must hold deaths, not rates or exposure alone.")
+        notes += [] if is_deaths.all() else [warn(f"{opened.name}: the weekly exposure is not used.")]
+        return Edition(_as_published(figures.iloc[:0]), attrs, notes, {}, weekly[is_deaths])
+
+    group_age = records["age"].where(is_open).groupby([records[key] for key in YEAR]).transform("min")
+    refuse(records, records["age"] > group_age, "{value} is at an age that the open group already covers")
+    provisional = frozenset(figures.loc[figures["provisional"] != "", "year"])
+    return Edition(_as_published(figures), attrs, notes, _stops(counts.records), provisional=provisional)
+
+
+def _as_published(figures: pd.DataFrame) -> pd.DataFrame:
+    """An earlier assembly's estimates go back into their bands, to be made again from what is known now."""
+    is_provisional = (figures["provisional"] == DEATHS_AND_EXPOSURE) | (
+        (figures["provisional"] == DEATHS_ALONE) & (figures["measure"] == "deaths")
+    )
+    figures = figures[~is_provisional].sort_values([*YEAR, "age"])
+    is_split = figures["band"] != ""
+    by_band = figures[is_split].groupby([*YEAR, "band"])
+    sums = {"value": by_band["value"].transform("sum"), "last": by_band["last"].transform("max")}
+    bands = figures[is_split].assign(**sums, open=sums["last"] == NO_END).drop_duplicates([*YEAR, "band"])
+    # A year's oldest ages that are estimated and in no band are Kannisto-Thatcher's.
+    rebuilt = figures[figures["estimated"] & ~is_split].groupby(YEAR)["age"].min()
+    figures = added_up(pd.concat([figures[~is_split], bands], ignore_index=True), rebuilt)
+    return figures.assign(estimated=False, band="", provisional="")
 
 
 def _stops(records: pd.DataFrame) -> dict[str, int]:
@@ -234,28 +280,30 @@ def _stops(records: pd.DataFrame) -> dict[str, int]:
     return stops
 
 
-def _origins(records: pd.DataFrame, found: Found) -> dict[str, list[Any]]:
-    """Each record's file and edition, and whether it is an estimate. An earlier assembly says so in its columns."""
-    columns = {table.layout.sheet: {c.title: c.index for c in table.layout.columns} for table in found.tables}
-    files, editions, estimated = [], [], []
+def _origins(records: pd.DataFrame, found: Found) -> pd.DataFrame:
+    """Each record's file and edition, and how it was estimated. An earlier assembly says so in its columns."""
+    columns = {table.layout.sheet: {as_key(c.title): c.index for c in table.layout.columns} for table in found.tables}
+    origins = []
     for sheet, row, measure in zip(records["sheet"], records["row"], records["measure"], strict=True):
         at, cells = columns[sheet], sheet.rows[row]
-        if {f"{measure}_file", f"{measure}_edition", "estimated"} <= at.keys():
-            files.append(text_of(cells[at[f"{measure}_file"]]))
-            editions.append(text_of(cells[at[f"{measure}_edition"]]))
-            estimated.append(measure == "exposure" and text_of(cells[at["estimated"]]).lower() in ("true", "1"))
-        else:
-            files.append(sheet.file)
-            editions.append(sheet.stated.get("edition") or f"sha256 {sheet.checksum[:12]}")
-            estimated.append(False)
-    return {"file": files, "edition": editions, "estimated": estimated}
+        if not {f"{measure}_file", f"{measure}_edition", "estimated"} <= at.keys():
+            origins.append((sheet.file, sheet.stated.get("edition") or f"sha256 {sheet.checksum[:12]}", False, "", ""))
+            continue
+        names = (f"{measure}_file", f"{measure}_edition", "estimated", f"{measure}_band", PROVISIONAL, DEATHS_BAND)
+        file, edition, estimated, band, provisional, deaths_band = (
+            text_of(cell_at(cells, at.get(name, -1))) for name in names
+        )
+        # `estimated` is true of a cell if it is of either measure.
+        is_rebuilt = measure == "exposure" and estimated.lower() in ("true", "1") and not (deaths_band or provisional)
+        origins.append((file, edition, is_rebuilt, band, provisional))
+    return pd.DataFrame(origins, records.index, ["file", "edition", "estimated", "band", "provisional"])
 
 
 def _require_one_kind_of_sex(editions: list[Edition]) -> None:
     kinds = {
         {"": "of no stated sex", "total": "for both sexes together"}.get(sex, "by sex"): edition.name
         for edition in editions
-        for sex in edition.figures["sex"].unique()
+        for sex in (edition.figures if edition.weekly is None else edition.weekly)["sex"].unique()
     }
     if len(kinds) > 1:
         listed = ", and ".join(f"those of {file} are {kind}" for kind, file in kinds.items())
@@ -276,18 +324,27 @@ def _shared_definition(editions: list[Edition], term: str, name: str, usual: str
 def _with_top_age_settled(edition: Edition, editions: list[Edition]) -> Edition:
     """An open group that is written as a plain number must not pass for a single age."""
     figures = edition.figures
+    if figures.empty or figures["open"].any():
+        return edition
     top = int(figures["age"].max())
     at_top, below = (figures.loc[figures["age"] == age, "value"].sum() for age in (top, top - 1))
-    if figures["open"].any() or not below:
-        return edition
     remedy = either(str(Option("open_age", f"FILE={top}")), f'the file as (file, {{"open_age": {top}}})')
+    if figures["last"].max() == top and not (figures["age"] == top - 1).any() and (figures["last"] == top - 1).any():
+        raise InputError(
+            f"{edition.name}: the ages are in bands, and the last is a plain {top}. If it is an open group, give "
+            f"{remedy}; if not, write its first and last ages."
+        )
+    if not below or figures["last"].max() > top or (figures["measure"] == "m").all():
+        return edition
     every = pd.concat([other.figures for other in editions])
     # Past 100 a single age holds about half as many as the age below, and a group about as many.
     if top in set(every.loc[every["open"], "age"]) and at_top > below * (0.75 if top >= 100 else 1.5):
         note = warn(
             f"{edition.name}: age {top} is taken to be {top}+, as in the other files. To confirm, give {remedy}."
         )
-        return replace(edition, figures=figures.assign(open=figures["age"] == top), notes=[*edition.notes, note])
+        is_open = figures["age"] == top
+        figures = figures.assign(open=is_open, last=figures["last"].mask(is_open, NO_END))
+        return replace(edition, figures=figures, notes=[*edition.notes, note])
     if 80 <= top < every["age"].max() and at_top > 1.5 * below:
         raise InputError(
             f"{edition.name}: age {top} holds {at_top / below:.1f} times as many as age {top - 1}, so it looks like an "

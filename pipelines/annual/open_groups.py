@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...core.errors import InputError, spans, warn
+from ...data.experience.age_bands import NO_END
 from .kannisto_thatcher import COHORTS, YEARS_OF_DEATHS, split_open_group
 
 # One year of one sex's deaths or exposure, and one figure of it.
@@ -39,14 +40,24 @@ def added_up(figures: pd.DataFrame, ages: pd.Series) -> pd.DataFrame:
     whole = by_year["open"].transform("any") & (
         by_year["age"].transform("size") == by_year["age"].transform("max") - start + 1
     )
-    groups = parts.assign(value=by_year["value"].transform("sum"), open=True)[whole].drop_duplicates(YEAR)
+    groups = parts.assign(value=by_year["value"].transform("sum"), open=True, last=NO_END)[whole].drop_duplicates(YEAR)
     return pd.concat([figures[~above], groups], ignore_index=True)
 
 
+def can_rebuild_groups(figures: pd.DataFrame, years: range, attrs: Mapping[str, Any]) -> bool:
+    """Whether Kannisto-Thatcher can split the open groups of exposure."""
+    groups = group_ages(figures[figures["year"].isin(years)])
+    deaths = figures[(figures["measure"] == "deaths") & (figures["year"] < years.stop)]
+    if groups.empty or ((deaths["last"] > deaths["age"]) & ~deaths["open"] & deaths["year"].isin(years)).any():
+        return False
+    top = int(groups["deaths"].min())
+    return _why_not_split(_whole_years(deaths, top), int(groups["exposure"].min()), top, attrs) is None
+
+
 def with_one_top_age(figures: pd.DataFrame, years: range, attrs: Mapping[str, Any]) -> tuple[pd.DataFrame, list[str]]:
-    """The figures of these years, all ending in the same open group, with `estimated`; and notes on how."""
+    """The figures of these years, all ending in the same open group; and notes on how."""
     past_deaths = figures[(figures["measure"] == "deaths") & (figures["year"] < years.stop)]
-    figures = figures[figures["year"].isin(years)].assign(estimated=False)
+    figures = figures[figures["year"].isin(years)]
     groups = group_ages(figures)
     if groups.empty:
         return figures, []
@@ -104,12 +115,13 @@ def _split(figures: pd.DataFrame, deaths: pd.DataFrame, sex: str, age: int) -> p
         ) from None
     singles = pd.DataFrame(population, grid.index[grid.index >= age], grid.columns).melt(ignore_index=False)
     estimates = groups.drop(columns=["age", "value"]).merge(singles.reset_index(), on="year")
-    estimates = estimates.assign(open=estimates["age"] == grid.index[-1], estimated=True)
+    is_open = estimates["age"] == grid.index[-1]
+    estimates = estimates.assign(open=is_open, last=estimates["age"].mask(is_open, NO_END), estimated=True)
     return pd.concat([figures.drop(groups.index), estimates], ignore_index=True)
 
 
 def _estimates_noted(figures: pd.DataFrame) -> list[str]:
-    estimates = figures[figures["estimated"]]
+    estimates = figures[figures["estimated"] & (figures["band"] == "")]
     if estimates.empty:
         return []
     starts = estimates.groupby(["sex", "year"])["age"].min().reset_index()

@@ -45,6 +45,7 @@ _SUBJECTS = {
     "Dates and conventions": "date interest timing timing-date old-age-scenario",
     "Reading files": "population exposure age-definition open-age decimal dash columns",
     "Output": "out report chart components rebase save-parameters save-basis residuals force csv verbose",
+    "A provisional year": "provisional week-ends",
     "Running": "jobs scheduler",
 }
 # A refresh's --ages are those that it fits, and its basis moves none of its rates.

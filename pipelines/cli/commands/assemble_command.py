@@ -33,6 +33,10 @@ def assemble(
     files: Annotated[list[Path] | None, typer.Argument(metavar="[FILE]...", help=_FILES, show_default=False)] = None,
     out: Annotated[Path | None, text("FILE", "Write it as .csv, .xlsx or .nc, with each cell's origin.")] = None,
     sex: Sex = None,
+    provisional: Annotated[int | None, text("YEAR", "Add this last year from the files of weekly deaths.")] = None,
+    week_ends: Annotated[
+        str | None, text("friday|sunday", "When numbered weeks end: Friday for England & Wales, else Sunday.")
+    ] = None,
     revisions: Annotated[
         bool, flag("--revisions", "List every revised figure; with --csv, in place of the cells.")
     ] = False,
@@ -44,8 +48,9 @@ def assemble(
 ) -> None:
     """Put one experience together from several publishers' files.
 
-    A later file overrides an earlier, cell by cell. An open group such as 90+ is split by Kannisto-Thatcher, and those
-    cells are marked as estimated. Revisions and the seams between editions are listed. A gap is an error.
+    A later file overrides an earlier, cell by cell. Bands of ages and open groups are split into single ages, and
+    those cells are marked as estimated. Weekly deaths can add a provisional last year.
+    Revisions and the seams between editions are listed. A gap is an error.
 
     \b
     Example:
@@ -64,7 +69,9 @@ def assemble(
     with ExitStack() as in_use:
         each = [given(in_use.enter_context(readings.of([path], shared=()))) for path in paths]
         shared = given(in_use.enter_context(readings.of([])))
-        result = assembly.assemble(*zip(paths, each, strict=True), sex=sex, **shared)
+        result = assembly.assemble(
+            *zip(paths, each, strict=True), sex=sex, provisional=provisional, week_ends=week_ends, **shared
+        )
     if out is not None:
         result.save(out, force=force)
 
@@ -99,13 +106,13 @@ def _origins(cells: "pd.DataFrame") -> "pd.DataFrame":
     import pandas as pd
 
     from ....core.errors import spans
+    from ...annual.assembly_files import how_estimated
 
     rows = []
     for measure in ("deaths", "exposure"):
-        estimated = cells["estimated"] & (measure == "exposure")
-        keys = [cells[f"{measure}_file"], cells[f"{measure}_edition"], estimated]
-        for (file, edition, is_estimate), part in sorted(cells.groupby(keys), key=lambda group: group[1]["year"].min()):
-            what = measure + (", estimated" if is_estimate else "")
+        keys = [cells[f"{measure}_file"], cells[f"{measure}_edition"], how_estimated(cells, measure)]
+        for (file, edition, how), part in sorted(cells.groupby(keys), key=lambda group: group[1]["year"].min()):
+            what = measure + (f", {how}" if how else "")
             rows.append((what, spans(part["year"]), spans(part["age"]), file, edition))
     return pd.DataFrame(rows, columns=["figures", "years", "ages", "file", "edition"])
 

@@ -1,0 +1,148 @@
+"""A provisional last year: weekly deaths in bands, shared among single ages of a known or rolled population."""
+
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+
+from ...core.datasets.estimates import DEATHS_ALONE, DEATHS_AND_EXPOSURE
+from ...core.errors import InputError, spans, warn
+from ...core.wording import Option
+from ...data.experience.age_bands import NO_END, band_name
+from .weekly_deaths import YearOfDeaths, calendar_year
+
+_YEARS_POOLED = 3
+# England & Wales's weekly and yearly deaths are within 0.4% of each other.
+_LARGEST_USUAL_GAP = 0.02
+_LARGEST_USUAL_CHANGE = 0.25
+
+
+def provisional_year(
+    past: pd.DataFrame, published: pd.DataFrame, weekly: pd.DataFrame, year: int
+) -> tuple[pd.DataFrame, list[str]]:
+    """The year's figures, and notes on them. `past` is by single age, and `published` is any exposure for the year."""
+    if past["year"].max() != year - 1 or past["year"].min() > year - _YEARS_POOLED:
+        raise InputError(
+            f"A provisional {year} needs deaths and exposure for each of {year - _YEARS_POOLED}-{year - 1}, and the "
+            f"files have them for {spans(past['year'])}. Give more years, or "
+            f"{Option('provisional', past['year'].max() + 1)}."
+        )
+    parts, notes = [], []
+    for sex, of_sex in past.groupby("sex", sort=False):
+        weeks = weekly[weekly["sex"] == sex]
+        if weeks.empty:
+            raise InputError(f"{' and '.join(weekly['file'].unique())}: there are no weekly deaths for {sex} lives.")
+        figures, sex_notes = _of_one_sex(of_sex, published[published["sex"] == sex], weeks, year)
+        parts.append(figures)
+        notes += sex_notes
+    return pd.concat(parts, ignore_index=True), list(dict.fromkeys(notes))
+
+
+def _of_one_sex(
+    past: pd.DataFrame, published: pd.DataFrame, weekly: pd.DataFrame, year: int
+) -> tuple[pd.DataFrame, list[str]]:
+    grid = past.pivot(index="age", columns=["measure", "year"], values="value")
+    cells = past[(past["year"] == year - 1) & (past["measure"] == "exposure")].set_index("age").sort_index()
+    cells = cells.assign(year=year, band="", estimated=True)
+    ages = int(cells.index[0]), int(cells["last"].iloc[-1])
+
+    rolled = _rolled_forward(grid["exposure"][year - 2], grid["exposure"][year - 1], bool(cells["open"].iloc[-1]))
+    if published.empty:
+        exposure = cells.assign(value=rolled, file="rolled forward", edition=f"from {year - 2}-{year - 1}")
+    else:
+        _require_every_age(published, *ages)
+        exposure = _shared_out(published, rolled, cells)
+
+    pooled = range(year - _YEARS_POOLED, year)
+    rates = grid["deaths"][list(pooled)].sum(axis=1) / grid["exposure"][list(pooled)].sum(axis=1)
+    counted = calendar_year(weekly, year, *ages)
+    deaths = _shared_out(counted.bands, exposure["value"] * rates.where(np.isfinite(rates), 0), cells)
+    # Deaths of unknown age are spread as the others are.
+    scale = counted.total / max(counted.bands["value"].sum(), 1e-300)
+    deaths = deaths.assign(measure="deaths", value=deaths["value"] * scale)
+
+    what = DEATHS_AND_EXPOSURE if published.empty else DEATHS_ALONE
+    figures = pd.concat([deaths, exposure]).assign(provisional=what).reset_index()
+    notes = [*_noted(counted, weekly, year, published.empty), *_checked(weekly, grid["deaths"], deaths, cells)]
+    return figures, notes
+
+
+def _rolled_forward(before: pd.Series, last: pd.Series, is_open: bool) -> pd.Series:
+    """Each cohort a year older, changed as the cohort before it was. The youngest age stays as it is."""
+
+    def a_year_younger(population: pd.Series) -> pd.Series:
+        younger = population.shift()
+        younger.iloc[-1] += population.iloc[-1] if is_open else 0
+        return younger
+
+    rolled = a_year_younger(last) * last / a_year_younger(before)
+    return rolled.where(np.isfinite(rolled), last)
+
+
+def _shared_out(bands: pd.DataFrame, weights: pd.Series, cells: pd.DataFrame) -> pd.DataFrame:
+    """The cells, with each band's figure shared among its ages by these weights."""
+    youngest, top, oldest = cells.index[0], cells.index[-1], cells["last"].iloc[-1]
+    bands = bands[(bands["last"] >= youngest) & (bands["age"] <= oldest)]
+    for band in bands[(bands["age"] < youngest) | (bands["last"] > oldest)].itertuples():
+        raise InputError(
+            f"{band.file}: the figures for ages {band_name(band.age, band.last)} cannot be shared out, since the "
+            f"earlier years have only ages {youngest} to {top}{'+' * (oldest == NO_END)}. Give those years with all "
+            f"that band's ages. If {top} is an open group, give {Option('open_age', top)}."
+        )
+    shared = cells.assign(value=0.0)
+    # Where weeks differ in their bands, a cell is named for the one that gave it most.
+    largest = pd.Series(-1.0, cells.index)
+    for band in bands.itertuples():
+        within = weights.loc[min(band.age, top) : band.last]
+        parts = band.value * (within / within.sum() if within.sum() > 0 else within * 0 + 1 / len(within))
+        shared.loc[parts.index, "value"] += parts
+        main = parts.index[parts > largest[parts.index]]
+        name = band_name(band.age, NO_END if parts.index[-1] == top == min(top, band.last) < oldest else band.last)
+        shared.loc[main, ["file", "edition", "band"]] = [band.file, band.edition, name if len(parts) > 1 else ""]
+        largest[main] = parts[main]
+    return shared.assign(estimated=shared["band"] != "")
+
+
+def _require_every_age(published: pd.DataFrame, youngest: int, oldest: int) -> None:
+    held = {age for band in published.itertuples() for age in range(band.age, band.last + 1)}
+    if missing := set(range(youngest, oldest + 1)) - held:
+        first = published.iloc[0]
+        ages = f"{min(missing)} and over" if len(missing) > oldest - min(missing) else spans(missing)
+        raise InputError(
+            f"{first['file']} has the {first['sex']} exposure of {first['year']}, but not at age {ages}. Give every "
+            f"age, with {Option('open_age')} if the last is an open group; or give none, to have it rolled forward."
+        )
+
+
+def _noted(counted: YearOfDeaths, weekly: pd.DataFrame, year: int, is_rolled: bool) -> list[str]:
+    files, who = " and ".join(counted.bands["file"].unique()), f"{weekly['sex'].iloc[0]} deaths".strip()
+    population = f"rolled forward from {year - 2} and {year - 1}" if is_rolled else "as published"
+    notes = [
+        f"{year} is provisional. Its deaths are the weekly ones of {files}, shared among ages by the population and "
+        f"the rates of {year - _YEARS_POOLED}-{year - 1}. Its population is {population}."
+    ]
+    if counted.of_unknown_week:
+        notes.append(f"{counted.of_unknown_week:,.0f} {who} of unknown week are counted in {year}.")
+    if counted.of_unknown_age:
+        notes.append(warn(f"{counted.of_unknown_age:,.0f} {who} of unknown age in {year} are spread over all ages."))
+    return notes
+
+
+def _checked(weekly: pd.DataFrame, yearly: pd.DataFrame, deaths: pd.DataFrame, cells: pd.DataFrame) -> list[str]:
+    """Weekly files seldom name their population, so they are held against the year before."""
+    files, who = " and ".join(weekly["file"].unique()), f"{weekly['sex'].iloc[0]} deaths".strip()
+    year = int(yearly.columns.max())
+    before = yearly[year].sum()
+    change = deaths["value"].sum() / before - 1
+    if abs(change) > _LARGEST_USUAL_CHANGE:
+        return [warn(f"{files}: the {who} of {year + 1} are {change:+.0%} on {year}'s. Is it of the same population?")]
+    with suppress(InputError):
+        counted = calendar_year(weekly, year, int(cells.index[0]), int(cells["last"].iloc[-1]))
+        inside = _shared_out(counted.bands, yearly[year], cells)["value"].sum() + counted.of_unknown_age
+        note = f"In {year} the weekly {who} of {files} came to {inside / before:.1%} of the yearly ones."
+        if abs(inside / before - 1) > _LARGEST_USUAL_GAP:
+            return [
+                warn(f"{note} They may not count the same deaths, and the gap would pass for a change in mortality.")
+            ]
+        return [note]
+    return []

@@ -1,0 +1,145 @@
+"""A provisional last year, from weekly deaths."""
+
+from datetime import date, timedelta
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from mortlab import data, pipelines, projector, valuation
+from mortlab.core.errors import DataWarning, InputError
+from support import csv_of, run, shared
+
+pytestmark = pytest.mark.filterwarnings("ignore::mortlab.core.errors.MortlabWarning")
+
+AGES = np.arange(60, 70)
+BANDS = {"60-64": 7.0, "65-69": 14.0}
+WEEKS = 365.25 / 7
+
+
+def population(year):
+    return 1e4 + 100 * (AGES - 60) ** 2 + 500 * (year - 2016) * (AGES % 3)
+
+
+def deaths_in(year):
+    return 60.0 + 10 * (AGES - 60) + (year - 2016) * (AGES % 2)
+
+
+def yearly(years=(2016, 2017, 2018)):
+    return pd.concat(
+        pd.DataFrame({"age": AGES, "year": year, "deaths": deaths_in(year), "population": population(year)})
+        for year in years
+    )
+
+
+def weekly():
+    """One death a day at 60-64 and two at 65-69, but ten times that in the two weeks at the year's ends."""
+    weeks = [(2019, week) for week in range(1, 53)] + [(2020, 1)]
+    rows = [(*week, band, n * (10 if week[1] == 1 else 1)) for week in weeks for band, n in BANDS.items()]
+    return pd.DataFrame(rows, columns=["year", "week", "age", "deaths"])
+
+
+def provisional(*files, **options):
+    return pipelines.assemble(*files, provisional=2019, **options).experience.sel(year=2019)
+
+
+# ISO week 1 of 2019 ends on Sunday 6 January, and week 1 of 2020 starts on Monday 30 December.
+@pytest.mark.parametrize(("week_ends", "heavy_days"), [(None, 6 + 2), ("sunday", 6 + 2), ("friday", 4 + 4)])
+def test_a_week_is_shared_between_years_by_its_days(week_ends, heavy_days):
+    table = weekly()
+    table.loc[table["year"] == 2020, "deaths"] *= 2
+    late_days = 4 if week_ends == "friday" else 2
+    found = provisional(yearly(), table, week_ends=week_ends)
+    assert found.deaths.sel(age=slice(60, 64)).sum() == pytest.approx(365 + 9 * heavy_days + 10 * late_days)
+
+
+def test_the_population_is_rolled_forward_and_shares_out_the_deaths():
+    found = provisional(yearly(), weekly())
+    last, before = population(2018), population(2017)
+    rolled = np.r_[last[0], last[:-1] * last[1:] / before[:-1]]
+    np.testing.assert_allclose(found.exposure, rolled)
+    years = range(2016, 2019)
+    expected = (rolled * sum(map(deaths_in, years)) / sum(map(population, years)))[5:]
+    np.testing.assert_allclose(found.deaths[5:], 2 * (365 + 9 * 8) * expected / expected.sum())
+    assert (found.provisional == "deaths and exposure").all()
+
+
+def test_a_published_population_is_used():
+    found = provisional(yearly(), yearly([2019]).drop(columns="deaths"), weekly())
+    np.testing.assert_array_equal(found.exposure, population(2019))
+    assert (found.provisional == "deaths").all()
+
+
+def test_dated_weeks_need_no_numbers():
+    table = weekly()
+    fridays = [date(2019, 1, 4) + timedelta(7 * (row // 2)) for row in table.index]
+    dated = table[["age", "deaths"]].assign(**{"week ending": [f"{day:%d/%m/%Y}" for day in fridays]})
+    np.testing.assert_allclose(
+        provisional(yearly(), dated).deaths, provisional(yearly(), table, week_ends="friday").deaths
+    )
+
+
+def test_deaths_of_unknown_week_or_age_are_counted():
+    usual = provisional(yearly(), weekly()).deaths.sum()
+    extra = pd.DataFrame([(2019, "UNK", "60-64", 11), (2019, 9, "UNK", 5)], columns=weekly().columns)
+    with pytest.warns(DataWarning, match="5 deaths of unknown age"):
+        found = provisional(yearly(), pd.concat([weekly(), extra]))
+    assert found.deaths.sum() == pytest.approx(usual + 16)
+    assert "11 deaths of unknown week" in found.attrs["notes"]
+
+
+@pytest.mark.parametrize(
+    ("dropped", "message"),
+    [
+        ("week == 30", "no deaths for week 30 of 2019"),
+        ("year == 2020", "no deaths for week 1 of 2020"),
+        ("week == 30 and age == '65-69'", r"week 30 of 2019 .* no deaths for ages 65 to 69"),
+    ],
+)
+def test_a_missing_week_or_band_is_named(dropped, message):
+    with pytest.raises(InputError, match=message):
+        provisional(yearly(), weekly().query(f"not ({dropped})"))
+
+
+def test_weekly_figures_never_override_yearly_ones():
+    with pytest.warns(DataWarning, match="not provisional"):
+        found = provisional(yearly(range(2016, 2020)), weekly())
+    np.testing.assert_array_equal(found.deaths, deaths_in(2019))
+    assert "provisional" not in found.coords
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".xlsx", ".nc"])
+def test_the_final_figures_replace_a_saved_provisional_year(tmp_path, suffix):
+    pipelines.assemble(yearly(), weekly(), provisional=2019).save(early := tmp_path / f"early{suffix}")
+    assert (data.read(early).provisional.sel(year=2019) == "deaths and exposure").all()
+    for files in ((early, yearly([2019])), (yearly([2019]), early)):
+        final = pipelines.assemble(*files).experience
+        np.testing.assert_allclose(final.deaths.sel(year=2019), deaths_in(2019))
+        assert "provisional" not in final.coords
+
+
+def test_the_command_says_what_weekly_files_need(tmp_path):
+    yearly().to_csv(years := tmp_path / "years.csv", index=False)
+    weekly().to_csv(weeks := tmp_path / "weeks.csv", index=False)
+    assert "--provisional 2019" in run("assemble", years, weeks).stderr
+    assert "weekly deaths" in run("assemble", years, "--provisional", 2019).stderr
+    assert "mortlab assemble" in run("check", weeks).stderr
+    assert csv_of("assemble", years, weeks, "--provisional", 2019)["year"].max() == 2019
+
+
+def test_the_hmds_output_layout():
+    path = shared("data/weekly/AUSstmfout.csv")
+    ages = [*map(str, range(90)), "90+"]
+    past = pd.concat(
+        pd.DataFrame({"sex": "male", "age": ages, "year": year, "deaths": 900.0, "population": 1e5})
+        for year in range(2015, 2018)
+    )
+    found = pipelines.assemble(past, path, provisional=2018, sex="male").experience.sel(year=2018)
+    weeks = pd.read_csv(path).query("Sex == 'm'").set_index(["Year", "Week"])["65-74"]
+    # 2018 starts on a Monday, so only its last day is in another year's week.
+    assert found.deaths.sel(age=slice(65, 74)).sum() == pytest.approx(weeks[2018].sum() + weeks[2019, 1] / 7)
+
+
+def e65(experience):
+    projection = projector.converge(pipelines.refresh(experience, recipe="CMI_2019", paths=0).initial, 0.015)
+    return valuation.expectation(projection, data.base_table("S1PxA"), ages=65, date="2020-01-01")

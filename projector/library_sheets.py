@@ -23,8 +23,9 @@ from ..core.datasets import (
 )
 from ..core.datasets.dimensions import extra_coords
 from ..core.datasets.levels import JUMP_OFF, arises_in, levels_of
-from ..core.datasets.notes import LAST_WEIGHTED, METHOD
+from ..core.datasets.notes import LAST_WEIGHTED, METHOD, SPLIT_CELLS
 from ..core.errors import InputError, MortlabWarning, warn
+from ..core.fitting.estimated_cells import warn_of_split_intervals
 from ..core.fitting.simulation import check_percentiles
 from ..core.rates import improvements, q_from_mu
 
@@ -134,6 +135,8 @@ def from_surface(
         changes[change] = on_the_sheet(np.log(with_it / q))
 
     notes = fitted_on.disclose("age_definition")
+    if percentile is not None and surface.attrs.get(SPLIT_CELLS):
+        notes.append(warn_of_split_intervals())
     has_jumped_off = "jump_off" in json.loads(surface.attrs.get("settings", "{}"))
     if has_jumped_off and JUMP_OFF not in shifts and years[-1] > fitted_on.last_data_year:
         lost = "The forecast does not record its jump-off step, which will count twice on a base table that holds it."

@@ -13,7 +13,7 @@ from ..errors import InputError
 from ..many_fits import each_fit
 from . import conventions
 from .contracts import AXES, kind_of
-from .notes import HELD_AFTER, noted, notes_of, to_json
+from .notes import HELD_AFTER, SPLIT_CELLS, noted, notes_of, to_json
 
 T = TypeVar("T")
 
@@ -132,6 +132,8 @@ def _combined_attrs(by_member: dict[str, dict[Any, Any]]) -> dict[str, Any]:
     for key in _LISTED:
         if key not in attrs and any(key in a for a in every):
             attrs[key] = "; ".join(dict.fromkeys(str(a[key]) for a in every if key in a))
+    if split := sum(int(member_attrs.get(SPLIT_CELLS, 0)) for member_attrs in every):
+        attrs[SPLIT_CELLS] = split
     common = set.intersection(*(set(notes_of(member_attrs)) for member_attrs in every))
     notes = []
     for name, member_attrs in by_member.items():

@@ -23,6 +23,8 @@ LAST_WEIGHTED = "last_weighted_year"
 METHOD = "method"
 # The year whose trend a projection keeps for ever. On a valuation, it says that some value rests on that.
 HELD_AFTER = "held_after"
+# How many of a surface's fitted cells were split from bands of ages. Whatever makes an interval of its `se` must warn.
+SPLIT_CELLS = "split_cells"
 # Where the numbers came from: handed on from experience to surface, initial rates and projection.
 _PROVENANCE = ("population", "source", "checksum", "notes", LAST_WEIGHTED)
 

@@ -1,7 +1,7 @@
 """Experience made ready for a model: plain arrays, central exposure and weights."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -24,10 +24,11 @@ from ..datasets import (
     weights_of,
 )
 from ..datasets.dimensions import extra_coords, extra_dims
-from ..datasets.notes import LAST_WEIGHTED
+from ..datasets.notes import LAST_WEIGHTED, SPLIT_CELLS
 from ..datasets.surface import WITHOUT_DATA
 from ..errors import InputError, spans, warn
 from ..wording import Option, either
+from .estimated_cells import EstimatedCells
 
 Weights: TypeAlias = xr.DataArray | Floats | None
 
@@ -50,6 +51,7 @@ class Cells:
     coords: Mapping[str, Any]
     attrs: Mapping[str, Any]
     age_definition: str
+    estimated: EstimatedCells = field(default_factory=EstimatedCells)
 
     @property
     def observed(self) -> Bools:
@@ -65,11 +67,12 @@ class Cells:
         return SurfaceConventions(self.age_definition, int(self.years[-1]))
 
     def surface_attrs(self, model: str, settings: Mapping[str, Any], notes: Iterable[str] = ()) -> dict[str, Any]:
-        """The attributes of a surface fitted to these cells."""
+        """The attributes of a surface fitted to these cells. Warns of settings that split cells mislead."""
         fitted = {"ages": [int(self.ages[0]), int(self.ages[-1])], "years": [int(self.years[0]), int(self.years[-1])]}
         last = int(self.years[self.last_weighted])
         return {
-            **noted(provenance(self.attrs), notes),
+            **noted(provenance(self.attrs), [*notes, *self.estimated.warn_of_settings(settings)]),
+            **({SPLIT_CELLS: self.estimated.split} if self.estimated.split else {}),
             **({LAST_WEIGHTED: last} if last < self.years[-1] else {}),
             "model": model,
             "settings": to_json({**fitted, **settings}),
@@ -156,8 +159,10 @@ def prepare(experience: xr.Dataset, weights: Weights = None, *, for_model: bool 
     deaths[~observed] = exposure[~observed] = 0
     if for_model and not deaths.any():
         raise InputError("The ages and years selected hold no deaths.")
+    estimated = EstimatedCells.among(experience, ages, observed)
+    notes += estimated.notes("The fit")
     coords, attrs = extra_coords(experience), noted(provenance(attrs), notes)
-    return Cells(ages, years, deaths, exposure, weight, coords, attrs, conventions.age_definition)
+    return Cells(ages, years, deaths, exposure, weight, coords, attrs, conventions.age_definition, estimated)
 
 
 def absent_years(experience: xr.Dataset) -> list[int]:

@@ -174,7 +174,7 @@ class Fit(ABC):
             "effective dimension": f"{self.effective_dimension:.2f}",
             "AIC": f"{self.aic:,.2f}",
             "BIC": f"{self.bic:,.2f}",
-            "dispersion": f"{self.dispersion:.3f}",
+            "dispersion": f"{self.dispersion:.3f}" + self._cells.estimated.beside_dispersion(),
             **self._details(),
         }
         width = max(map(len, rows))

@@ -10,7 +10,7 @@ import xarray as xr
 
 from .. import limits
 from ..arrays import Floats, Ints
-from ..datasets import GRID
+from ..datasets import GRID, noted
 from ..errors import InputError, MortlabWarning, warn
 from ..threads import one_thread
 from .cells import Cells
@@ -40,6 +40,11 @@ class Simulation(ABC):
     seed: int
     # The changes of level (age, year) that the central forecast includes.
     _levels: Mapping[str, Floats] = field(default_factory=dict, kw_only=True)
+
+    def __post_init__(self) -> None:
+        # Every model's paths and bootstrap pass through here.
+        if notes := self._cells.estimated.warn_of_intervals():
+            object.__setattr__(self, "_attrs", noted(self._attrs, notes))
 
     @abstractmethod
     def _build(self, paths: slice, ages: slice) -> Floats:

@@ -1,0 +1,116 @@
+"""What a result says when it rests on cells that were split from bands of ages, or are provisional."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..arrays import Bools, Ints
+from ..datasets import GRID, labels_of, noted, notes_of
+from ..datasets.dimensions import combine
+from ..datasets.estimates import DEATHS_AND_EXPOSURE, DEATHS_BAND, EXPOSURE_BAND, PROVISIONAL, mark_of, marks_in
+from ..errors import spans, warn
+from ..wording import Option
+
+_TOO_SMOOTH = "Cells that were split from bands of ages are smoother than real ones"
+
+
+@dataclass(frozen=True)
+class EstimatedCells:
+    """The estimates among the cells that one population's result uses.
+
+    A provisional year's deaths come in bands too. They count as provisional, and not as split.
+    """
+
+    split: int = 0
+    split_deaths_years: tuple[int, ...] = ()
+    split_exposure_years: tuple[int, ...] = ()
+    ages_in_open_group: tuple[int, ...] = ()
+    provisional_years: tuple[int, ...] = ()
+    is_rolled_forward: bool = False
+
+    @classmethod
+    def among(cls, experience: xr.Dataset, ages: Ints, used: Bools) -> "EstimatedCells":
+        """`used` says which cells count, over these ages and all the experience's years."""
+        if not marks_in(experience):
+            return cls()
+        years = labels_of(experience, "year")
+        deaths_band, exposure_band, provisional = (
+            np.where(used, mark_of(experience, name).sel(age=ages).transpose(*GRID).values, "")
+            for name in (DEATHS_BAND, EXPOSURE_BAND, PROVISIONAL)
+        )
+        deaths_band = np.where(provisional == "", deaths_band, "")
+        in_open_group = np.char.endswith(deaths_band, "+") | np.char.endswith(exposure_band, "+")
+
+        def years_with(mark: np.ndarray) -> tuple[int, ...]:
+            return tuple(years[(mark != "").any(axis=0)].tolist())
+
+        return cls(
+            split=int(np.count_nonzero((deaths_band != "") | (exposure_band != ""))),
+            split_deaths_years=years_with(deaths_band),
+            split_exposure_years=years_with(exposure_band),
+            ages_in_open_group=tuple(ages[in_open_group.any(axis=1)].tolist()),
+            provisional_years=years_with(provisional),
+            is_rolled_forward=bool((provisional == DEATHS_AND_EXPOSURE).any()),
+        )
+
+    def notes(self, subject: str) -> list[str]:
+        """What `subject`, such as "The fit", rests on."""
+        notes = []
+        if self.split:
+            by_measure = {"deaths": self.split_deaths_years, "exposure": self.split_exposure_years}
+            which = " and ".join(f"{measure} in {spans(years)}" for measure, years in by_measure.items() if years)
+            notes.append(
+                f"{subject} rests on single ages that were split from bands ({which}). They are estimates, and "
+                "smoother than real figures."
+            )
+        if self.provisional_years:
+            rolled = ", and a population that is rolled forward" * self.is_rolled_forward
+            years = spans(self.provisional_years)
+            notes.append(f"{subject} rests on provisional data for {years}: deaths from weekly counts{rolled}.")
+        return notes
+
+    def beside_dispersion(self) -> str:
+        """What follows a dispersion wherever one is shown."""
+        return " (not to be trusted on split cells)" if self.split else ""
+
+    def warn_of_settings(self, settings: Mapping[str, Any]) -> list[str]:
+        """Warn where a fit's recorded settings show that it learnt from the noise in the cells."""
+        notes = []
+        if self.split and settings.get("criterion", "fixed") != "fixed":
+            remedy = f"Fix them with {Option('penalties')}."
+            notes.append(warn(f"{_TOO_SMOOTH}, so the penalties that a search finds are not to be trusted. {remedy}"))
+        if self.split and settings.get("overdispersion"):
+            notes.append(warn(f"{_TOO_SMOOTH}, so the dispersion that is estimated is not to be trusted."))
+        return notes
+
+    def warn_of_intervals(self) -> list[str]:
+        return [warn_of_split_intervals()] if self.split else []
+
+    def warn_of_level(self) -> list[str]:
+        """Improvements survive the splitting of an open group, but the level of mortality within it does not."""
+        if not self.ages_in_open_group:
+            return []
+        message = (
+            f"The life table's rates from age {self.ages_in_open_group[0]} rest on an open group that was split into "
+            "single ages, so their level is not to be trusted. Give a published base table if you can."
+        )
+        return [warn(message)]
+
+
+def under_their_names(said: Sequence[tuple[dict[str, Any], list[str]]]) -> list[str]:
+    """Each member's notes as one list. A note that they do not all have opens with its member's name."""
+    return notes_of(combine([(labels, xr.Dataset(attrs=noted({}, notes))) for labels, notes in said]).attrs)
+
+
+def notes_with_intervals(subject: str, used: Sequence[tuple[dict[str, Any], EstimatedCells]]) -> list[str]:
+    """The notes of a result that has intervals or standard errors, given each member's cells. It warns too."""
+    notes = under_their_names([(labels, cells.notes(subject)) for labels, cells in used])
+    return [*notes, warn_of_split_intervals()] if any(cells.split for _, cells in used) else notes
+
+
+def warn_of_split_intervals() -> str:
+    """Issue the warning, and return it as a note."""
+    return warn(f"{_TOO_SMOOTH}, so intervals, percentiles and standard errors from them may be too narrow.")

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from ...core.arrays import Floats
+from ...core.arrays import Floats, Ints
 from ...core.datasets import (
     GRID,
     LIBRARY_OLDEST,
@@ -21,9 +21,11 @@ from ...core.datasets import (
     weights_of,
     without_conventions,
 )
-from ...core.datasets.dimensions import combine, members
+from ...core.datasets.dimensions import combine, each_member, members
+from ...core.datasets.estimates import marks_in, without_marks
 from ...core.errors import InputError, spans
 from ...core.fitting.cells import prepare, weight_grid
+from ...core.fitting.estimated_cells import EstimatedCells, under_their_names
 from ..experience.selection import select
 from ..experience.shock_detection import counted_years
 from ..sources import soa
@@ -90,12 +92,26 @@ def life_table(experience: xr.Dataset, years: tuple[int, int]) -> xr.Dataset:
     q = m / (1 + (1 - _lived_in_last_year(m, conventions.age_definition)) * m)
     if "weight" in pooled:
         notes.append("The life table is pooled with the experience's weights.")
+    notes += _notes_on_estimates(pooled, kept)
     counted = counted_years(pooled)
     name = f"{population} life table {counted[0]}-{counted[-1]}"
     attrs = noted({**provenance(pooled.attrs), "notes": "", "name": name, "level": "Advanced"}, notes)
     table = closed(xr.Dataset({"q": q.drop_attrs()}, attrs=attrs))
     dated = BaseTableConventions(dates.pop(), None, _pooled_years(pooled, np.mean(weights, axis=0)))
     return named(dated.onto(table), name)
+
+
+def _notes_on_estimates(pooled: xr.Dataset, ages: Ints) -> list[str]:
+    """Of any split or provisional cells at the table's own ages, under the name of the member that has them."""
+    if not marks_in(pooled):
+        return []
+
+    def said_of(_: object, part: xr.Dataset) -> list[str]:
+        cells = prepare(part, for_model=False)
+        estimated = EstimatedCells.among(part, ages, cells.observed[np.isin(cells.ages, ages)])
+        return [*estimated.notes("The life table"), *estimated.warn_of_level()]
+
+    return under_their_names(each_member(pooled, said_of))
 
 
 def _pooled_years(experience: xr.Dataset, weights: Floats) -> PooledYears:
@@ -119,7 +135,7 @@ def _year_weights(experience: xr.Dataset) -> Floats:
 def _pooled(experience: xr.Dataset) -> tuple[xr.DataArray, xr.DataArray]:
     """Weighted deaths and exposure by age."""
     weights = weights_of(experience)
-    cells = without_conventions(experience)
+    cells = without_marks(without_conventions(experience))
     usable = cells.deaths.notnull() & (cells.exposure > 0)
     if ((cells.deaths < 0) | (cells.exposure < 0)).any() or (weights is not None and not (weights >= 0).all()):
         raise InputError("A life table needs deaths, exposure and weights that are 0 or more.")

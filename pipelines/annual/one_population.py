@@ -8,7 +8,7 @@ from typing import Any
 import xarray as xr
 
 from ... import data
-from ...core.datasets import SEXES, noted, rates_by_age, sex_of
+from ...core.datasets import SEXES, Note, noted, notes_on, rates_by_age, sex_of
 from ...core.datasets.dimensions import extra_coords, extra_dims
 from ...core.datasets.notes import WARNING
 from ...core.errors import InputError, MortlabError, MortlabWarning, collected_warnings, issue, spans, warn
@@ -81,6 +81,8 @@ def refresh_member(
             issue(warning)
         samples = samples.assign_attrs(noted(samples.attrs, [f"{WARNING}{warning}" for warning in held]))
         result["samples"], result["base"], basis = samples, chosen.table(), chosen
+        # A table that is taken over from the previous run gave its warnings then, and they still hold.
+        remarks += [note for note in notes_on(result["base"]) if Note.parse(note).kind == "Warning"]
     except InputError as error:
         is_refused = asked.table() is not None or (asked.is_asked_for and chosen is not None)
         if is_refused and not isinstance(error, _OtherSex):
@@ -107,6 +109,7 @@ def refresh_member(
         result["intervals"] = carried_through(
             fit, _values_of_draws(basis, rates) if basis else None, settings.split, paths
         )
+        remarks += fit._cells.estimated.warn_of_intervals()
     notes += shocks.warn()
     if shocks.found:
         try:

@@ -17,8 +17,10 @@ from .text_tables import Table, pairs
 
 
 def diagnostics(caption: str, fit: Fit) -> Table:
+    names = {"dispersion": f"dispersion{fit._cells.estimated.beside_dispersion()}"}
     rows = [
-        [name, f"{size:,}" if isinstance(size, int) else f"{size:,.2f}"] for name, size in fit_measures(fit).items()
+        [names.get(name, name), f"{size:,}" if isinstance(size, int) else f"{size:,.2f}"]
+        for name, size in fit_measures(fit).items()
     ]
     return Table(caption, [], rows, [False, True])
 
@@ -47,6 +49,7 @@ def fit_report(fit: Fit, experience: xr.Dataset, paths: Simulation) -> bytes:
             [
                 f"The fan ranks {paths.paths:,} paths (seed {paths.seed}) and shows the uncertainty of {source}. "
                 "Dots are crude rates.",
+                Notes.saved(fit._cells.estimated.warn_of_intervals(), "Warning"),
                 [chart(plots.fit_heatmap, surface, horizon=paths.horizon), fan],
             ],
         ),

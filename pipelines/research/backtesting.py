@@ -13,7 +13,10 @@ from ... import data
 from ...core import limits, parallel
 from ...core.datasets import labels_of, sex_of
 from ...core.datasets.dimensions import label, members
+from ...core.datasets.estimates import marks_in
 from ...core.errors import InputError, MortlabError, MortlabWarning, one_of, warn
+from ...core.fitting.cells import prepare
+from ...core.fitting.estimated_cells import EstimatedCells, notes_with_intervals
 from ...core.fitting.forecast_error import SHIPPED, ForecastError, converged_from
 from ...core.fitting.randomness import Seed, fix_seed
 from ...core.fitting.simulation import check_run, interval_percentiles
@@ -48,12 +51,15 @@ class Backtest:
     cells : pandas.DataFrame
         By age too, for each cell with deaths: the `error` in log mu, the Poisson variance `noise` of the crude log
         rate, and its `rank` from 0 to 1 in the forecast's distribution.
+    notes : tuple of str
+        What the scores rest on, where some cells were split from bands of ages or are provisional.
     """
 
     scores: pd.DataFrame
     vintages: pd.DataFrame
     failures: Mapping[str, str]
     cells: pd.DataFrame = field(default_factory=pd.DataFrame)
+    notes: tuple[str, ...] = ()
 
     def summary(self) -> pd.DataFrame:
         """The scores averaged over origins, by horizon, with the rms `revision` of the annuity.
@@ -197,7 +203,7 @@ def backtest(
     if fit_ages is not None and not fit_ages[0] <= ages[0] <= ages[1] <= fit_ages[1]:
         raise InputError(f"The ages fitted, {fit_ages[0]}-{fit_ages[1]}, must cover those scored, {ages[0]}-{ages[1]}.")
     trial = Trial(horizon, age, interval_percentiles(level), paths, fix_seed(seed), simulates=not is_calibrated)
-    cases, tasks = [], []
+    cases, tasks, used = [], [], []
     for dataset in [experience] if isinstance(experience, xr.Dataset) else experience:
         dataset = data.select(dataset, ages=fit_ages or ages, years=(first_year, None))
         held = labels_of(dataset, "year")
@@ -206,6 +212,8 @@ def backtest(
         for selection, part in members(dataset):
             others = {dim: value for dim, value in selection.items() if dim != "sex"}
             who = (label(others) or part.attrs.get("population", "data"), sex_of(part) or "")
+            if chosen:
+                used.append(({"lives": ", ".join(filter(None, who))}, _estimates_used(part, chosen, horizon, ages)))
             for name, spec in specs.items():
                 for origin, following in zip(chosen, [*chosen[1:], chosen[-1]], strict=True):
                     past, future = (
@@ -242,7 +250,18 @@ def backtest(
         pd.DataFrame(vintages),
         {n: str(e) for n, e in failures.items()},
         pd.concat(cells, ignore_index=True),
+        tuple(notes_with_intervals("The backtest", used)),
     )
+
+
+def _estimates_used(part: xr.Dataset, origins: Sequence[int], horizon: int, scored: tuple[int, int]) -> EstimatedCells:
+    """Among the cells that are fitted at some origin, or scored after the last."""
+    if not marks_in(part):
+        return EstimatedCells()
+    cells = prepare(part, for_model=False)
+    at_scored_age = (scored[0] <= cells.ages) & (cells.ages <= scored[1])
+    is_scored = at_scored_age[:, None] & (cells.years <= origins[-1] + horizon)
+    return EstimatedCells.among(part, cells.ages, cells.observed & ((cells.years <= origins[-1]) | is_scored))
 
 
 def _errors(

@@ -15,6 +15,8 @@ from ...core.datasets import (
     ExperienceConventions,
     labels_of,
     name_of,
+    noted,
+    notes_of,
     open_age_of,
     require,
     sex_of,
@@ -24,6 +26,7 @@ from ...core.datasets import (
 from ...core.datasets.dimensions import extra_dims, members
 from ...core.errors import InputError, one_of, warn
 from ...core.fitting.cells import prepare
+from ...core.fitting.estimated_cells import EstimatedCells, notes_with_intervals
 from ...core.fitting.fits import Fit
 from ...data.experience.selection import pick_sex
 
@@ -109,7 +112,7 @@ def actual_over_expected(
     >>> pipelines.actual_over_expected(men, data.base_table("S1PMA"), projector.flat("2%")).ages.tolist()
     ['60-69', '60-69', '70-79', '70-79']
     """
-    frames = []
+    frames, used = [], []
     require(projection, "projection")
     require(base, "base table")
     for selection, part in members(require(experience, "experience")):
@@ -130,7 +133,8 @@ def actual_over_expected(
         sums = cells.groupby(bands, sort=False).agg(actual=("deaths", "sum"), expected=("expected", "sum"))
         sums = sums.assign(ratio=sums["actual"] / sums["expected"], se=np.sqrt(sums["actual"]) / sums["expected"])
         frames.append(_labelled(sums.reset_index(), selection))
-    return pd.concat(frames, ignore_index=True)
+        used.append((selection, _estimates_in(part, cells)))
+    return _with_notes(pd.concat(frames, ignore_index=True), notes_with_intervals("The table", used))
 
 
 def crude_improvements(experience: xr.Dataset, *, age_band: int = 10, years: int = 5) -> pd.DataFrame:
@@ -159,7 +163,7 @@ def crude_improvements(experience: xr.Dataset, *, age_band: int = 10, years: int
         If the data is shorter than one period.
     """
     span = limits.whole("The years in a period", years, 1, 200)
-    frames = []
+    frames, used = [], []
     for selection, part in members(require(experience, "experience")):
         cells, held = _cells(part), labels_of(unpadded(part, experience), "year")
         if span >= held.size:
@@ -178,7 +182,8 @@ def crude_improvements(experience: xr.Dataset, *, age_band: int = 10, years: int
             }
         )
         frames.append(_labelled(table.reset_index(), selection))
-    return pd.concat(frames, ignore_index=True)
+        used.append((selection, _estimates_in(part, pd.concat([pairs, pairs.assign(year=pairs["year"] - span)]))))
+    return _with_notes(pd.concat(frames, ignore_index=True), notes_with_intervals("The table", used))
 
 
 def compare_improvements(first: xr.Dataset, second: xr.Dataset, *, age_band: int = 10, years: int = 5) -> pd.DataFrame:
@@ -223,9 +228,10 @@ def compare_improvements(first: xr.Dataset, second: xr.Dataset, *, age_band: int
         np.hypot(both["se_first"], both["se_second"]),
     )
     table = both.drop(columns=["se_first", "se_second"])
-    return table.assign(
+    table = table.assign(
         difference=difference, se=se, z=difference / se, p=2 * scipy.special.ndtr(-(difference / se).abs())
     )
+    return _with_notes(table, [*notes_of(one.attrs), *notes_of(other.attrs)])
 
 
 def _same_sexes(first: xr.Dataset, second: xr.Dataset) -> tuple[xr.Dataset, xr.Dataset]:
@@ -264,6 +270,19 @@ def _cells(part: xr.Dataset) -> pd.DataFrame:
     rows, columns = np.nonzero(cells.observed)
     values = {name: (cells.weights * getattr(cells, name))[rows, columns] for name in ("deaths", "exposure")}
     return pd.DataFrame({"age": cells.ages[rows], "year": cells.years[columns], **values})
+
+
+def _estimates_in(part: xr.Dataset, cells: pd.DataFrame) -> EstimatedCells:
+    """Among these rows of `_cells`."""
+    ages, years = (labels_of(part, dim) for dim in GRID)
+    used = np.zeros((ages.size, years.size), dtype=bool)
+    used[cells["age"] - ages[0], cells["year"] - years[0]] = True
+    return EstimatedCells.among(part, ages, used)
+
+
+def _with_notes(table: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    table.attrs = noted({}, notes) if notes else {}
+    return table
 
 
 def _bands(labels: pd.Series, width: int, name: str) -> pd.Series:

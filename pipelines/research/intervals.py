@@ -7,7 +7,15 @@ import numpy as np
 import xarray as xr
 
 from ... import apc, projector
-from ...core.datasets import GRID, BaseTableConventions, SurfaceConventions, rates_by_age, require, without_conventions
+from ...core.datasets import (
+    GRID,
+    BaseTableConventions,
+    SurfaceConventions,
+    noted,
+    rates_by_age,
+    require,
+    without_conventions,
+)
 from ...core.datasets.dimensions import members
 from ...core.dates import DateLike, parse_date
 from ...core.errors import InputError, MortlabWarning, warn
@@ -267,6 +275,8 @@ def _interval(
     for name, values in bounds.items():
         central = estimate[name].transpose(*values.dims[1:]).values
         values[0], values[1] = np.minimum(values.values[0], central), np.maximum(values.values[1], central)
+    if notes := fit._cells.estimated.warn_of_intervals():
+        bounds = bounds.assign_attrs(noted(bounds.attrs, notes))
     return bounds.assign_attrs(paths=paths)
 
 

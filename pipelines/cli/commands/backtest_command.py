@@ -115,6 +115,7 @@ def backtest(
             **{name: value for name, value in drawing.items() if value is not None},
             **job,
         )
+    terminal.notes(result.notes, csv)
     summary, formats = result.summary(), {"coverage": ".0%", "e_coverage": ".0%", "revision": ".2%", "*": ".3f"}
     if csv:
         terminal.show(summary, csv=True)

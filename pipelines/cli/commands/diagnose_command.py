@@ -53,6 +53,7 @@ def diagnose(
       mortlab diagnose ons.xlsx --sex male --ages 60-89 --against iceland/
       mortlab diagnose ons.xlsx --ages 60-89 --years 2005-2014 --base S1PxA --projection "CMI_2009 [1.5%]"
     """
+    from ....core.datasets import notes_of
     from ....data import select
     from ....data.experience.populations_read import read_each, sources_among
     from ...names.resolver import data_uses, fields_taken
@@ -87,6 +88,7 @@ def diagnose(
         else:
             frame = diagnostics.crude_improvements(cells, age_band=age_band, years=year_band)
             caption = f"{name}: crude yearly improvements, with rule-of-thumb standard errors"
+    terminal.notes(notes_of(frame.attrs), csv)
     terminal.show(frame, {"actual": ",.0f", "expected": ",.0f", "z": ".1f", "p": ".3f", "*": ".2%"}, caption, csv)
 
 

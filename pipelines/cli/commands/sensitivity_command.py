@@ -42,6 +42,7 @@ def sensitivity(
     Example:
       mortlab sensitivity --sex male --chart sensitivity.png
     """
+    from ....core.datasets import notes_of
     from ....core.errors import one_of
     from ....core.parsing import percent
     from ....data.reading.read_options import Readings
@@ -59,6 +60,7 @@ def sensitivity(
     )
     rows = table[table["measure"] == one_of("--measure", measure, list(table["measure"].unique()))]
     terminal.say(table.attrs["basis"], csv)
+    terminal.notes(notes_of(initial.attrs), csv)
     if csv:
         terminal.show(table, csv=True)
     else:

@@ -23,12 +23,13 @@ _BARS = {
     "method and settings": "Method",
     "weights": "Weights",
     "revised past data": "Revised\ndata",
+    "revised provisional year": "Revised\nprovisional",
     "new data": "New\nyears",
     "roll-forward": "New\nyears",
     "not separated": "Not\nseparated",
 }
 # Worth showing even where they come to nothing.
-_ALWAYS = ("revised past data", "new data")
+_ALWAYS = ("revised past data", "revised provisional year", "new data")
 
 
 def causes_in_weeks(steps: xr.Dataset, age: int) -> dict[str, float]:

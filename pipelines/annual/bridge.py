@@ -10,14 +10,14 @@ from ...core.requests import but
 from ...valuation.values import values_on
 from .basis_record import is_same
 from .basis_words import described
-from .movement import CURRENT, NEW, PREVIOUS, REVISED, ROLLED, SETTINGS, WEIGHTS, Previous, steps_of
+from .movement import CURRENT, FIRMED, NEW, PREVIOUS, REVISED, ROLLED, SETTINGS, WEIGHTS, Previous, steps_of
 from .sample_basis import SampleBasis
 
 DATE, LONG_TERM, INTEREST, TABLE = "valuation date", "long-term rate", "interest", "base table"
 PROJECTION, TERMS = "projection settings", "pension terms"
 # What the causes that could not be measured come to between them.
 TOGETHER = "not separated"
-_CAUSES = [DATE, LONG_TERM, INTEREST, TABLE, PROJECTION, TERMS, SETTINGS, WEIGHTS, REVISED, NEW, ROLLED]
+_CAUSES = [DATE, LONG_TERM, INTEREST, TABLE, PROJECTION, TERMS, SETTINGS, WEIGHTS, REVISED, FIRMED, NEW, ROLLED]
 STEPS = [PREVIOUS, *_CAUSES, TOGETHER, CURRENT]
 _ROUNDING = 1e-10
 
@@ -26,6 +26,7 @@ def bridge(levels: xr.Dataset, earlier: Previous, basis: SampleBasis | None) -> 
     """One population's bridge, from the `levels` of its stages.
 
     It has every step, so that populations stack. A cause that did not arise is 0, and one not measured is missing.
+    The step for a provisional year is there only if the previous run had one.
     """
     start = ""
     if basis is not None and earlier.basis.table() is None:
@@ -43,6 +44,8 @@ def bridge(levels: xr.Dataset, earlier: Previous, basis: SampleBasis | None) -> 
     left = steps.sel(step=CURRENT, drop=True) - steps.sel(step=[PREVIOUS, *_CAUSES]).sum("step")
     whole = steps.where(steps.step != TOGETHER, left.fillna(0))
     whole = whole.where(~(abs(whole) < _ROUNDING), 0)
+    if not earlier.is_provisional:
+        whole = whole.drop_sel(step=FIRMED)
     return whole.assign_attrs(levels.attrs, previous_basis=start, previous_is_remade=int(earlier.is_remade))
 
 

@@ -23,6 +23,7 @@ from ...core.datasets import (
     with_weights,
 )
 from ...core.datasets.dimensions import combine
+from ...core.datasets.estimates import PROVISIONAL, mark_of
 from ...core.errors import InputError, MortlabError
 from ...core.fitting.fits import Fit
 from ...core.pandemic import FIRST_YEAR as PANDEMIC_YEAR
@@ -34,7 +35,7 @@ from .settings import Settings
 
 PREVIOUS, CURRENT = "previous", "current"
 SETTINGS, WEIGHTS, REVISED = "method and settings", "weights", "revised past data"
-NEW, ROLLED = "new data", "roll-forward"
+FIRMED, NEW, ROLLED = "revised provisional year", "new data", "roll-forward"
 # Smaller than this, a refit's difference from the stored rates is the optimiser's rounding.
 _SAME = 1e-6
 _IN_WORDS = {
@@ -50,7 +51,8 @@ _IN_WORDS = {
 class Previous:
     """What an earlier refresh stored. One that `is_remade` from this run's data cannot show revisions to it.
 
-    Once it is cut down to one member, `couple` keeps the initial rates of both sexes, for a spouse.
+    Once it is cut down to one member, `couple` keeps the initial rates of both sexes, for a spouse. It stays
+    `is_provisional` if any member had a provisional year, so that they all have the same steps.
     """
 
     initial: xr.Dataset
@@ -60,6 +62,7 @@ class Previous:
     described: str = "the previous run"
     is_remade: bool = False
     couple: xr.Dataset | None = None
+    is_provisional: bool = False
 
     @property
     def rates(self) -> xr.Dataset:
@@ -76,7 +79,7 @@ def load_previous(folder: str | PathLike[str]) -> Previous:
         basis = recorded_basis(initial, experience, base, path / BASIS if (path / BASIS).is_file() else None)
     except (ValueError, TypeError, KeyError, zipfile.BadZipFile):
         raise InputError(f"The basis of the values, as recorded in {path / DEFAULTS}, cannot be read.") from None
-    return Previous(initial, experience, basis, notes)
+    return Previous(initial, experience, basis, notes, is_provisional=bool(_provisional(experience).any()))
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,8 +94,8 @@ def stages(earlier: Previous, experience: xr.Dataset, fit: Fit, settings: Settin
     """One population's rates, from the previous run's to this run's.
 
     Each stage changes one thing: this run's settings on the earlier deaths and exposure; this run's weights on those
-    years, if they differ; its own figures, cut back to the earlier last year; all of them, at the earlier foundation
-    year; and the foundation year.
+    years, if they differ; its own figures, cut back to the earlier last year, with those of a year that was provisional
+    last of all; all of them, at the earlier foundation year; and the foundation year.
     """
     found: dict[str, xr.Dataset | None] = {PREVIOUS: earlier.initial}
     failures = []
@@ -160,15 +163,27 @@ def _between(
             surface = surface.drop_vars(["overlay", "overlay_half_life"], errors="ignore")
         return apc.initial_rates(surface, **{**settings.split, "step_back": int(experience.year[-1]) - foundation})
 
+    def revised() -> xr.Dataset:
+        if not earlier.is_provisional:
+            return _rates_of(known(), settings)
+        return _rates_of(_unrevised(known(), then, only=_provisional(then)), settings)
+
     between = {
         SETTINGS: refitted,
         WEIGHTS: lambda: _rates_of(_unrevised(known(), then), settings),
-        REVISED: lambda: _rates_of(known(), settings),
+        REVISED: revised,
+        FIRMED: lambda: _rates_of(known(), settings),
         NEW: with_new_years,
     }
     if not _weights_differ(then, experience):
         del between[WEIGHTS]
+    if not earlier.is_provisional:
+        del between[FIRMED]
     return between
+
+
+def _provisional(experience: xr.Dataset) -> xr.DataArray:
+    return mark_of(experience, PROVISIONAL) != ""
 
 
 def _rates_of(experience: xr.Dataset, settings: Settings) -> xr.Dataset:
@@ -198,14 +213,16 @@ def _with_dropped_years(known: xr.Dataset, earlier: xr.Dataset, first_year: int)
     )
 
 
-def _unrevised(known: xr.Dataset, earlier: xr.Dataset) -> xr.Dataset:
-    """This run's experience, with the earlier run's deaths and exposure in every cell that both have.
+def _unrevised(known: xr.Dataset, earlier: xr.Dataset, only: xr.DataArray | None = None) -> xr.Dataset:
+    """This run's experience, with the earlier run's deaths and exposure in the cells that both have, or `only` some.
 
     The ages, the first year, the weights and the conventions are all choices of this run, and stay. A cell that the
     earlier run left out cannot have been revised.
     """
     shared = known.age.isin(earlier.age.values) & known.year.isin(earlier.year.values)
     now = known[["deaths", "exposure"]].reset_coords(drop=True)
+    if only is not None:
+        shared = shared & only.reindex_like(now, fill_value=False)
     then = earlier[["deaths", "exposure"]].reset_coords(drop=True).reindex_like(now)
     exposure, exposure_type = then.exposure, _treatment(known)["exposure type"]
     if _treatment(earlier)["exposure type"] != exposure_type:

@@ -66,7 +66,7 @@ class Refresh:
     movement : xarray.Dataset or None
         The change from the previous run, by `step`, with both runs' rates valued on this run's date and basis. Under a
         later recipe with no previous run, it is the change from last year's recipe on the same data. It is None if a
-        step cannot be fitted.
+        step cannot be fitted. After a run with a provisional year, it has the step "revised provisional year".
     without_shock : xarray.Dataset or None
         Rates and values with the years of any shock weighted out.
     failures : dict

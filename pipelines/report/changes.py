@@ -9,7 +9,7 @@ import pandas as pd
 
 from ... import plots
 from ..annual.bridge import DATE, INTEREST, LONG_TERM, PROJECTION, TABLE, TERMS, TOGETHER
-from ..annual.movement import CURRENT, NEW, PREVIOUS, REVISED, ROLLED, SETTINGS, WEIGHTS
+from ..annual.movement import CURRENT, FIRMED, NEW, PREVIOUS, REVISED, ROLLED, SETTINGS, WEIGHTS
 from .page import Block, Notes, chart
 from .refresh_tables import NOT_MEASURED, Member, by_member
 from .text_tables import Table, cell, table
@@ -45,7 +45,7 @@ def changes(result: Refresh, members: list[Member]) -> list[Block]:
         frames = [(m, frame) for m in members if (frame := m.bridge(measure)) is not None]
         tables.append([_sum(f"{m.name}: {name}", frame, [*_AGES, m.headline_age], form) for m, frame in frames])
         shown |= {step for _, frame in frames for step in frame}
-    meanings = _meanings(result.bridge.attrs, result.initial.attrs)
+    meanings = _meanings(result.bridge.attrs, result.initial.attrs, FIRMED in shown)
     guide = [
         table(f"{m.name}: change in expectations in 2009, beside the Guide's", frame, {"CMI": ".1%", "*": ".2%"})
         for m, frame in by_member(members, Member.beside_guide)
@@ -62,7 +62,7 @@ def changes(result: Refresh, members: list[Member]) -> list[Block]:
     ]
 
 
-def _meanings(then: Mapping[Any, Any], now: Mapping[Any, Any]) -> dict[str, str]:
+def _meanings(then: Mapping[Any, Any], now: Mapping[Any, Any], was_provisional: bool) -> dict[str, str]:
     last, foundation = then["previous_last_year"], now["foundation_year"]
     years_on = now["last_data_year"] - last
     return {
@@ -74,7 +74,9 @@ def _meanings(then: Mapping[Any, Any], now: Mapping[Any, Any]) -> dict[str, str]
         TERMS: "this run's terms, with any table for a spouse or for before vesting that only one run has",
         SETTINGS: "this run's model, ages and other settings, on last time's data",
         WEIGHTS: f"changes in how much the data to {last} counts in the fit",
-        REVISED: f"corrections since last time to the deaths and exposure to {last}",
+        REVISED: f"corrections since last time to the deaths and exposure to {last}"
+        + ", other than those that were provisional" * was_provisional,
+        FIRMED: "this run's deaths and exposure in place of those that were provisional last time",
         NEW: f"taking in the data to {now['last_data_year']}, before the foundation year moves",
         ROLLED: f"moving the foundation year on from {foundation - years_on} to {foundation}"
         if years_on

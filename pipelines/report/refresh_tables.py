@@ -23,7 +23,7 @@ from ...valuation.assumptions import Assumptions
 from ...valuation.values import values_on
 from ..annual.basis_record import is_same, recorded_basis
 from ..annual.basis_words import described
-from ..annual.movement import CURRENT, NEW, PREVIOUS, REVISED, ROLLED
+from ..annual.movement import CURRENT, FIRMED, NEW, PREVIOUS, REVISED, ROLLED
 from ..annual.sample_basis import SampleBasis, in_words, rate_in_words
 from ..basis.basis_request import BasisRequest
 from ..basis.valuing import measured
@@ -123,7 +123,7 @@ class Member:
         """Last time's figure, each cause that arose and the current figure, by age."""
         if (frame := self._steps(self.result.bridge, measure)) is None:
             return None
-        arose = (frame != 0).any() | frame.columns.isin([PREVIOUS, REVISED, NEW, ROLLED, CURRENT])
+        arose = (frame != 0).any() | frame.columns.isin([PREVIOUS, REVISED, FIRMED, NEW, ROLLED, CURRENT])
         frame = frame.loc[:, arose].assign(**dict.fromkeys(frame.columns[frame.isna().all()], NOT_MEASURED))
         # A value's "previous" means one on this run's basis, as `Refresh.movement` has it.
         return frame.reset_index()

@@ -22,6 +22,7 @@ from .fit_report import diagnostics
 from .outlook import interval_table, outlook
 from .page import NOTES, Block, Notes, Section, chart, render
 from .plain_words import in_plain_words
+from .provisional_year import provisional_caveat, provisional_years
 from .refresh_tables import LEVEL, SHOCK_FORMATS, Member, basis_of_run, by_member, comparison, sample_basis, scope
 from .text_tables import Table, pairs, table
 
@@ -47,6 +48,7 @@ def refresh_report(result: Refresh, members: list[Member], executor: Executor = 
     rates = f"{attrs['recipe']} initial rates" if "recipe" in attrs else "default improvement rates"
     rates += " (reconstruction)" if attrs.get("recipe", "").startswith("CMI") else ""
     title = f"{attrs.get('population', 'Mortality')}: {rates}, data to {attrs['last_data_year']}"
+    title += " (provisional)" * bool(provisional_years(result))
     sections = [
         Section("Result", _result(result, members)),
         Section("How sure the projection is", outlook(members)),
@@ -76,8 +78,9 @@ def _each(
 
 
 def _result(result: Refresh, members: list[Member]) -> list[Block]:
-    notes = _all_notes(result)
+    notes, caveat = _all_notes(result), provisional_caveat(result)
     return [
+        Notes([caveat] if caveat else [], warning=True),
         "These are the CMI_2009 defaults, rebuilt." if are_cmi_2009(result.initial) else "",
         Notes([member.headline() for member in members]),
         Notes.saved(notes, "Warning"),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -10,11 +11,13 @@ import pandas as pd
 
 from ... import data
 from ...core.datasets import GRID, noted
+from ...core.errors import spans
 from ...data.writing.export import worksheets
 from ...data.writing.spreadsheets import Worksheet, about
 from ..annual.basis_words import projection_in_words
 from ..annual.bridge import STEPS
 from .page import made
+from .provisional_year import provisional_caveat, provisional_years
 from .refresh_tables import LEVEL, MEASURES, Member, basis_of_run, by_member, comparison, sample_basis
 
 if TYPE_CHECKING:
@@ -28,6 +31,8 @@ _YEARS_PROJECTED = 40
 def refresh_sheets(result: Refresh, members: list[Member]) -> list[Worksheet]:
     population, basis = result.initial.attrs.get("population", ""), sample_basis(result)
     sheets = [*worksheets(result.initial), *_projected(result, members)]
+    if years := provisional_years(result):
+        sheets[0] = replace(sheets[0], subtitle=f"The data for {spans(years)} is provisional: see the last sheet.")
 
     def add(
         name: str, title: str, frame: Callable[[Member], pd.DataFrame | None], formats: dict[str, str], *remarks: str
@@ -52,7 +57,7 @@ def refresh_sheets(result: Refresh, members: list[Member]) -> list[Worksheet]:
     sheets.append(
         Worksheet("Data checks", f"{population}: findings in the data fitted", data.check(result.experience), _VALUE)
     )
-    run = {"run": made(), "values": basis, "last time": comparison(result)}
+    run = {"run": made(), "provisional": provisional_caveat(result), "values": basis, "last time": comparison(result)}
     return [
         *sheets,
         about({name: text for name, text in run.items() if text} | noted(result.initial.attrs, result.notes)),

@@ -96,6 +96,7 @@ def refresh(
     from ....data.writing.export import long_table
     from ...annual import refreshing
     from ...annual.recipes import recipe_for
+    from ...report.provisional_year import provisional_caveat
     from ...report.refresh_files import NAMES, check_folder
     from ...report.refresh_tables import SHOCK_FORMATS, comparison, members_of, sample_basis, scope
 
@@ -140,6 +141,8 @@ def refresh(
 
     replace(weighting, year_weight=None).check_reach([result.experience])
     terminal.say(scope(result), csv)
+    if caveat := provisional_caveat(result):
+        terminal.say(caveat, csv)
     terminal.notes([*notes_of(result.initial.attrs), *result.notes], csv, verbose)
     if csv:
         terminal.show(long_table(result.initial), csv=True)

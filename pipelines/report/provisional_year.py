@@ -1,0 +1,50 @@
+"""What a refresh says, before any figure, when its data has a provisional year."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from ...core.datasets.estimates import PROVISIONAL, mark_of
+from ...core.errors import spans
+
+if TYPE_CHECKING:
+    from ..annual.refreshing import Refresh
+
+
+@dataclass(frozen=True)
+class TrackRecord:
+    """The worst gaps between provisional years and their final data. Weeks are of cohort life expectancy at 65."""
+
+    population: str
+    years: str
+    deaths: float
+    weeks_with_true_population: float
+    weeks_with_rolled_population: float
+
+
+TRACK_RECORD = TrackRecord("England & Wales", "2011-2019", 0.004, 1.3, 3.3)
+
+
+def provisional_years(result: Refresh) -> list[int]:
+    """Those in the data fitted, whatever their weight."""
+    is_provisional = mark_of(result.experience, PROVISIONAL) != ""
+    return result.experience.year.values[is_provisional.any(set(is_provisional.dims) - {"year"})].tolist()
+
+
+def provisional_caveat(result: Refresh) -> str:
+    """That a year is provisional, and how far such years have turned out. Nothing, if none is."""
+    if not (years := provisional_years(result)):
+        return ""
+    used = [fit._cells.estimated for _, fit in result.fits]
+    if not any(cells.provisional_years for cells in used):
+        return f"The data for {spans(years)} is provisional, but has no weight in the fit."
+    record, is_rolled = TRACK_RECORD, any(cells.is_rolled_forward for cells in used)
+    population = ", and the population is rolled forward" * is_rolled
+    return (
+        f"The data for {spans(years)} is provisional: the deaths are estimated from weekly counts{population}. "
+        f"For {record.population} in each of {record.years}, such deaths came within {record.deaths:.1%} of the final "
+        f"ones. Cohort life expectancy at 65 came within {record.weeks_with_true_population:g} weeks of the final "
+        f"run's with the true population, and within {record.weeks_with_rolled_population:g} weeks with one rolled "
+        "forward. Another population, model or year may turn out further off."
+    )

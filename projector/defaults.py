@@ -19,7 +19,7 @@ SAME_RATE = 2e-6
 
 @cache
 def _shipped() -> xr.Dataset:
-    with as_file(files(__package__) / "bundled" / "england_and_wales_2008.nc") as path:
+    with as_file(files(__package__) / "bundled" / "CMI_2009.nc") as path:
         return netcdf.load(path)
 
 

@@ -1,4 +1,4 @@
-"""Derive the shipped defaults of CMI_2016 and its successors: python benchmarks/derive_defaults.py FOLDER
+"""Derive the shipped defaults of CMI_2010 and its successors: python benchmarks/derive_defaults.py FOLDER
 
 FOLDER holds the ONS's files that are named below, at any depth.
 """
@@ -12,12 +12,12 @@ import xarray as xr
 import mortlab.projector
 from mortlab import data, pipelines
 from mortlab.core.datasets import SEXES
+from mortlab.core.datasets.dimensions import combine, each_member
 from mortlab.pipelines.annual.planning import RefreshRequest, planned
 from mortlab.pipelines.annual.recipes import RECIPES, Recipe
 from mortlab.projector.later_defaults import FILE
 
 SMOOTHINGS = (6.5, 7.0, 7.5, 8.0)
-LAST_BEFORE_CENSUS = 2021
 
 
 def assembled(folder: Path) -> dict[str, xr.Dataset]:
@@ -62,37 +62,57 @@ def terms_of(experience: xr.Dataset, recipe: Recipe, smoothing: float) -> xr.Dat
     return xr.Dataset(variables, coords)
 
 
-def version_of(experience: xr.Dataset, recipe: Recipe, census: str) -> xr.Dataset:
+def version_of(experience: xr.Dataset, recipe: Recipe) -> xr.Dataset:
     fits = [[terms_of(experience.sel(sex=sex), recipe, smoothing) for sex in SEXES] for smoothing in SMOOTHINGS]
     terms = xr.combine_nested(
         fits, ["smoothing", "sex"], data_vars="all", coords="minimal", compat="override", join="exact"
     )
-    label, *departures = planned(experience, RefreshRequest(recipe=recipe.name)).notes
-    if departures:
-        raise SystemExit(f"The defaults must follow their recipe. {' '.join(departures)}")
     return terms.assign(
         last_year=recipe.last_year,
         usual_smoothing=recipe.smoothing,
         half_life=recipe.half_life or 0.0,
-        source=f"ONS deaths, and populations from {census} the 2021 Census, as assembled by mortlab",
-        notes=label,
+        **described(experience, recipe),
     )
+
+
+def described(experience: xr.Dataset, recipe: Recipe) -> dict[str, str]:
+    """A version's source and its label."""
+    label, *departures = planned(experience, RefreshRequest(recipe=recipe.name)).notes
+    if departures:
+        raise SystemExit(f"The defaults must follow their recipe. {' '.join(departures)}")
+    source = f"ONS deaths, and populations from {census_of(recipe)} the 2021 Census, as assembled by mortlab"
+    return {"source": source, "notes": label}
+
+
+def census_of(recipe: Recipe) -> str:
+    return "before" if recipe.is_before_census else "after"
+
+
+def initial_rates_of(experience: xr.Dataset, recipe: Recipe) -> xr.Dataset:
+    """The whole initial rates of a version that is built as CMI_2009 is."""
+    plan = planned(experience, RefreshRequest(recipe=recipe.name))
+    rates = combine(each_member(plan.experience, lambda _, part: plan.settings.initial_rates(plan.settings.fit(part))))
+    return rates.assign_attrs(described(experience, recipe))
+
+
+def write(dataset: xr.Dataset, name: str) -> None:
+    target = Path(mortlab.projector.__file__).parent / "bundled" / name
+    data.save(dataset, target, force=True)
+    print(f"Wrote {target}")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     experience = assembled(parser.parse_args().folder)
+    for recipe in RECIPES.values():
+        if recipe.is_reconstruction and not recipe.is_later:
+            write(initial_rates_of(experience[census_of(recipe)], recipe), f"{recipe.name}.nc")
     recipes = [recipe for recipe in RECIPES.values() if recipe.is_later]
-    editions = ["before" if (recipe.last_year or 0) <= LAST_BEFORE_CENSUS else "after" for recipe in recipes]
-    versions = [
-        version_of(experience[census], recipe, census) for recipe, census in zip(recipes, editions, strict=True)
-    ]
+    versions = [version_of(experience[census_of(recipe)], recipe) for recipe in recipes]
     shipped = xr.concat(versions, "version", data_vars="all", coords="minimal", compat="override", join="exact")
     shipped = shipped.assign_coords(version=[r.name for r in recipes], smoothing=list(SMOOTHINGS), sex=list(SEXES))
-    target = Path(mortlab.projector.__file__).parent / "bundled" / FILE
-    data.save(shipped.assign_attrs(population="England & Wales"), target, force=True)
-    print(f"Wrote {target}")
+    write(shipped.assign_attrs(population="England & Wales"), FILE)
 
 
 if __name__ == "__main__":

@@ -11,14 +11,14 @@ import xarray as xr
 
 from ..core.datasets import CONTRACTS, SEXES, InitialRatesConventions, labels_of
 from ..core.datasets.dimensions import extra_dims
-from ..core.datasets.initial_rates import LEVELS
+from ..core.datasets.initial_rates import IN_Q, LEVELS
 from ..core.datasets.notes import LAST_WEIGHTED
 from ..core.errors import InputError, one_of
 from ..core.unused import warn_unused
 from ..core.wording import Option, either
 from ..data.experience.selection import pick_sex
 from ..data.writing import netcdf
-from .defaults import SAME_RATE, cmi_2009_defaults
+from .defaults import SAME_RATE, VERSIONS_IN_Q, defaults_in_q, version_in_q
 from .log_m import initial_rates_in_log_m
 
 FILE = "england_and_wales_later.nc"
@@ -32,7 +32,7 @@ def _shipped() -> xr.Dataset:
 
 
 def shipped_versions() -> list[str]:
-    return _shipped().version.values.tolist()
+    return [*VERSIONS_IN_Q.values(), *_shipped().version.values.tolist()]
 
 
 def shipped_smoothings() -> list[float]:
@@ -45,11 +45,12 @@ def default_rates(version: str, sex: str | None = None, *, smoothing: float | No
     Parameters
     ----------
     version : str
-        "CMI_2009"; "CMI_2016" to "CMI_2023", which are reconstructions; or mortlab's own "mortlab_2024".
+        "CMI_2009"; "CMI_2010" to "CMI_2023", which are reconstructions; or mortlab's own "mortlab_2024".
     sex : str, optional
         "male" or "female". By default both.
     smoothing : {6.5, 7, 7.5, 8}, optional
-        S, the smoothing of the period term. By default the version's own. Any other needs `pipelines.refresh`.
+        From CMI_2016: S, the smoothing of the period term. By default the version's own. Any other needs
+        `pipelines.refresh`.
 
     Returns
     -------
@@ -68,9 +69,9 @@ def default_rates(version: str, sex: str | None = None, *, smoothing: float | No
     >>> projector.converge(projector.default_rates("CMI_2022", "male"), long_term_rate=0.015).attrs["name"]
     'CMI_2022_M [1.5%] (reconstruction)'
     """
-    if one_of("version", version, ["CMI_2009", *shipped_versions()]) == "CMI_2009":
-        warn_unused("CMI_2009 chooses its own smoothing", smoothing=smoothing)
-        return cmi_2009_defaults(sex)
+    if one_of("version", version, shipped_versions()) in VERSIONS_IN_Q.values():
+        warn_unused(f"{version} chooses its own smoothing", smoothing=smoothing)
+        return defaults_in_q(version, sex)
     if smoothing is not None and smoothing not in shipped_smoothings():
         listed = ", ".join(f"{value:g}" for value in shipped_smoothings())
         remedy = either(f"give deaths and exposure with {Option('data')}", "use pipelines.refresh")
@@ -81,6 +82,8 @@ def default_rates(version: str, sex: str | None = None, *, smoothing: float | No
 
 def shipped_as(initial: xr.Dataset) -> tuple[str, float | None]:
     """The version whose figures these are, or "", with its smoothing if that is not the version's own."""
+    if InitialRatesConventions.of(initial).convergence == IN_Q:
+        return version_in_q(initial), None
     if (
         "sex" not in initial.coords
         or set(extra_dims(initial)) - {"sex"}

@@ -9,7 +9,6 @@ from ..core.arrays import Ints
 from ..core.datasets import InitialRatesConventions, sex_of
 from ..core.datasets.initial_rates import IN_LOG_M
 from ..core.parsing import percent
-from .defaults import are_cmi_2009
 from .later_defaults import shipped_as
 from .parameters import CONVERGENCE, core_values
 
@@ -34,18 +33,18 @@ def describe(
     rate = float(values["long_term_rate"].isel(age=0).values.flat[0])
     single_rate = is_core("long_term_rate", rate) and is_core("long_term_cohort")
     usual_convergence = all(is_core(name) for name in CONVERGENCE)
-    is_later = conventions.convergence == IN_LOG_M
-    version, smoothing = shipped_as(initial) if is_later else ("CMI_2009" * are_cmi_2009(initial), None)
+    version, smoothing = shipped_as(initial)
     extended = [f"S={smoothing:g}"] if smoothing else []
     extended += [f"A={percent(initial_addition)}"] if initial_addition else []
 
     stem = (version or "mortlab") + {"male": "_M", "female": "_F"}.get(sex_of(initial) or "", "")
     ending = f" {'+' if constant > 0 else '-'} {percent(abs(constant))}" if constant else ""
-    # With an overlay it is mortlab's own model, and no copy of the CMI's.
-    if is_later and "overlay" not in initial.coords:
-        ending += " (reconstruction)"
-    elif version and not is_later:
+    is_of_a_version = bool(version) or "recipe" in initial.attrs or conventions.convergence == IN_LOG_M
+    if version == "CMI_2009":
         ending += " (rebuilt)"
+    # With an overlay it is mortlab's own model, and no copy of the CMI's.
+    elif is_of_a_version and "overlay" not in initial.coords:
+        ending += " (reconstruction)"
     if version and single_rate and usual_convergence:
         name = f"{stem} [{'; '.join([percent(rate), *extended])}]{ending}"
         return {"name": name, "level": "Advanced" if extended else "Core"}

@@ -1,13 +1,14 @@
 """From a recipe and the user's departures from it to the data and the settings of a refresh."""
 
-from collections.abc import Mapping
+import inspect
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from ... import data
+from ... import apc, data
 from ...apc.apci import all_smoothings
 from ...core import limits
 from ...core.datasets import labels_of, population_of, require, source_of, weights_of
@@ -23,11 +24,13 @@ from ...data.experience.shock_detection import counted_years
 from ...data.reading.vocabulary import ENGLAND_AND_WALES
 from ..models import fitter, model_of
 from .recipes import LATEST_OVERLAID, LATEST_WEIGHTED, Recipe, recipe_for
-from .settings import Settings, scope, split_options
+from .settings import GUIDE_FIRST_YEAR, Settings, scope, split_options
 from .shocks import without_shocks
 
 # Cohorts up to and from these ages in the last year are held at zero.
 _ZERO_TO_AGE, _ZERO_FROM_AGE = 30, 110
+# For each setting in words, this run's value and the recipe's.
+Choices = dict[str, tuple[object, object]]
 
 
 @dataclass(frozen=True)
@@ -62,7 +65,7 @@ class Plan:
 def planned(experience: xr.Dataset, request: RefreshRequest) -> Plan:
     recipe, usual = _recipes(require(experience, "experience"), request)
     weights = {**recipe.year_weights, **(request.year_weights or {})}
-    used = _later_scope(experience, recipe, request, weights) if recipe.is_later else _guide_scope(experience, request)
+    used = _own_scope(experience, recipe, request, weights) if recipe.last_year else _open_scope(experience, request)
     years = labels_of(used, "year").tolist()
     if outside := set(request.year_weights or {}) - set(years):
         if outside - set(labels_of(experience, "year").tolist()):
@@ -74,7 +77,7 @@ def planned(experience: xr.Dataset, request: RefreshRequest) -> Plan:
     weights = {year: weight for year, weight in weights.items() if year in years}
 
     settings = _settings(used, recipe, request)
-    notes = [_label(recipe)] if recipe.is_later else []
+    notes = [_label(recipe)] if recipe.last_year else []
     departures = _departures(used, settings, weights, recipe, usual)
     notes += [f"Departure from {usual.name}'s recipe: {departure}." for departure in departures]
     # A recipe allows for a year only at its own weight, or less.
@@ -110,7 +113,9 @@ def _recipes(experience: xr.Dataset, request: RefreshRequest) -> tuple[Recipe, R
     recipe = usual
     last = request.last_year or (usual.last_year if request.recipe else None) or counted_years(experience)[-1]
     if pandemic == "overlay" and not usual.is_later:
-        raise InputError("The pandemic overlay is a term of APCI, which CMI_2009 does not use. Leave the recipe out.")
+        raise InputError(
+            f"The pandemic overlay is a term of APCI, which {usual.name} does not use. Leave the recipe out."
+        )
     if last < PANDEMIC_YEAR and (pandemic == "overlay" or usual.half_life):
         raise InputError(f"The pandemic overlay needs data from {PANDEMIC_YEAR} on, and this run ends in {last}.")
     if pandemic == "overlay" or (usual.half_life and pandemic is None):
@@ -128,11 +133,11 @@ def _recipes(experience: xr.Dataset, request: RefreshRequest) -> tuple[Recipe, R
     return recipe, usual
 
 
-def _guide_scope(experience: xr.Dataset, request: RefreshRequest) -> xr.Dataset:
+def _open_scope(experience: xr.Dataset, request: RefreshRequest) -> xr.Dataset:
     return scope(experience, request.ages, request.first_year, request.last_year)
 
 
-def _later_scope(
+def _own_scope(
     experience: xr.Dataset, recipe: Recipe, request: RefreshRequest, weights: Mapping[int, float]
 ) -> xr.Dataset:
     """The recipe's ages and years. Last years that have no weight need no data."""
@@ -147,13 +152,13 @@ def _later_scope(
             f"{recipe.name} needs data for {spans(needed)}, and {source_of(experience)} ends in {ends}. To run its "
             f"recipe on the years that there are, refresh with {Option('last_year', ends)}."
         )
-    first = request.first_year or max(last - (recipe.years or 0) + 1, int(held[0]))
+    first = request.first_year or (max(last - recipe.years + 1, int(held[0])) if recipe.years else None)
     if request.ages is None:
         experience = experience.sel(age=slice(*recipe.ages))
     used = scope(experience, request.ages, first, min(last, int(held[-1])))
     if last <= held[-1]:
         return used
-    padded = used.reindex(year=np.arange(first, last + 1))
+    padded = used.reindex(year=np.arange(int(used.year[0]), last + 1))
     return padded.assign(weight=padded.weight.fillna(1)) if "weight" in padded else padded
 
 
@@ -166,15 +171,18 @@ def _settings(used: xr.Dataset, recipe: Recipe, request: RefreshRequest) -> Sett
     method = model_of(request.method or recipe.method).name
     ages, first = (int(used.age[0]), int(used.age[-1])), int(used.year[0])
     split, options = split_options(request.split, request.step_back, recipe.step_back), dict(request.options)
+    if recipe.last_year and method != recipe.method:
+        raise InputError(f"{recipe.name}'s recipe fits {recipe.method}, so cannot use the method {method}.")
+    years = recipe.years if request.first_year is None else None
+    is_corrected = request.correct_exposure or recipe.correct_exposure
     if not recipe.is_later:
+        options = ({"overdispersion": True} if recipe.overdispersion else {}) | options
         if model_of(method).has_own_split:
             held = {name: split.pop(name, None) for name in ("cohort_zero_to_age", "cohort_zero_oldest")}
             warn_unused(f"{method.upper()} brings its own split into age/period and cohort", **held)
         fitter(method, **options)
-        return Settings(method, ages, first, request.correct_exposure, options, split)
+        return Settings(method, ages, first, is_corrected, options, split, recipe.name, years)
 
-    if method != recipe.method:
-        raise InputError(f"{recipe.name}'s recipe fits {recipe.method}, so cannot use the method {method}.")
     smoothing = options.get("smoothing", recipe.smoothing)
     # Data that starts above 20 has its youngest eleven cohorts held, as data from 20 does.
     zero_to_age = split.pop("cohort_zero_to_age", max(_ZERO_TO_AGE, ages[0] + 10))
@@ -188,8 +196,7 @@ def _settings(used: xr.Dataset, recipe: Recipe, request: RefreshRequest) -> Sett
     }
     fitter(method, **options)
     split["convergence"] = recipe.convergence
-    years = recipe.years if request.first_year is None else None
-    return Settings(method, ages, first, request.correct_exposure, options, split, recipe.name, years, True)
+    return Settings(method, ages, first, is_corrected, options, split, recipe.name, years, True)
 
 
 def _label(recipe: Recipe) -> str:
@@ -209,29 +216,56 @@ def _departures(
     usual_weights = {year: weight for year, weight in usual.year_weights.items() if year in years}
     reweighted = {year: weights.get(year, 1) for year in sorted({*weights, *usual_weights})}
     changes = [f"{year} has weight {percent(w)}" for year, w in reweighted.items() if w != usual_weights.get(year, 1)]
-    if not recipe.is_later:
+    if not recipe.last_year:
         return changes if recipe.year_weights else []
 
     usual_last = usual.last_year or years[-1]
-    usual_years = range(usual_last - (usual.years or len(years)) + 1, usual_last + 1)
-    usual_smoothing = all_smoothings(usual.smoothing)
-    options, split = settings.options, settings.split
+    usual_first = usual_last - usual.years + 1 if usual.years else GUIDE_FIRST_YEAR
     compared = {
         "the population is": (population_of(used), ENGLAND_AND_WALES),
-        "the years are": (spans(years), spans(usual_years)),
+        "the years are": (spans(years), spans(range(usual_first, usual_last + 1))),
         "the ages are": (spans(used.age), spans(range(usual.ages[0], usual.ages[1] + 1))),
-        "the smoothing is": (_listed(options["smoothing"]), _listed(usual_smoothing)),
+        **(_apci_choices(settings, usual) if usual.is_later else _spline_choices(settings, usual)),
+        "the step back is": (settings.split["step_back"], usual.step_back),
+        "the overlay's half-life is": (settings.options.get("overlay_half_life") or "none", usual.half_life or "none"),
+    }
+    changes = [f"{what} {ours}, not {theirs}" for what, (ours, theirs) in compared.items() if ours != theirs] + changes
+    if settings.correct_exposure and not usual.correct_exposure:
+        changes.append("exposure is corrected" + " before it is adjusted" * settings.adjust_exposure)
+    has_weights = weights_of(used) is not None or "weights" in settings.options
+    return changes + ["the data has weights of its own, which multiply the recipe's"] * has_weights
+
+
+def _apci_choices(settings: Settings, usual: Recipe) -> Choices:
+    options = settings.options
+    return {
+        "the smoothing is": (_listed(options["smoothing"]), _listed(all_smoothings(usual.smoothing))),
         "cohorts are held at zero to and from ages": (
             _listed(options["zero_cohorts"] or ()),
             _listed((_ZERO_TO_AGE, _ZERO_FROM_AGE)),
         ),
-        "the step back is": (split["step_back"], usual.step_back),
-        "the overlay's half-life is": (options.get("overlay_half_life") or "none", usual.half_life or "none"),
     }
-    changes = [f"{what} {ours}, not {theirs}" for what, (ours, theirs) in compared.items() if ours != theirs] + changes
-    changes += ["exposure is corrected before it is adjusted"] * settings.correct_exposure
-    has_weights = weights_of(used) is not None or "weights" in options
-    return changes + ["the data has weights of its own, which multiply the recipe's"] * has_weights
+
+
+def _spline_choices(settings: Settings, usual: Recipe) -> Choices:
+    """The recipe leaves the fit and the split at their defaults, but for overdispersion."""
+    usual_fit = _defaults_of(fitter(usual.method)) | {"overdispersion": usual.overdispersion}
+    usual_split = _defaults_of(apc.initial_rates) | {"cohort_zero_to_age": _ZERO_TO_AGE}
+    choices: Choices = {}
+    for part, chosen, defaults in (("fit", settings.options, usual_fit), ("split", settings.split, usual_split)):
+        for name in sorted(chosen.keys() - {"weights", "step_back"}):
+            choices[f"the {part}'s {name.replace('_', ' ')} is"] = (_shown(chosen[name]), _shown(defaults.get(name)))
+    return choices
+
+
+def _defaults_of(function: Callable[..., Any]) -> dict[str, Any]:
+    return {name: parameter.default for name, parameter in inspect.signature(function).parameters.items()}
+
+
+def _shown(setting: Any) -> str:
+    if setting is None or isinstance(setting, bool):
+        return {None: "mortlab's choice", True: "on", False: "off"}[setting]
+    return setting if isinstance(setting, str) else _listed(np.ravel(setting))
 
 
 def _listed(numbers: Any) -> str:

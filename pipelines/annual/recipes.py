@@ -2,11 +2,13 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
 
 from ...core.datasets.initial_rates import IN_LOG_M, IN_Q
 from ...core.errors import InputError, did_you_mean
-from ...core.wording import Option
+
+_LAST_BEFORE_CENSUS = 2021
 
 
 @dataclass(frozen=True)
@@ -23,11 +25,23 @@ class Recipe:
     years: int | None = 41
     step_back: int = 0
     convergence: str = IN_LOG_M
+    correct_exposure: bool = False
+    overdispersion: bool = False
 
     @property
     def is_later(self) -> bool:
         """Whether it is built as CMI_2016 is, and not as CMI_2009."""
         return self.convergence == IN_LOG_M
+
+    @property
+    def is_reconstruction(self) -> bool:
+        """Whether it copies a model that is not public in full. CMI_2009's is, and the overlay is mortlab's own."""
+        return self.last_year is not None and not self.half_life
+
+    @property
+    def is_before_census(self) -> bool:
+        """Whether it came out before the 2021 Census revised the populations."""
+        return (self.last_year or 0) <= _LAST_BEFORE_CENSUS
 
     @property
     def title(self) -> str:
@@ -36,15 +50,27 @@ class Recipe:
         parts += [f"to {self.last_year}"] if self.last_year else []
         parts += [f"S={self.smoothing:g}"] if self.smoothing else []
         parts += [f"W{year}={100 * weight:g}%" for year, weight in self.year_weights.items()]
-        return ", ".join(parts + ["with mortlab's own pandemic overlay"] * bool(self.half_life))
+        parts += ["corrected exposure"] * self.correct_exposure + ["overdispersion"] * self.overdispersion
+        parts += ["with mortlab's own pandemic overlay"] * bool(self.half_life)
+        return ", ".join(parts) + " (reconstruction)" * self.is_reconstruction
 
 
 _LEFT_OUT = {2020: 0.0, 2021: 0.0}
 CMI_2009 = Recipe("CMI_2009", None, None, method="psac", ages=(18, 102), years=None, step_back=2, convergence=IN_Q)
+# These two took in their own year, which the CMI estimated from part of it, and stepped back one year more.
+_CMI_2014 = replace(
+    CMI_2009, name="CMI_2014", last_year=2014, years=41, step_back=3, correct_exposure=True, overdispersion=True
+)
 RECIPES = {
     recipe.name: recipe
     for recipe in (
         CMI_2009,
+        replace(CMI_2009, name="CMI_2010", last_year=2009),
+        replace(CMI_2009, name="CMI_2011", last_year=2010),
+        replace(CMI_2009, name="CMI_2012", last_year=2011),
+        replace(CMI_2009, name="CMI_2013", last_year=2012),
+        _CMI_2014,
+        replace(_CMI_2014, name="CMI_2015", last_year=2015),
         Recipe("CMI_2016", 2016, smoothing=7.5),
         Recipe("CMI_2017", 2017, smoothing=7.5),
         Recipe("CMI_2018", 2018),
@@ -65,6 +91,17 @@ def recipe_for(name: str | None, pandemic: str | None) -> Recipe:
     return recipe_named(name) if name else LATEST_OVERLAID if pandemic == "overlay" else CMI_2009
 
 
+def cmi_versions() -> list[Recipe]:
+    """The CMI's own versions, oldest first."""
+    return [recipe for recipe in RECIPES.values() if not recipe.half_life]
+
+
+def version_before(recipe: Recipe) -> Recipe | None:
+    """The CMI's version of the year before, if it is the same kind of model."""
+    alike = [version for version in cmi_versions() if version.convergence == recipe.convergence]
+    return next((earlier for earlier, later in pairwise(alike) if later == recipe), None)
+
+
 def recipe_named(name: str) -> Recipe:
     """A row of the table, or the reason why there is none."""
     spelt = re.sub(r"[ _-]?(?=\d{4}$)", "_", str(name).strip(), count=1).lower()
@@ -77,10 +114,5 @@ def recipe_named(name: str) -> Recipe:
             f"CMI_{year} cannot be rebuilt: from CMI_2024 the CMI changed its model in ways that are not public in "
             f"full. Use {LATEST_WEIGHTED.name}, or {LATEST_OVERLAID.name}, which is mortlab's own model on the same "
             "idea of a pandemic overlay, and does not give the CMI's figures."
-        )
-    if 2009 < year < 2016:
-        raise InputError(
-            f"mortlab has no recipe for CMI_{year}. The nearest is a refresh by CMI_2009's with "
-            f"{Option('last_year', year - 1)}."
         )
     raise InputError(f"{name!r} is not a recipe. Use {', '.join(RECIPES)}.{did_you_mean(str(name), RECIPES)}")

@@ -156,13 +156,13 @@ def refresh(
     last_year : int, optional
         The last year of data. By default the recipe's, or for CMI_2009 the data's.
     first_year : int, optional
-        The first. By default 1961, or from CMI_2016 the last year less 40, as far as the data has them.
+        The first. By default 1961, or from CMI_2014 the last year less 40, as far as the data has them.
     ages : (int, int), optional
         The youngest and oldest ages fitted. By default the recipe's, as far as the data has them: 18-102 for CMI_2009.
     method : str, default "psac"
-        Any model of `pipelines.fit`. The later recipes fit "apci".
+        Any model of `pipelines.fit`. Every recipe but CMI_2009's keeps its own: "psac", or from CMI_2016 "apci".
     step_back : int, default 2
-        Years from the last year back to the foundation year: 2 for CMI_2009, and 0 for the later recipes.
+        Years from the last year back to the foundation year: 2 to CMI_2013, 3 to CMI_2015, and then 0.
     correct_exposure : bool, default False
         Apply `data.correct_exposure` first.
     previous : path, optional
@@ -254,7 +254,7 @@ def refresh(
         remarks += _check_previous(earlier, used, recorded)
     elif settings.recipe != CMI_2009.name:
         try:
-            earlier = last_years_run(experience, request, plan, asked.after(last - 1))
+            earlier = last_years_run(experience, request, plan, asked)
         except MortlabError as error:
             remarks.append(f"The change since last year cannot be shown: {error}")
 

@@ -34,6 +34,7 @@ def later_figures(bases: Mapping[str, Source | xr.Dataset]) -> pd.DataFrame:
     tables = {
         one_of("A series in bases", series, SERIES_DATES): _dated(series, table) for series, table in bases.items()
     }
+    tables["S1"] = data.base_table("S1PxA")
 
     @cache
     def expectation(version: str, sex: str, age: int, series: str, date: str) -> float:

@@ -186,9 +186,11 @@ def test_the_rates_that_section_8_quotes_for_2130(ons):
 def test_the_later_models_on_stand_in_base_tables(without_data):
     bases = {series: shared(f"reference/trial/stand_in_{series}.csv") for series in ("S2", "S3")}
     table = later_figures(bases)
-    at_65 = table[(table["measure"] == "e65") & table["ours"].notna()]
-    assert len(at_65) == 14
-    assert (at_65["ours"] - at_65["published"]).abs().round(2).max() <= 0.10
+    at_65 = table[table["measure"] == "e65"].set_index("projection")
+    gaps = (at_65["ours"] - at_65["published"]).round(2)
+    assert gaps["CMI_2014 [1.5%] on S2, 2017-01-01"].tolist() == [-0.16, 0.02]  # As an independent trial left them.
+    assert gaps[gaps.index >= "CMI_2016"].abs().le(0.10).tolist() == [True] * 14
+    assert without_data.loc[without_data["projection"].str.startswith("CMI_2013"), "ours"].count() == 2
     assert set(table.loc[table["ours"].isna(), "status"]) == {"no recipe"}
     needing = without_data[without_data["projection"].str.contains("CMI_2022 .* on S3")]
     assert needing["ours"].isna().all()

@@ -45,10 +45,10 @@ def refresh(
         str | None, text("auto", "Weight out the years that look like a shock, and allow for overdispersion.")
     ] = None,
     last_year: Annotated[
-        int | None, text("YEAR", "The last year of data to use. A recipe from CMI_2016 on has its own.")
+        int | None, text("YEAR", "The last year of data to use. A recipe from CMI_2010 on has its own.")
     ] = None,
     first_year: Annotated[
-        int | None, text("YEAR", "The first. By default 1961, or from CMI_2016 the last year less 40.")
+        int | None, text("YEAR", "The first. By default 1961, or from CMI_2014 the last year less 40.")
     ] = None,
     previous: Annotated[Path | None, text("DIR", "An earlier refresh, to explain the movement from.")] = None,
     sex: Sex = None,
@@ -57,7 +57,7 @@ def refresh(
         str | None, text("MODEL", f"Any model of `mortlab list`, or a formula. By default the recipe's. {FORMULAS}")
     ] = None,
     step_back: Annotated[
-        int | None, text("YEARS", "From the last year to the foundation year. Default 2, or from CMI_2016 0.")
+        int | None, text("YEARS", "From the last year to the foundation year. By default the recipe's.")
     ] = None,
     cohort_zero_to_age: Annotated[
         int | None, text("AGE", "Hold cohort terms at zero up to this age. Default 30.")

@@ -207,15 +207,19 @@ def _on_this_machine(place: str) -> Path | None:
 def ons_editions() -> list[Path]:
     """All the downloaded files, oldest first, or an error that says how to get them."""
     workbook = cached_path()
-    later = {workbook.with_name(file.name): file.sha256 for file in LATER_EDITIONS}
-    missing = [] if workbook.is_file() else [WORKBOOK]
-    missing += [path.name for path, sha256 in later.items() if not _is_good(path, sha256)]
-    if missing:
+    if missing := missing_editions():
         raise InputError(
             f"The cache at {workbook.parent} has no good copy of {', '.join(missing)}. Run `mortlab download`, or name "
             "the files to assemble."
         )
-    return [workbook, *later]
+    return [workbook, *(workbook.with_name(file.name) for file in LATER_EDITIONS)]
+
+
+def missing_editions() -> list[str]:
+    """The names of the files that the cache has no good copy of."""
+    workbook = cached_path()
+    later = [file.name for file in LATER_EDITIONS if not _is_good(workbook.with_name(file.name), file.sha256)]
+    return later if workbook.is_file() else [WORKBOOK, *later]
 
 
 def _is_good(path: Path, sha256: str) -> bool:

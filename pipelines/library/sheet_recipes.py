@@ -141,8 +141,6 @@ def _experience_for(
     experience = matching(datasets, recipe.dataset, recipe.sex)
     if experience is None and len(datasets) == 1:
         experience = datasets[0]
-    elif experience is None and not datasets and recipe.dataset == "ONS_EW":
-        experience = data.read(data.ons_workbook())
     elif experience is None:
         raise MissingData(f"{name} needs the {population} deaths and exposure. Give them with {Option('data')}.")
     attrs = dict(require(experience, "experience").attrs)

@@ -45,8 +45,9 @@ def project(
         a pymort id, a refresh's folder, or a dataset of initial rates, a forecast or a projection.
     experience : xarray.Dataset or sequence of them, optional
         For P-spline and Lee-Carter names: one dataset, or several to choose from by population. ONS names otherwise use
-        the downloaded workbook. Names from CMI_2016 on are fitted to it if it is given, and otherwise use the shipped
-        defaults. So is an MP scale, unless another part of the name takes the data.
+        the downloaded files. Names from CMI_2010 on are fitted to it if it is given, and otherwise use the shipped
+        defaults, or the downloaded files where none ship for their settings. An MP scale is fitted to it too, unless
+        another part of the name takes the data.
     sex : {"male", "female"}, optional
         Keep this sex alone.
     ages : (int, int), optional

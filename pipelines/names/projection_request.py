@@ -52,7 +52,7 @@ class ProjectionRequest:
     )
     smoothing: float | None = row(
         "S",
-        "A later version's smoothing: 6.5, 7, 7.5 or 8.",
+        "A later version's smoothing. Any but 6.5, 7, 7.5 and 8 needs data, given or downloaded.",
         parsing.number,
         unless="it is for a bare version from CMI_2016 on, with its long-term rate apart",
     )

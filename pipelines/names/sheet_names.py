@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import xarray as xr
 
 from ..library import sheet_recipes
+from .cached_data import cached_to
 from .family import DataUse, Family, Inputs
 from .projection_request import ProjectionRequest
 
@@ -43,11 +44,14 @@ class LibrarySheet(Family):
 
     def build(self, request: ProjectionRequest, inputs: Inputs) -> xr.Dataset:
         stem, year = f"{self.model}_{self.sex}_{self.dataset.upper().replace('ONS', 'ONS_EW')}", int(self.year)
+        recipe, datasets = sheet_recipes.find(stem, year), inputs.experience(request.data)
+        if not datasets and recipe.dataset == "ONS_EW":
+            datasets = [cached_to(year, self.spelt)]
         return sheet_recipes.rebuild_sheet(
-            sheet_recipes.find(stem, year),
+            recipe,
             year,
             self.percentile,
-            inputs.experience(request.data),
+            datasets,
             ages=request.fit_ages,
             knot_spacing=request.knot_spacing,
             replicates=REPLICATES if request.replicates is None else request.replicates,

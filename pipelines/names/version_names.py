@@ -17,9 +17,10 @@ from ...core.unused import known_as
 from ...core.wording import Option
 from ...data.projections.redating import redated
 from ...data.reading.vocabulary import parse_sex
-from ...projector.later_defaults import shipped_as, shipped_versions
+from ...projector.later_defaults import shipped_as, shipped_smoothings, shipped_versions
 from ..annual.recipes import CMI_2009, RECIPES, Recipe, recipe_named
 from ..library.sheet_recipes import MissingData, matching
+from .cached_data import cached_experience
 from .family import GAP, RATE, DataUse, Family, Inputs
 from .initial_rate_names import CONVERGING, converged
 from .projection_request import ProjectionRequest
@@ -99,10 +100,14 @@ class VersionName(Family):
             )
         named_sex = self.letter or request.sex
         sex = parse_sex(named_sex) if named_sex else None
-        initial = _initial_rates(recipe, request.smoothing, weights, sex, inputs.experience(request.data))
+        datasets = inputs.experience(request.data) or _downloaded(recipe, request.smoothing, weights)
+        if datasets:
+            initial = _derived(_experience_for(recipe, datasets, sex), recipe, request.smoothing, weights)
+        else:
+            initial = projector.default_rates(recipe.name, sex, smoothing=request.smoothing)
         with known_as(date="timing_date"):
             projection = converged(request, initial=redated(initial, request.timing_date))
-        is_named = request.data is None or shipped_as(initial)[0] or request.periods or request.timing_date
+        is_named = not datasets or shipped_as(initial)[0] or request.periods or request.timing_date
         return projection if is_named else projection.assign_attrs(name=_name(recipe, request, weights, projection))
 
     def apart_from_rates(self) -> dict[str, Any]:
@@ -128,16 +133,26 @@ class VersionName(Family):
         return -rate if self.sign == "-" else rate
 
 
-def _initial_rates(
-    recipe: Recipe, smoothing: float | None, weights: dict[int, float], sex: str | None, datasets: Sequence[xr.Dataset]
-) -> xr.Dataset:
-    """The shipped defaults; or, given data, those that the recipe gives."""
-    if datasets:
-        return _derived(_experience_for(recipe, datasets, sex), recipe, smoothing, weights)
-    if weights or (recipe is not CMI_2009 and recipe.name not in shipped_versions()):
-        what = "with other year weights " if weights else ""
-        raise MissingData(f"{recipe.name} {what}must be fitted afresh. Give deaths and exposure with {Option('data')}.")
-    return projector.default_rates(recipe.name, sex, smoothing=smoothing)
+def _downloaded(recipe: Recipe, smoothing: float | None, weights: dict[int, float]) -> list[xr.Dataset]:
+    """The cache's data, unless the shipped defaults will do."""
+    if recipe.name not in shipped_versions():
+        need = f"{recipe.name} ships no defaults, so must be fitted afresh."
+    elif weights:
+        need = f"{recipe.name} with other year weights must be fitted afresh."
+    elif smoothing not in (None, *shipped_smoothings()):
+        listed = ", ".join(f"{value:g}" for value in shipped_smoothings())
+        need = f"{recipe.name} ships for S of {listed}, so with S={smoothing:g} must be fitted afresh."
+    else:
+        return []
+    experience = cached_experience(need)
+    if not recipe.is_before_census:
+        return [experience]
+    caveat = (
+        f"The downloaded populations are from after the 2021 Census, and those of the shipped {recipe.name} from "
+        "before it, so part of any difference between the two comes from the data. To compare like with like, run "
+        f"`mortlab assemble` and fit both to its file."
+    )
+    return [experience.assign_attrs(noted(experience.attrs, [warn(caveat, MortlabWarning)]))]
 
 
 def _experience_for(recipe: Recipe, datasets: Sequence[xr.Dataset], sex: str | None) -> xr.Dataset:
@@ -172,5 +187,5 @@ def _name(recipe: Recipe, request: ProjectionRequest, weights: dict[int, float],
     settings += [f"W{year}={percent(weight)}" for year, weight in sorted(weights.items())]
     letter = {"male": "_M", "female": "_F"}.get(sex_of(projection) or "", "")
     ending = f" {'+' if constant > 0 else '-'} {percent(abs(constant))}" if constant else ""
-    ending += f" on {population_of(projection)}" + (" (reconstruction)" if not recipe.half_life else "")
+    ending += f" on {population_of(projection)}" + " (reconstruction)" * recipe.is_reconstruction
     return f"{recipe.name}{letter} [{'; '.join(settings)}]{ending}"

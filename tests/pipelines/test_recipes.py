@@ -1,6 +1,7 @@
 """The later recipes: against a second implementation's results, by name, and with departures."""
 
 import itertools
+import json
 
 import numpy as np
 import pandas as pd
@@ -168,6 +169,8 @@ def test_a_bare_version_takes_its_settings_from_flags():
 @pytest.mark.parametrize(
     ("name", "full"),
     [
+        ("CMI_2010_F [1%] + 0.5%", "CMI_2010_F [1%] + 0.5% (reconstruction)"),
+        ("cmi 2015_m [1.5%]", "CMI_2015_M [1.5%] (reconstruction)"),
         ("CMI_2016_M [1.5%]", "CMI_2016_M [1.5%] (reconstruction)"),
         ("cmi_2017_f [1.5%; s=7.5]", "CMI_2017_F [1.5%] (reconstruction)"),
         ("CMI_2023_F [1%; A=0.5%; S=7.5]", "CMI_2023_F [1%; S=7.5; A=0.5%] (reconstruction)"),
@@ -188,8 +191,9 @@ def test_names(name, full):
     [
         ("CMI_2024_M [1.5%]", "not public in full.*mortlab_2024"),
         ("CMI_2025_F [1.5%]", "CMI_2025 cannot be rebuilt"),
-        ("CMI_2013_M [1.5%]", "no recipe for CMI_2013"),
-        ("CMI_2018_M [1.5%; S=7.25]", "ships for S of 6.5, 7, 7.5, 8.*pipelines.refresh"),
+        ("CMI_2008_M [1.5%]", "is not a recipe"),
+        ("CMI_2013_M [1.5%; A=0.5%]", "came with CMI_2016"),
+        ("CMI_2018_M [1.5%; S=7.25]", "ships for S of 6.5, 7, 7.5, 8.*mortlab download.*experience="),
         ("CMI_2022_M [1.5%; W2022=0%]", "other year weights.*experience="),
         ("CMI_2018_M [1.5%; A=0.5]", "ambiguous"),
         ("CMI_2018_M [1.5%; S=7; S=8]", "each setting once"),
@@ -206,6 +210,7 @@ def test_names_that_cannot_be_built_say_why(name, message):
     [
         ({"recipe": "CMI_2022", "method": "psac"}, "cannot use the method psac"),
         ({"recipe": "CMI_2009", "pandemic": "overlay"}, "term of APCI"),
+        ({"recipe": "CMI_2013", "method": "lc"}, "cannot use the method lc"),
         ({"recipe": "CMI_2024"}, "cannot be rebuilt"),
         ({"pandemic": "overlay", "half_life": 0}, "half-life must be"),
     ],
@@ -236,6 +241,55 @@ def test_the_shipped_defaults_are_derived_again(version, assembled):
         for name in {"aggregate", "age_period", "cohort", "log_m", "overlay"} & set(derived.variables):
             np.testing.assert_allclose(shipped[name], derived[name], atol=1e-7)
         assert projector.converge(derived, 0.015).attrs["name"].startswith(f"{version}_{sex[0].upper()} [1.5%")
+
+
+@pytest.mark.parametrize(
+    ("version", "years", "foundation", "is_mended"),
+    [
+        ("CMI_2010", [1961, 2009], 2007, False),
+        ("CMI_2011", [1961, 2010], 2008, False),
+        ("CMI_2012", [1961, 2011], 2009, False),
+        ("CMI_2013", [1961, 2012], 2010, False),
+        ("CMI_2014", [1974, 2014], 2011, True),
+        ("CMI_2015", [1975, 2015], 2012, True),
+    ],
+)
+def test_the_shipped_defaults_to_2015_are_derived_again(version, years, foundation, is_mended, assembled):
+    for sex in ("male", "female"):
+        derived = initial_by_recipe(assembled["before"].experience.sel(sex=sex), recipe=version)
+        fit = json.loads(derived.attrs["settings"])["fit"]
+        assert (fit["ages"], fit["years"], derived.attrs["foundation_year"]) == ([18, 102], years, foundation)
+        assert fit["overdispersion"] == ("Exposure is corrected" in derived.attrs["notes"]) == is_mended
+        shipped = projector.default_rates(version, sex)
+        for name in ("aggregate", "age_period", "cohort"):
+            np.testing.assert_allclose(shipped[name], derived[name], rtol=0, atol=1e-6)
+        assert projector.converge(derived, 0.015).attrs["name"] == f"{version}_{sex[0].upper()} [1.5%] (reconstruction)"
+
+
+def test_each_departure_from_a_spline_recipe_is_noted(recent):
+    options = {"knot_spacing": 5, "overdispersion": False, "criterion": "bic"}
+    plan = planned(recent, RefreshRequest("CMI_2014", step_back=2, split={"cohort_zero_oldest": 4}, options=options))
+    assert [note.partition("recipe: ")[2] for note in plan.notes[1:]] == [
+        "the population is Exampleland, not England & Wales.",
+        "the years are 1975-2014, not 1974-2014.",
+        "the ages are 20-100, not 18-102.",
+        "the fit's knot spacing is 5, not 4.",
+        "the fit's overdispersion is off, not on.",
+        "the split's cohort zero oldest is 4, not 0.",
+        "the step back is 2, not 3.",
+    ]
+    with pytest.raises(InputError, match="CMI_2015 needs data for 2015"):
+        planned(recent.sel(year=slice(None, 2014)), RefreshRequest("CMI_2015"))
+
+
+def test_cmi_2014_is_set_against_cmi_2013_whose_data_ends_two_years_before(recent):
+    lives, base = recent.sel(age=slice(55, 85), year=slice(1990, None)), data.base_table("S1PMA")
+    result = pipelines.refresh(lives, recipe="CMI_2014", base=base, paths=0)
+    before = projector.converge(initial_by_recipe(lives, last_year=2012), 0.015)
+    printed = valuation.expectation(before, base, ages=65, date="2013-07-01")
+    assert result.bridge.expectation.sel(valued_age=65, step="previous").item() == pytest.approx(printed.item())
+    assert result.bridge.attrs["previous"] == "CMI_2013's recipe on the same data to 2012"
+    assert projector.converge(result.initial, 0.015).attrs["name"].endswith("(reconstruction)")
 
 
 @pytest.mark.parametrize("weights", ["W2023=50%", "W2022=50%; W2023=50%"])

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from .research.forecast_intervals import FORECAST_ERRORS, ForecastError, forecast_paths, value_intervals
     from .research.intervals import improvement_intervals, initial_rate_intervals, value_percentiles
     from .research.sensitivities import sensitivity
+    from .research.version_values import by_version
     from .validation.reproduction import reproduce
 
 __all__ = [
@@ -35,6 +36,7 @@ __all__ = [
     "actual_over_expected",
     "assemble",
     "backtest",
+    "by_version",
     "calibrate",
     "compare",
     "compare_improvements",
@@ -73,6 +75,7 @@ __getattr__ = on_first_use(
         "research.forecast_intervals": "FORECAST_ERRORS ForecastError forecast_paths value_intervals",
         "research.intervals": "improvement_intervals initial_rate_intervals value_percentiles",
         "research.sensitivities": "sensitivity",
+        "research.version_values": "by_version",
     },
 )
 

@@ -18,7 +18,7 @@ from .outputs import (
     mortality_rates,
     survival,
 )
-from .studies import backtest, compare, coverage, movement, sensitivity
+from .studies import backtest, compare, coverage, movement, sensitivity, versions
 
 __all__ = [
     "backtest",
@@ -54,5 +54,6 @@ __all__ = [
     "standardised_rates",
     "survival",
     "value_fan",
+    "versions",
     "waterfall",
 ]

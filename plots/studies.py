@@ -52,6 +52,48 @@ def compare(projections: Sequence[xr.Dataset], age: int = 65, *, to_year: int = 
     return finish(ax, PERCENT, zero=True)
 
 
+def versions(values: xr.Dataset, age: int = 65, *, ax: Axes | None = None) -> Axes:
+    """Life expectancy at one age under each version of the CMI's model, with a line for each sex.
+
+    Parameters
+    ----------
+    values : xarray.Dataset
+        As `pipelines.by_version` gives them.
+    age : int, default 65
+        The age shown.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The chart.
+
+    Raises
+    ------
+    InputError
+        If the input is of another kind, or lacks the age.
+    """
+    if not isinstance(values, xr.Dataset) or not {"expectation", "reconstruction", "sex"} <= set(values.variables):
+        raise InputError("A chart of the versions needs their expectations, as pipelines.by_version gives them.")
+    years = values.expectation.sel(age=within([age], values.age, "ages")[0])
+    years = (years if "sex" in years.dims else years.expand_dims("sex")).transpose("sex", "version")
+    title = f"Cohort life expectancy at {age}, under each version of the CMI's model"
+    ax = start(ax, title, values.attrs.get("basis", ""), "Version (hollow points are reconstructions)", "Years")
+    places, is_hollow = np.arange(years.sizes["version"]), values.reconstruction.values
+    for sex, line, colour in zip(years.sex.values, years.values, COLOURS, strict=False):
+        ax.plot(places, line, color=colour, linewidth=1.6, label=sex)
+        ax.scatter(
+            places, line, 24, ["white" if hollow else colour for hollow in is_hollow], edgecolors=colour, zorder=3
+        )
+        for place, value in zip(places, line, strict=True):
+            above = {"xytext": (0, 6), "textcoords": "offset points"}
+            ax.annotate(f"{value:.1f}", (place, value), ha="center", fontsize=7.5, color=colour, **above)  # type: ignore[arg-type]
+    ax.set_xticks(places, [name.removeprefix("CMI_") for name in years.version.values], fontsize=8)
+    ax.margins(y=0.12)
+    return finish(ax)
+
+
 def backtest(summary: pd.DataFrame, score: str = "rmse", *, ax: Axes | None = None) -> Axes:
     """A score from a backtest's `summary()` by horizon, for each model, averaged over its populations.
 

@@ -19,6 +19,7 @@ _COMMON = {
     "project": "basis sex long-term defaults data out report force csv",
     "value": "basis base date ages interest sex long-term defaults level csv",
     "compare": "sex long-term data ages members base date interest chart csv",
+    "versions": "base date long-term age sex chart csv",
     "fit": "sex ages years horizon out report force",
     "diagnose": "sex against base projection age-band year-band csv",
     "backtest": "models origins horizon ages sex long-term chart csv",

@@ -26,6 +26,7 @@ PLACES = {
     "project": "commands.project_command.project",
     "value": "commands.value_command.value",
     "compare": "commands.compare_command.compare",
+    "versions": "commands.versions_command.versions",
     "fit": "commands.fit_command.fit",
     "check": "commands.check_command.check",
     "diagnose": "commands.diagnose_command.diagnose",

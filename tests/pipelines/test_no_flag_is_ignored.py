@@ -514,6 +514,9 @@ MODES = {
         "tables": Mode("--defaults defaults.nc --long-term 1%", "--force", BASE_DETAILS),
         "csv": Mode("--long-term 1% --base PCMA00 --csv", f"--measure {BASE_FILE}", only=f"--measure {BASE_DETAILS}"),
     },
+    "versions": {
+        "table": Mode(f"--long-term 1% {VALUED}", f"--force {BASE_FILE} {TERMS} {NOTATION}"),
+    },
     "reproduce": {
         "no data": Mode("", f"{TERMS} {NOTATION}", only=NOTATION),
         "data of another population": Mode("", "--data --exposure --age-definition --open-age --dash", only="--data"),

@@ -22,7 +22,13 @@ def calls(denmark):
         {"step": ["new data", "weights"], "valued_age": [65]},
         {"population": "Denmark"},
     )
+    by_version = xr.Dataset(
+        {"expectation": (("version", "age"), [[22.0], [21.0]])},
+        {"version": ["CMI_2009", "CMI_2010"], "reconstruction": ("version", [False, True]), "age": [65], "sex": "male"},
+        {"basis": "S1PMA"},
+    )
     groups = [
+        ("versions", (by_version,), "S1PMA"),
         ("waterfall", (causes,), "Denmark"),
         ("standardised_rates", (men, fit.surface), "Denmark"),
         (

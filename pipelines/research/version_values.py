@@ -6,15 +6,16 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from ... import valuation
+from ... import projector, valuation
 from ...core.datasets import noted, notes_of, sex_of, table_name
 from ...core.dates import DateLike, parse_date
 from ...core.many_fits import each_fit
 from ...core.parsing import parse_rate, percent
 from ..annual.recipes import Recipe, cmi_versions
-from ..names.by_name import project
 
 _LABEL = "CMI_2009 is rebuilt. The other versions are reconstructions, and some of their settings are unconfirmed."
+# In years from the date. Projecting this far leaves no value missing for want of rates.
+_LONGEST_LIFE = 150
 
 
 def by_version(
@@ -56,7 +57,8 @@ def by_version(
     rate, day = parse_rate(long_term_rate, "The long-term rate"), parse_date(date, "The date")
 
     def expectation(recipe: Recipe) -> xr.DataArray:
-        projection = project(recipe.name, long_term=rate, sex=sex_of(base))
+        initial = projector.default_rates(recipe.name, sex_of(base))
+        projection = projector.converge(initial, rate, to_year=day.year + _LONGEST_LIFE)
         return valuation.expectation(projection, base, ages=np.atleast_1d(ages).tolist(), date=day)
 
     recipes = cmi_versions()

@@ -35,6 +35,11 @@ def test_the_chart_shows_each_sexs_figures_and_marks_the_reconstructions(values)
         plots.versions(values, 70)
 
 
+def test_a_life_that_outlasts_the_usual_projection_is_still_valued():
+    values = pipelines.by_version(data.base_table("S1PMA"), "2040-01-01", "1.5%", ages=20)
+    assert values.expectation.notnull().all()
+
+
 def test_the_command_needs_a_base_table():
     result = run("versions", "--date", "2024-01-01", "--long-term", "1.5%")
     assert (result.exit_code, "--base" in result.stderr) == (2, True)

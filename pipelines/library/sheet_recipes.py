@@ -88,6 +88,13 @@ def matching(datasets: Sequence[xr.Dataset], dataset: str, sex: str | None = Non
     return next((d for d in found if sex is None or sex_of(d) in (None, sex)), None)
 
 
+def check_sheet(recipe: SheetRecipe, year: int, percentile: float | None) -> None:
+    """Refuse a year or a percentile that no data could give, before any is looked for."""
+    limits.whole(f"The last data year of {recipe.name(year, percentile)}", year, limits.YEARS[0], LAST_YEAR - 1)
+    if percentile is not None:
+        check_percentiles(percentile)
+
+
 def rebuild_sheet(
     recipe: SheetRecipe,
     year: int,
@@ -106,9 +113,6 @@ def rebuild_sheet(
     from ..models import fit
 
     name = recipe.name(year, percentile)
-    limits.whole(f"The last data year of {name}", year, limits.YEARS[0], LAST_YEAR - 1)
-    if percentile is not None:
-        check_percentiles(percentile)
     experience, departures = _experience_for(recipe, name, year, datasets, ages)
     options: dict[str, Any] = {}
     if recipe.model != "LC":

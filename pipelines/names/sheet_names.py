@@ -45,6 +45,7 @@ class LibrarySheet(Family):
     def build(self, request: ProjectionRequest, inputs: Inputs) -> xr.Dataset:
         stem, year = f"{self.model}_{self.sex}_{self.dataset.upper().replace('ONS', 'ONS_EW')}", int(self.year)
         recipe, datasets = sheet_recipes.find(stem, year), inputs.experience(request.data)
+        sheet_recipes.check_sheet(recipe, year, self.percentile)
         if not datasets and recipe.dataset == "ONS_EW":
             datasets = [cached_to(year, self.spelt)]
         return sheet_recipes.rebuild_sheet(

@@ -19,6 +19,11 @@ LINES, RECORDED = replay.lines_of(RELEASE), replay.recorded(RELEASE)
 # as a failure names them, and the reason. In ids and parts, * stands for any text. A corrected figure is no longer
 # pinned here, so needs a test of its own.
 INTENDED = [
+    (
+        "reproduce-*",
+        ["table/family 1/worst expectation", "table/ours", "table/status", "table/gap"],
+        "The quoted figures of CMI_2010 to CMI_2015, which had no recipe, now have ours beside them.",
+    ),
     ("value-later_version-idle", ["*"], "A bare version now reads --data, and this file is not as its flags say."),
     (
         "value-later_version_data",

@@ -75,6 +75,7 @@ def with_settings(basis: B, settings: Mapping[str, Any], folder: Path = Path()) 
 
     basis = updated(basis, among(rows_of(BasisRequest)))
     terms = _keys(sections.get("pension", {}), "pension", PensionTerms) | among(rows_of(PensionTerms))
+    terms = _other_start_cleared(basis.pension, options) | terms
     reading = _keys(sections.get("reading", {}), "reading", ReadOptions) | among(READING)
     for section in PROJECTIONS:
         if _is_a_section(keys := sections.get(section, "")):
@@ -84,6 +85,20 @@ def with_settings(basis: B, settings: Mapping[str, Any], folder: Path = Path()) 
     basis = but(basis, pension=updated(basis.pension, terms), reading=basis.reading.updated(reading, folder))
     basis = _with_projections(basis, sections, among(PROJECTION_ROWS), folder)
     return _with_tables(basis, sections, among(TABLE_ROWS), folder)
+
+
+def _other_start_cleared(earlier: PensionTerms, options: Mapping[str, Any]) -> dict[str, None]:
+    """Payment starts at the later of a deferment and a vesting age, so one overrides only if the other goes."""
+    for name, other in (("deferred", "vesting_age"), ("vesting_age", "deferred")):
+        is_new = getattr(updated(PensionTerms(), {name: options.get(name)}), name)
+        if is_new and other not in options and (value := getattr(earlier, other)):
+            warn(
+                f"{name_of_option(Option(name))} takes the place of the basis's {other} of {value}. To start at the "
+                f"later of the two, give {Option(other, value)} as well.",
+                MortlabWarning,
+            )
+            return {other: None}
+    return {}
 
 
 def _keys(section: Any, name: str, kind: type) -> dict[str, Any]:

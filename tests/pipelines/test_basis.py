@@ -239,3 +239,13 @@ def test_a_schemes_interval_is_that_of_its_one_member():
     assert [total["total_lower"], total["total_upper"]] == pytest.approx(
         [100 * values.annuity_lower.item(), 100 * values.annuity_upper.item()]
     )
+
+
+def test_a_flag_for_when_payment_starts_overrides_the_files(tmp_path):
+    common = ["value", "1% p.a. improvement", "--base", "S1PMA", "--date", "2024-01-01", "--ages", "55"]
+    file = tmp_path / "b.toml"
+    from_65 = csv_of(*common, "--vesting-age", "65", "--save-basis", file)["annuity"].item()
+    flagged = ["value", "--basis", file, "--ages", "55", "--deferred", "5"]
+    assert csv_of(*flagged)["annuity"].item() == csv_of(*common, "--deferred", "5")["annuity"].item() > from_65
+    assert "give --vesting-age 65 as well" in run(*flagged).stderr
+    assert csv_of(*flagged, "--vesting-age", "65")["annuity"].item() == from_65

@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Bools
+from ..core.datasets import SEXES
 from ..core.errors import InputError
 from ..core.wording import Option
-from .reading import figures
+from .reading import figures, vocabulary
+from .reading.candidates import listed
 from .reading.layouts import cell_at, text_of
 from .reading.sheets import Sheet
 
@@ -70,6 +72,23 @@ class MemberCells:
         known = {cell: read(cell) for cell in set(cells)}
         return [known[cell] for cell in cells]
 
+    def sexes(self, codes: Mapping[str, str]) -> list[str]:
+        """Once a sex has a code, nothing else stands for it: beside H for men, M is for women."""
+        meanings = {code.strip().lower(): sex for sex, joined in codes.items() for code in joined.split("+")}
+        if set(meanings.values()) != set(codes):
+            raise InputError(f"{self.sheet}: male and female are given the same code.")
+
+        def read(cell: Any) -> str:
+            usual = vocabulary.sex_label(cell)
+            return meanings.get(text_of(cell).lower()) or (usual if usual in SEXES and usual not in codes else "")
+
+        sexes = self.mapped("sex", read)
+        if "" in sexes:
+            held = listed(sorted(set(self.texts("sex")))[: MOST_NAMED + 1])
+            remedy = f"Correct it, or give the codes by adding {Option('member_columns', 'male=CODE,female=CODE')}"
+            self.refuse("sex", np.array(sexes) == "", f"is not a sex, such as M or F. The column has {held}. {remedy}")
+        return sexes
+
     def amounts(self, role: str, notation: figures.Notation, what: str) -> np.ndarray:
         cells = self.cells(role)
         if (
@@ -80,6 +99,10 @@ class MemberCells:
             values = plain
         else:
             self.refuse(role, np.array([str(cell).endswith("%") for cell in cells]), f"is not {what}")
+            if role != "pension" or notation.dash != "zero":
+                nil = f", or give {Option('dash', 'zero')} if it means none" * (role == "pension")
+                is_dash = np.array(self.mapped(role, lambda cell: figures.is_dash(without_currency(cell))))
+                self.refuse(role, is_dash, f"is not {what}, and no member can be left out. Fill it in{nil}")
             signs = {sign for cell in cells for sign in _CURRENCY.findall(str(cell))}
             if len(signs) > 1:
                 raise InputError(f"{self.sheet}: the {role}s are in more than one currency, so cannot be added up.")

@@ -20,7 +20,7 @@ _IN_WORDS = [
     re.compile(rf"(?:[a-z]+day,? )?{first}{_GAP}(?:of )?{second}[-/., ]*(?P<year>[12]\d{{3}})")
     for first, second in ((_DAY, _MONTH), (_MONTH, _DAY))
 ]
-_MONTHS = [
+MONTHS = [
     "january",
     "february",
     "march",
@@ -82,7 +82,7 @@ def _order(first: pd.Series, second: pd.Series) -> tuple[str, Bools, str]:
 def _in_words(text: str) -> dt.datetime | None:
     """25th March 1950, March 25, 1950 or 25-Sept-1950."""
     found = next(filter(None, (form.fullmatch(text.lower()) for form in _IN_WORDS)), None)
-    months = [number for number, name in enumerate(_MONTHS, 1) if found and name.startswith(found["month"])]
+    months = [number for number, name in enumerate(MONTHS, 1) if found and name.startswith(found["month"])]
     if not found or not months or not 1 <= int(found["day"]) <= calendar.monthrange(int(found["year"]), *months)[1]:
         return None
     return dt.datetime(int(found["year"]), months[0], int(found["day"]))

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, NoReturn
 
 import numpy as np
@@ -12,6 +13,7 @@ from ..core.datasets import SEXES, noted, notes_of
 from ..core.errors import InputError, did_you_mean, one_of, warn
 from ..core.unused import warn_unused
 from ..core.wording import Option
+from .member_ages import AGES_AT, DATING, dating
 from .member_cells import MOST_NAMED, MemberCells, without_currency
 from .member_dates import dates_in
 from .member_terms import MEMBER_TERMS, term_in
@@ -57,8 +59,10 @@ def read_members(
         A table with a header, and columns of sex, of exact age or date of birth, and of pension a year.
     columns : dict or str, optional
         Which column fills a role, by its header or number, as "pension=Amount,born=3". The roles are `member` (an
-        identifier), `sex`, `age`, `born` and `pension`; `sheet` chooses a sheet, and "unit=1000" says that pensions are
-        in thousands. A table with no header needs numbers for its columns. Optional roles give a member's own
+        identifier), `sex`, `age`, `born` and `pension`; `sheet` chooses a sheet. "unit=1000" says that pensions are in
+        thousands, and "unit=12" that they are a month's. "male=1,female=2" gives the codes of the sexes, and
+        "ages_at=2021-01-01" the date of the ages, from which a valuation moves them to its own.
+        A table with no header needs numbers for its columns. Optional roles give a member's own
         `vesting_age`, `escalation`, `guarantee`, `spouse_share` and `percentage` of the table, and the date on which
         they `died`. A plain header such as NPA is taken with a warning, unless its role is given as "none".
     date_order : {"day", "month"}, optional
@@ -89,8 +93,9 @@ def read_members(
     """
     named = {role.lower(): name for role, name in entries_in(columns)}
     for role in named:
-        one_of("A role in columns", role, (*_HEADERS, *_OPTIONAL, "sheet", "unit"))
-    given_unit = named.pop("unit", None)
+        one_of("A role in columns", role, (*_HEADERS, *_OPTIONAL, "sheet", "unit", AGES_AT, *SEXES))
+    given_unit, ages_at = named.pop("unit", None), named.pop(AGES_AT, None)
+    codes = {sex: named.pop(sex) for sex in SEXES if sex in named}
     sheets = open_source(source)
     sheet, header, places = _table(sheets, named)
     rows = [row for row in range(header + 1, len(sheet.rows)) if any(sheet.rows[row]) or 0.0 in sheet.rows[row]]
@@ -107,25 +112,29 @@ def read_members(
         notes.append(warn(f"{sheet.place(empty)} is empty. {remedy}"))
     members = pd.DataFrame({"member": table.texts("member") if "member" in places else np.arange(1, len(rows) + 1)})
     table.require_members_alone()
-    members["sex"] = table.mapped("sex", vocabulary.sex_label)
-    table.refuse("sex", ~members["sex"].isin(SEXES).to_numpy(), "is not a sex, such as M or F")
+    members["sex"] = table.sexes(codes)
     notation = figures.notation_of([sheet], decimal, dash)
     dates = {}
     if dated := [role for role in ("born", "died") if role in places]:
         dates = dates_in(table, dated, date_order and one_of("date_order", date_order, ("day", "month")))
     else:
         warn_unused("the members have ages, not dates of birth", date_order=date_order)
+    above = [" ".join(map(text_of, cells)).strip() for cells in sheet.rows[:header]]
+    remarks, attrs = _remarks(sheet, sheets), {"source": str(sheet)}
     if "age" in places:
         members["age"] = table.amounts("age", notation, "an age")
+        of_ages = [text for text in remarks if re.search(r"\bage[sd]?\b", vocabulary.words(text))]
+        attrs |= dating(titles[places["age"]], [*above, sheet.name, Path(sheet.file).name, *of_ages], ages_at)
+    elif ages_at is not None:
+        raise InputError(f"{sheet} has dates of birth, not ages, so leave out {AGES_AT}.")
     else:
         members["born"] = dates["born"]
-    above = [" ".join(map(text_of, cells)).strip() for cells in sheet.rows[:header]]
-    unit, of_unit = pension_unit(sheet, titles[places["pension"]], [*above, *_remarks(sheet, sheets)], given_unit)
+    unit, of_unit = pension_unit(sheet, titles[places["pension"]], above, remarks, given_unit)
     members["pension"] = table.amounts("pension", notation, "a pension") * unit
     for role in (role for role in _OPTIONAL if role in places):
         members[role] = dates[role] if role in dates else term_in(table, role, titles[places[role]], notation)
-    notes += [*of_unit, *_columns_used(table, titles, named), *map(warn, _doubts(table, titles, above, members))]
-    members.attrs = noted({"source": str(sheet)}, notes)
+    notes += [*of_unit, *_columns_used(table, titles, named), *map(warn, _doubts(table, titles, members))]
+    members.attrs = noted(attrs, notes)
     return members
 
 
@@ -139,7 +148,8 @@ def members_in(source: Source, **options: Any) -> pd.DataFrame:
     # It has been edited since. Its columns keep their roles, and its notes still hold.
     columns = {role: role for role in _OPTIONAL if role in source} | dict(entries_in(options.pop("columns", None)))
     members = read_members(source, columns=columns, **options)
-    members.attrs = noted(members.attrs, notes_of(source.attrs))
+    dated = {key: source.attrs[key] for key in DATING if key in source.attrs}
+    members.attrs = noted(dated | members.attrs, notes_of(source.attrs))
     return members
 
 
@@ -295,11 +305,8 @@ def _columns_used(table: MemberCells, titles: list[str], named: Mapping[str, str
     return notes
 
 
-def _doubts(table: MemberCells, titles: list[str], above: list[str], members: pd.DataFrame) -> Iterator[str]:
+def _doubts(table: MemberCells, titles: list[str], members: pd.DataFrame) -> Iterator[str]:
     sheet, places = table.sheet, table.places
-    for text in [titles[places["pension"]], *above]:
-        if re.search(r"month|week|quarter|\bp ?m\b", vocabulary.words(text)):
-            yield f"{sheet} says {text[:80]!r}, but each pension is taken as it stands, as the amount a year."
     if "age" in places and re.search(r"birthday|last|next|nearest", titles[places["age"]], re.IGNORECASE):
         yield f"{sheet}: the ages under {titles[places['age']]!r} are taken as exact. Dates of birth are better."
     if "member" in places and (repeated := members["member"][members["member"].duplicated()]).size:

@@ -24,6 +24,7 @@ from .percentages import annuities_at, batches
 from .values import annuity_on
 
 _MOST_NAMED = 5
+_RARELY_REACHED = 110
 _PENSION_TERMS = ("vesting_age", "escalation", "guarantee", "spouse_share")
 _TERMS = (*_PENSION_TERMS, "percentage")
 
@@ -118,18 +119,20 @@ def _valued(
     assumptions: Assumptions, table: pd.DataFrame, dims: tuple[str, ...]
 ) -> tuple[Floats, list[_Group], dict[str, Any]]:
     """The members' ages, the living members' values, and the description of the basis."""
+    from ..data.member_ages import ages_on
+
     lives = assumptions.lives
     for dataset, kind, allowed in ((lives.projection, "projection", dims), (lives.base, "base table", ("sex",))):
         if others := set(extra_dims(require(dataset, kind))) - set(allowed):
             raise InputError(f"A scheme is valued on one basis. Select one {' and '.join(others)} with .sel().")
     day = parse_date(assumptions.date, "The calculation date")
-    ages = table["age"].to_numpy(float) if "age" in table else _exact_ages(table["born"], day)
+    ages, of_ages = ages_on(table, day)
     is_alive, deaths = _alive(table, ages, day)
     is_possible = (ages >= 0) & (ages <= limits.AGES[1])
     _refuse(table, is_alive & ~is_possible, f"is not of an age that can be alive on {day}")
     living = table.assign(age=ages).reset_index(drop=True)[is_alive]
     sexes = living["sex"].unique().tolist()
-    notes = [*notes_of(table.attrs), *deaths, *_doubts(assumptions, sexes)]
+    notes = [*notes_of(table.attrs), *of_ages, *deaths, *_very_old(living), *_doubts(assumptions, sexes)]
     groups, described = [], []
     # An argument that some members have no use for may matter to others.
     with shared_options():
@@ -168,6 +171,14 @@ def _alive(table: pd.DataFrame, ages: Floats, day: dt.date) -> tuple[Bools, list
     ]
 
 
+def _very_old(living: pd.DataFrame) -> list[str]:
+    whose = living["member"][living["age"] >= _RARELY_REACHED]
+    if whose.empty:
+        return []
+    source, advice = living.attrs.get("source", "The members"), "Check for a wrong age, or a death that is not recorded"
+    return [warn(f"{source}: valued as alive at {_RARELY_REACHED} or over: {_some(whose)}. {advice}.")]
+
+
 def _some(members: pd.Series) -> str:
     more = f", among {len(members):,}" if len(members) > _MOST_NAMED else ""
     return f"member{'s' * (len(members) > 1)} {', '.join(map(str, members.iloc[:_MOST_NAMED]))}{more}"
@@ -188,19 +199,6 @@ def _doubts(assumptions: Assumptions, sexes: list[str]) -> list[str]:
         if table.sizes.get("sex", 1) < 2 and (table is not base or "sex" not in base.coords)
     ]
     return [warn(f"{name} is one table, and is used for the members of both sexes.") for name in unisex]
-
-
-def _exact_ages(born: pd.Series, day: dt.date) -> Floats:
-    """A birthday on 29 February falls on 1 March in other years."""
-    dates, today = born.to_numpy().astype("datetime64[D]"), np.datetime64(day)
-    months = dates.astype("datetime64[M]")
-
-    def birthday(age: np.ndarray) -> np.ndarray:
-        return np.asarray((months + 12 * age).astype("datetime64[D]") + (dates - months))
-
-    age = day.year - born.dt.year.fillna(day.year).to_numpy(int)
-    age = age - (birthday(age) > today)
-    return np.asarray(age + (today - birthday(age)) / (birthday(age + 1) - birthday(age)))
 
 
 def _for_sex(assumptions: Assumptions, members: pd.DataFrame, sex: str) -> Assumptions:

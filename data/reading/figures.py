@@ -60,6 +60,10 @@ def is_figure(cell: object) -> bool:
     return isinstance(cell, float) or (len(str(cell)) < 60 and bool(_FIGURE.fullmatch(_tidy(str(cell)))))
 
 
+def is_dash(cell: object) -> bool:
+    return isinstance(cell, str) and _tidy(cell) in _DASHES
+
+
 def parse(sheet: Sheet, rows: Sequence[int], columns: Sequence[int], notation: Notation) -> Floats:
     """These cells as (row, column) numbers, with NaN for the missing."""
     cells = [[_cell(sheet.rows[r], c) for c in columns] for r in rows]

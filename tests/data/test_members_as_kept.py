@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mortlab import data
+from mortlab import data, projector, valuation
 from mortlab.core import InputError, MortlabWarning
 from support import ROOT, csv_of
 
@@ -135,3 +135,67 @@ def test_a_unit_in_a_sheets_name_or_in_the_notes(tmp_path, name, note):
 def test_a_row_of_units_or_totals_is_called_that(read, row):
     with pytest.raises(InputError, match="line 3 has no sex and no age"):
         read("Sex,Age,Pension", "M,65,1200", row)
+
+
+def valued(members, date="2024-01-01"):
+    return valuation.liabilities(projector.flat("1%"), data.base_table("S1PxA"), members, date=date)
+
+
+@pytest.mark.parametrize("date", ["01/01/2021", "1.1.21", "1 Jan 21", "1. Januar 2021", "2021", "30 June 2024"])
+def test_ages_at_another_date_are_not_passed_over(read, date):
+    with pytest.warns(MortlabWarning, match="ages are taken to be those on 2024-01-01"):
+        valued(read(f"Membership at {date}", "Sex,Age,Pension", "M,65,100"))
+    lines = [f"Sex,Age at {date},Pension", *["M,65,100"] * 3]
+    with pytest.raises(InputError, match="ages_at=DATE"):
+        valued(read(*lines, columns="age=2"))
+
+
+@pytest.mark.parametrize("date", ["01/01/2024", "31st December 2023", "12/31/23", "January 2024", "2024", "20240101"])
+def test_ages_at_the_calculation_date_raise_no_doubt(read, date):
+    members = read(f"Membership at {date}", f"Sex,Age at {date},Pension", *["M,65,100"] * 3, columns="age=2")
+    assert "Warning" not in valued(members).attrs["notes"]
+
+
+def test_ages_are_moved_from_the_date_that_is_given(read):
+    members = read("Membership at 1 January 2021", "Sex,Age,Pension", "M,65,100", columns="ages_at=2021-01-01")
+    assert valued(members).attrs["total"] == valued(read("Sex,Age,Pension", "M,68,100")).attrs["total"]
+    assert valued(members.assign(pension=100), "2020-01-01")["age"].item() == 64
+
+
+@pytest.mark.parametrize(
+    "header", ["Pension pcm", "Monatsrente", "Rente (Tsd. EUR)", "Pension (p)", "Pension (¢)", "Pension pm £000"]
+)
+def test_a_word_that_may_be_a_unit_is_warned_of(read, header):
+    with pytest.warns(MortlabWarning) as caught:
+        read(f"Sex,Age,{header}", "M,65,100", columns="pension=3")
+    assert "taken as a year's pension" in str(caught[-1].message)
+    members = read(f"Sex,Age,{header}", "M,65,100", columns="pension=3,unit=12")
+    assert (members["pension"].item(), "Warning" in members.attrs["notes"]) == (1200, False)
+
+
+def test_a_plain_header_of_pensions_is_not_doubted(read):
+    assert not read("Sex,Age,Total pension (£ p.a.)", "M,65,100", columns="pension=3").attrs.get("notes")
+
+
+def test_codes_for_the_sexes(read):
+    lines = ["Sex,Age,Pension", "M,65,100", "W,65,100"]
+    with pytest.raises(InputError, match=r"has 'M', 'W'.*male=CODE,female=CODE"):
+        read(*lines)
+    assert list(read(*lines, columns="female=W")["sex"]) == ["male", "female"]
+    spanish = ["Sex,Age,Pension", "H,65,100", "M,65,100"]
+    assert list(read(*spanish, columns="male=H,female=M")["sex"]) == ["male", "female"]
+    with pytest.raises(InputError, match="'M' is not a sex"):
+        read(*spanish, columns="male=H")
+
+
+def test_a_dash_is_offered_only_what_works(read):
+    for dash in (None, "missing"):
+        with pytest.raises(InputError, match=r'Fill it in, or give dash="zero" if it means none\.$'):
+            read("Sex,Age,Pension", "M,65,-", dash=dash)
+    with pytest.raises(InputError, match=r"is not an age.*Fill it in\.$"):
+        read("Sex,Age,Pension", "M,-,100", dash="zero")
+
+
+def test_a_very_old_member_is_warned_of(read):
+    with pytest.warns(MortlabWarning, match=r"110 or over: member 2\."):
+        valued(read("Sex,Age,Pension", "M,109,100", "M,118,100"))

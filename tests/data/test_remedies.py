@@ -58,7 +58,8 @@ REFUSALS = [
         {"a.csv": "Cohort qx\nAge,2015,2016\n60,0.1,0.09\n61,1,1\n"},
         f"{ON_TABLE} --base-period 2016",
     ),
-    Refusal("could mean zero or missing", {"a.csv": "Sex,Age,Pension\nM,65,-\nM,66,10\n"}, ON_MEMBERS),
+    Refusal("no member can be left out", {"a.csv": "Sex,Age,Pension\nM,65,-\nM,66,10\n"}, ON_MEMBERS),
+    Refusal("is not a sex", {"a.csv": "Sex,Age,Pension\n1,65,9\n"}, ON_MEMBERS, {"=CODE,female=CODE": "=1,female=2"}),
     Refusal("may or may not be the unit", {"a.csv": "Fund: 5 (\xa3m)\nSex,Age,Pension\nM,66,10\n"}, ON_MEMBERS),
     Refusal(
         "no header names",

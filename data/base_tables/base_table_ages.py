@@ -4,11 +4,12 @@ import re
 
 import pandas as pd
 
-from ...core.errors import spans, warn
+from ...core.errors import InputError, spans, warn
 from ..reading import vocabulary
 from ..reading.asides import aside
 from ..reading.layouts import Layout
 from ..reading.records import axis, refuse, refuse_duplicates
+from .rate_columns import advice_on_units
 
 # Few enough live past this age that they may be taken to die within the year.
 _LAST_OPEN_AGE = 105
@@ -70,7 +71,12 @@ def rates_of(records: pd.DataFrame) -> tuple[pd.DataFrame, list[str], bool]:
     if is_survivors:
         return _from_survivors(records), [*notes, f"{sheet}: q is computed from the survivors, lx."], False
 
-    refuse(records, (records["value"] < 0) | (records["value"] > 1), "q must lie from 0 to 1; got {value}")
+    try:
+        refuse(records, (records["value"] < 0) | (records["value"] > 1), "q must lie from 0 to 1; got {value}")
+    except InputError as error:
+        # One figure over 1 is a slip.
+        is_scaled = (records["value"] > 1).sum() > 1
+        raise InputError(f"{error} {advice_on_units()}") if is_scaled else error from None
     if (zeros := records["age"][records["value"].cumsum() == 0]).size > 1:
         notes.append(warn(f"{sheet}: q is 0 at ages {spans(zeros)}, so nobody dies at them."))
     is_whole = records["value"].iloc[-1] == 1

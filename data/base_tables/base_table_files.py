@@ -1,7 +1,10 @@
 """A base table from a user's file: one column for each sex, of one sheet, period and group of rows."""
 
+import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -10,7 +13,7 @@ import pandas as pd
 import xarray as xr
 
 from ...core.datasets import SEXES, PooledYears, noted
-from ...core.errors import InputError, spans, warn
+from ...core.errors import InputError, collected_warnings, spans, warn
 from ...core.wording import Option, columns_option
 from ..experience.selection import MissingSex
 from ..reading import vocabulary
@@ -22,15 +25,17 @@ from ..reading.named_columns import NamedColumns
 from ..reading.read_options import UnfitColumns
 from ..reading.records import read_records
 from ..reading.sheets import Sheet, Source
-from ..reading.tables import by_sex, layouts_in, require_one_sheet
+from ..reading.tables import by_sex, has_figures, layouts_in, require_one_sheet
+from ..reading.units import PER
 from ..sources.publishers import open_source
 from . import rate_columns
 from .base_table_ages import at_attained_ages, at_exact_ages, rates_of
 from .calendar_years import in_calendar_years, rates_by_year
-from .corroboration import weight_of
+from .corroboration import doubts_of_sheet, weight_of
+from .era import LAST_YEAR_JUDGED, too_light_in
 from .life_tables import closed
 from .table_notes import SHOWN_AGE, as_read, contradictions, doubts, left_out
-from .table_periods import has_years, of_period, period_name, periods_of, years_of_period
+from .table_periods import advice_on_years, has_years, of_period, period_name, periods_of, years_of_period
 
 _ROLE, _COLUMN, _SHEET = "the base table", Option("base_column"), Option("base_sheet")
 _TURNED = "the table is by year of birth. The rate at age x of those born in year b is taken as that of year b + x."
@@ -71,6 +76,10 @@ def _found(sheets: list[Sheet], choice: Choice) -> _Found:
     if born:
         roles = {role: name for role, name in named.roles.items() if role != "birth_year"}
         named = replace(named, roles=roles, kept={**named.kept, YEARS: "birth"})
+    per = _per(named)
+    if per:
+        sheets = [replace(sheet, stated={**sheet.stated, PER: per}) for sheet in sheets]
+        named = replace(named, kept={key: value for key, value in named.kept.items() if key != PER})
     layouts, recorded = layouts_in(sheets, choice.sheet, _SHEET, named)
     layouts = [rate_columns.with_sexes(with_cohorts_as_births(layout)) for layout in layouts]
     usual = [one for layout in layouts for one in rate_columns.candidates_in(layout, choice.column is not None)]
@@ -83,9 +92,19 @@ def _found(sheets: list[Sheet], choice: Choice) -> _Found:
     names = [] if choice.column is None else _names(choice.column, everything, layouts)
     sex = choice.sex and vocabulary.parse_sex(choice.sex)
     wanted = _of_sex(_named(everything, names) if names else by_role or everything, sex)
+    if per:
+        rate_columns.require_scaled(wanted, per)
     # Publishers put a dash at the ages that a column does not cover. Among its ages, a missing figure is refused.
     notation = replace(notation_of(sheets, choice.decimal, choice.dash), dash=choice.dash or "missing")
     return _Found(layouts, recorded, everything, wanted, names, sex, notation, born and born.value)
+
+
+def _per(named: NamedColumns) -> float | None:
+    if PER not in named.kept:
+        return None
+    if not re.fullmatch(r"10{2,9}", size := re.sub(r"[,. ]", "", named.kept[PER])):
+        raise InputError(f"columns: {PER} must be 100, 1000, 10000 or the like; got {named.kept[PER]!r}.")
+    return float(size)
 
 
 def _require_one_table(chosen: list[Candidate], found: _Found) -> None:
@@ -103,12 +122,13 @@ def rates_in_every_year(sheets: list[Sheet], choice: Choice) -> tuple[pd.DataFra
     found = _found(sheets, choice)
     if found.generation:
         raise UnfitColumns(f"columns: birth_year={found.generation} picks one generation, and a projection needs all.")
-    chosen, by_birth = _by_calendar_if_any(found.wanted, projected=True)
+    chosen, by_birth = _by_calendar_if_any(found, projected=True)
     chosen = _one_a_run(chosen)
     # Where each year has a column or a sheet of its own, they are rivals only within a year.
     apart = {one: "" if years_in(one.layout) else "".join(periods_of(one, asked=True)) for one in chosen}
     if not any(apart.values()) and not any(years_in(one.layout) for one in chosen):
-        raise InputError(f"{chosen[0].layout.sheet}: a projection needs q by age and year, but there is no year.")
+        sheet, advice = chosen[0].layout.sheet, advice_on_years(chosen[0].layout)
+        raise InputError(f"{sheet}: a projection needs q by age and year, but there is no year. {advice}")
     chosen = [one for one in chosen if apart[one] or years_in(one.layout)]
     for year in dict.fromkeys(apart.values()):
         _require_one_table([one for one in chosen if apart[one] == year], found)
@@ -132,7 +152,7 @@ def table_in_file(source: Source, choice: Choice) -> xr.Dataset:
     sheets = open_source(source)
     found = _found(sheets, choice)
     layouts, recorded, names, sex = found.layouts, found.recorded, found.names, found.sex
-    chosen, by_birth = _by_calendar_if_any(found.wanted)
+    chosen, by_birth = _by_calendar_if_any(found)
     if by_birth:
         chosen = _one_a_run(chosen)
         _require_one_table(chosen, found)
@@ -146,9 +166,11 @@ def table_in_file(source: Source, choice: Choice) -> xr.Dataset:
     notes += of_rates + doubts(parts, sex, is_projected=by_birth)
     notes += left_out(chosen, found.everything, layouts, [] if choice.sheet else sheets)
     notes += [] if by_birth else contradictions(parts, found.sex, found.notation)
+    if choice.sheet and sex in SEXES and "sex" not in q.coords:
+        notes += _doubts_of_sheet(chosen[0], str(sex), sheets, choice, found.notation)
     # A file that mortlab wrote can be read in only one way, and comes back as it was saved.
     if isinstance(source, str | PathLike) and "name" not in recorded:
-        notes.append(as_read(chosen, q.assign_coords(sex=sex) if sex and "sex" not in q.coords else q, period))
+        notes.append(as_read(chosen, q, period, taken_as=sex))
 
     layout = chosen[0].layout
     is_life_table = rate_columns.is_life_table(layout)
@@ -167,6 +189,20 @@ def table_in_file(source: Source, choice: Choice) -> xr.Dataset:
         attrs["name"] += f" ({', '.join(names)})"
     table = xr.Dataset({"q": q}, attrs=noted(attrs, notes) if notes else attrs)
     return closed(table) if is_life_table or is_cut else table
+
+
+def _doubts_of_sheet(chosen: Candidate, sex: str, sheets: list[Sheet], choice: Choice, notation: Notation) -> list[str]:
+    """Two sheets may be the two sexes', under names that mortlab does not know."""
+    others = [s for s in sheets if s.name != chosen.layout.sheet.name and not s.hidden and has_figures(s)]
+    if len(others) != 1:
+        return []
+    try:
+        with collected_warnings():
+            rivals = _found(sheets, replace(choice, sheet=others[0].name, sex=None)).wanted
+    except InputError:
+        return []
+    alike = [one for one in rivals if one.column == replace(chosen.column, title=one.column.title) and one.sex != sex]
+    return doubts_of_sheet(chosen, sex, alike[0], notation) if alike else []
 
 
 def _names(wanted: str, candidates: Sequence[Candidate], layouts: Sequence[Layout]) -> list[str]:
@@ -209,15 +245,27 @@ def _of_sex(candidates: list[Candidate], sex: str | None) -> list[Candidate]:
     return found or kept
 
 
-def _by_calendar_if_any(candidates: list[Candidate], projected: bool = False) -> tuple[list[Candidate], bool]:
+def _by_calendar_if_any(found: _Found, projected: bool = False) -> tuple[list[Candidate], bool]:
     """The columns by calendar year, or else those by year of birth, and whether they are the latter."""
-    born = {layout: is_by_birth(layout, projected) for layout in dict.fromkeys(one.layout for one in candidates)}
+    candidates = found.wanted
+    layouts = dict.fromkeys(one.layout for one in candidates)
+    born = {layout: is_by_birth(layout, partial(_too_light_in, layout, found), projected) for layout in layouts}
     calendar = [one for one in candidates if not born[one.layout]]
     if any(born.values()) and not any(years_in(one.layout) for one in calendar):
         if calendar:
             raise _mixed(candidates)
         return candidates, True
     return calendar, False
+
+
+def _too_light_in(layout: Layout, found: _Found) -> int | None:
+    if years_in(layout)[0] > LAST_YEAR_JUDGED:
+        return None
+    # A fault in a year that is not wanted stops nothing, and any other is met again.
+    with suppress(InputError), collected_warnings():
+        runs = _one_a_run([one for one in found.wanted if one.layout is layout])
+        return next(filter(None, (too_light_in(_yearly_records(one, found)) for one in runs)), None)
+    return None
 
 
 def _mixed(candidates: Sequence[Candidate]) -> InputError:

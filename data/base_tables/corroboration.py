@@ -79,6 +79,23 @@ def doubts_of_sex(
     return []
 
 
+def doubts_of_sheet(chosen: Candidate, sex: str, other: Candidate, notation: Notation) -> list[str]:
+    """A warning if, of a workbook's two tables, women have the heavier or men the lighter."""
+    if any("age" not in one.layout.keys for one in (chosen, other)):
+        return []
+    weight, others = weight_of(chosen, notation), weight_of(other, notation)
+    if not weight or not others or weight == others or (weight > others) == (sex == "male"):
+        return []
+    name = other.layout.sheet.name
+    return [
+        warn(
+            f"{chosen.layout.sheet} states no sex and is used for {sex} lives, but is "
+            f"{'heavier' if sex == 'female' else 'lighter'} than {name!r}. If that is theirs, choose it with "
+            f"{Option('base_sheet', name, quoted=True)}."
+        )
+    ]
+
+
 def weight_of(candidate: Candidate, notation: Notation) -> float:
     """How heavy a column's mortality is, to set it beside another of the same table."""
     layout = candidate.layout

@@ -91,7 +91,7 @@ def base_table(
     columns : str or dict, optional
         Which column is which, by header or number, as "age=Alter,q=Frauen" or "lx=3".
         Any other column picks rows, as "scenario=low". "years=birth" or "years=calendar" says what its years are,
-        and "birth_year=1951" picks one generation.
+        and "birth_year=1951" picks one generation. "per=1000" says that q is per 1,000.
     percentage : float, str or dict, optional
         Scales every q below 1, as 0.95 or "95%"; or by sex, as ``{"male": "95%", "female": "102%"}``. A figure by
         sex makes a table that states no sex into one for both.

@@ -1,7 +1,7 @@
 """Which columns of a file could be a base table's q, or the survivors from which q follows."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from ...core.errors import InputError
@@ -10,6 +10,7 @@ from ..reading import units, vocabulary
 from ..reading.candidates import Candidate, listed
 from ..reading.figures import is_figure
 from ..reading.layouts import Column, Layout, cell_at, text_of
+from ..reading.read_options import UnfitColumns
 from ..reading.tables import figure_columns
 
 _Q = re.compile(r"\b[1n]?q ?[xy]?\b|\bprob(abilit(y|ies)|s)? of (death|dying)\b|\bdeath prob|\bmortality rates?\b")
@@ -96,7 +97,25 @@ def no_rates_error(layout: Layout) -> InputError:
     hint = " A central rate m is not q; q is about 2m/(2 + m)." * is_m
     if not is_m and not layout.across and not _holds_something_else(layout):
         hint = f" Name it with {columns_option('q', 'NAME')}, or the survivors with {columns_option('lx', 'NAME')}."
+    elif not is_m and not _holds_something_else(layout):
+        hint = f" {advice_on_units()}"
     return InputError(f"{layout.sheet.place(max(layout.header_row, 0))}: expected a column of q; found {found}.{hint}")
+
+
+def advice_on_units() -> str:
+    return f"If the figures are q per 1,000 or the like, give that number, as with {columns_option(units.PER, 1000)}."
+
+
+def require_scaled(candidates: Sequence[Candidate], size: float) -> None:
+    """What is said to be per some number must not be a fraction already, nor be headed as per another."""
+    for one in candidates:
+        if one.column.measure != "q" or units.per(one.column.title) not in (None, size):
+            raise UnfitColumns(f"columns: {units.PER}={size:g}, but {one.column.title!r} is not q per that number.")
+    columns = {(one.layout, c) for one in candidates[:1] if one.layout.across for c in one.layout.columns}
+    columns |= {(one.layout, one.column) for one in candidates}
+    figures = (text for layout, column in columns for text in _figures(layout, column))
+    if all(_FRACTION.fullmatch(text) or re.fullmatch(r"[01]([.,]0*)?", text) for text in figures):
+        raise UnfitColumns(f"columns: {units.PER}={size:g}, but {candidates[0].layout.sheet} has fractions already.")
 
 
 def is_other_rate(title: str) -> bool:
@@ -153,7 +172,8 @@ def _figures(layout: Layout, column: Column) -> list[str]:
 
 def _looks_like_rates(layout: Layout, column: Column) -> bool:
     figures = [text for text in _figures(layout, column) if text.strip("0.,")]
-    has_unit = column.measure in (None, "value") and any(map(units.rate_unit, [column.title, *layout.titles]))
+    is_scaled = units.PER in layout.sheet.stated or any(map(units.rate_unit, [column.title, *layout.titles]))
+    has_unit = is_scaled and column.measure in (None, "value", "q")
     is_fractional = sum(bool(_FRACTION.fullmatch(text)) for text in figures) >= max(1, len(figures) / 2)
     return is_fractional or (has_unit and not _SURVIVORS.search(vocabulary.words(column.title)))
 

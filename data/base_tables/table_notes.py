@@ -23,13 +23,16 @@ SHOWN_AGE = 65
 _ONE_GENERATION = r"\b(cohort|generational) ((life )?tables?|q ?x?)\b|\b(year of birth|birth year|born in)\b"
 
 
-def as_read(chosen: Sequence[Candidate], q: xr.DataArray, period: str, when: str = "") -> str:
+def as_read(
+    chosen: Sequence[Candidate], q: xr.DataArray, period: str, when: str = "", taken_as: str | None = None
+) -> str:
     """One line on what was taken, with a rate that the user can find in the file."""
     sheets = [one.layout.sheet for one in chosen]
     names = list(dict.fromkeys(sheet.name for sheet in sheets))
     titles = [one.column.title or one.places[0] for one in chosen if not one.layout.across]
     age = int(np.clip(SHOWN_AGE, q.age.values[0], q.age.values[-1]))
-    sexes = np.atleast_1d(q["sex"].values if "sex" in q.coords else "sex not stated")
+    unstated = "sex not stated" + f" (taken as {taken_as})" * bool(taken_as)
+    sexes = np.atleast_1d(q["sex"].values if "sex" in q.coords else unstated)
     taken = [
         f"sheet {listed(names[:2], ' and ')}" * any(names),
         f"column {listed(titles[:2], ' and ')}" if titles else "a matrix of ages and years",

@@ -3,7 +3,7 @@
 import re
 
 from ...core.errors import InputError
-from ...core.wording import Option
+from ...core.wording import Option, columns_option
 from ..reading import vocabulary
 from ..reading.candidates import Candidate
 from ..reading.layouts import Layout, cell_at, text_of
@@ -18,12 +18,26 @@ def of_period(candidates: list[Candidate], wanted: str | None) -> tuple[list[Can
     if (period := period_name(wanted or "")) not in held:
         file = candidates[0].layout.sheet.file
         if not held:
-            raise InputError(f"{file} has no life tables by period, so {Option('base_period')} cannot choose one.")
+            advice = advice_on_years(candidates[0].layout)
+            raise InputError(
+                f"{file} has no life tables by period, so {Option('base_period')} cannot choose one. " + advice
+            )
         has = f"{held[0]} to {held[-1]}" if len(held) > 1 else held[0]
         raise InputError(
             f"{file} has life tables for {has}. Choose one with {Option('base_period')}, such as {held[-1]}."
         )
     return [one for one, its in zip(candidates, periods, strict=True) if period in its], period
+
+
+def advice_on_years(layout: Layout) -> str:
+    """How to name a column of years whose header is not known."""
+    first = next(filter(layout.is_data, layout.body), [])
+    dated = (column for column in layout.columns if years_of_period(text_of(cell_at(first, column.index))))
+    name = next((column.title or column.index + 1 for column in dated), "NAME")
+    return (
+        f"If a column has calendar years, add {columns_option('year', name)}; "
+        f"if years of birth, {columns_option('birth_year', name)}."
+    )
 
 
 def periods_of(candidate: Candidate, asked: bool) -> set[str]:

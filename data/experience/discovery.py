@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from ...core.datasets import SEXES
 from ...core.errors import InputError
 from ...core.wording import Option, columns_option
 from ..base_tables.rate_columns import is_said_to_be_q
@@ -267,7 +268,9 @@ def _nothing_in(layouts: list[Layout]) -> InputError:
         )
     else:
         cause = "nothing says whether this is deaths or exposure. Give two files, deaths first"
-        if len(sheets := list(dict.fromkeys(other.sheet.name for other in layouts))) > 1:
+        if {other.sex for other in layouts} >= set(SEXES):
+            cause += f", each with a sheet for each sex. Death probabilities go with {Option('base')}"
+        elif len(sheets := list(dict.fromkeys(other.sheet.name for other in layouts))) > 1:
             pair = "+".join(sheets) if len(sheets) == 2 else "DEATHS+EXPOSURE"
             cause += f", or name two sheets, deaths first, as with {columns_option('sheet', pair)}"
     return InputError(f"{layout.sheet.place(max(layout.header_row, 0))}: {cause}.")

@@ -20,8 +20,7 @@ Files = Sequence[Path]
 def read_one(files: Files, readings: Readings, sex: str | None = None, shared: Collection[str] = NAMES) -> xr.Dataset:
     """The experience in these files; with none, the bundled Danish data."""
     sources: Sequence[Any] = files or [data.denmark()]
-    with readings.of(files, shared=shared) as options:
-        return data.read(*sources, **vars(replace(options, sex=sex)))
+    return readings.read(files, lambda options: data.read(*sources, **vars(replace(options, sex=sex))), shared=shared)
 
 
 def read_several(files: Files, readings: Readings) -> list[xr.Dataset]:

@@ -15,7 +15,7 @@ from ...core.errors import InputError, one_of, warn
 from ...core.rates import improvements
 from ...core.unused import warn_unused
 from ...core.wording import Option, columns_option
-from ..reading.birth_years import YEARS, sign_of_birth
+from ..reading.birth_years import YEARS, sign_of_birth, unknown_label
 from ..reading.candidates import listed
 from ..reading.figures import Notation, notation_of
 from ..reading.layouts import Layout
@@ -167,6 +167,11 @@ def _refuse_birth_years(layouts: Sequence[Layout]) -> None:
                 f"{layout.sheet}: it says {sign[:80]!r}, and improvements must be by calendar year. If these are "
                 f"death probabilities, give {Option('kind', 'q')}; if the years are calendar years, "
                 f"{columns_option(YEARS, 'calendar')}."
+            )
+        if label := unknown_label(layout):
+            warn(
+                f"{layout.sheet}: mortlab does not understand {label[:80]!r}, and takes the years as calendar years, "
+                f"not years of birth. To confirm that, give {columns_option(YEARS, 'calendar')}."
             )
 
 

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import re
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Literal
 
@@ -17,6 +18,14 @@ Years = Literal["calendar", "birth"]
 YEARS = "years"
 _OLD_AGE = 60
 _HEADER_ROWS = 30
+# A table of calendar years is seldom left so far behind, and one of today's pensioners' births always is.
+_LONG_AGO = 25
+# What may stand over a table's years and say nothing of birth. Any other word may, in some language.
+_HARMLESS = re.compile(
+    r"[a-z]|\d+|ages?|years?|yrs?|time|attained|exact|last|next|nearest|birthday|at|by|and|of|in|per|cent|mid|sex"
+    r"|[qlm]xt?|rates?|mortality|improvements?|reduction|factors?|unnamed|index|column|row|names?|calendar|period"
+    r"|alter|jahr|leeftijd|jaar|\xe2ge|ann[e\xe9]e|edad|a\xf1o|et\xe0|anno"
+)
 _BIRTH = re.compile(r"(?<!\bat )\b(birth ?(years?)?|yob|dob)\b|(?<!foreign )\bborn\b|\bge(burts|boorte)|naiss")
 # A "generational" table may be laid out either way.
 _GENERATION = re.compile(r"\b([ck]oh[o]?rt|g[eé]n[eé]rati)|\b([mfb]lt)?coh\b")
@@ -28,8 +37,8 @@ _PROJECTED = re.compile(r"\b(proje[ck]t|forecast|prognos)")
 _WORDED_YEAR = re.compile(r"(\D{3,30}?)[ _:]*([12]\d{3})")
 
 
-class UnsaidYears(InputError):
-    """A table's years could be calendar years or years of birth."""
+class UnseenYears(InputError):
+    """A table has old ages in years to come, so is either projected or by year of birth."""
 
 
 def speaks_of_birth(text: object) -> bool:
@@ -91,10 +100,29 @@ def sign_of_birth(layout: Layout) -> str:
     return next(filter(speaks_of_birth, _texts(layout)), "")
 
 
-def is_by_birth(layout: Layout, projected: bool = False) -> bool:
-    """Whether a table of mortality is by year of birth. If its words or its years leave that open, it is refused.
+def unknown_label(layout: Layout) -> str:
+    """Any text in a matrix's corner, or over a table's years, that has words which mortlab does not know."""
+    if YEARS in layout.sheet.stated or "birth_year" in layout.keys:
+        return ""
+    labels = [layout.heading(layout.keys["year"])] if "year" in layout.keys else []
+    if layout.across == "year" and layout.header_row >= 0:
+        first = layout.columns[0].index - layout.shift
+        above = layout.sheet.rows[layout.top_row - 1] if layout.top_row > 0 else []
+        # A row that starts further left is a title.
+        over = [] if any(above[layout.span[0] : first]) else above[first : layout.span[1]]
+        labels = [layout.heading(layout.keys.get("age", -1)), *map(text_of, over)]
 
-    A user who says that it is `projected` has explained its future years.
+    def is_known(word: str) -> bool:
+        return bool(_HARMLESS.fullmatch(word) or vocabulary.sex_label(word) or vocabulary.header(word).role)
+
+    return next((label for label in labels if not all(map(is_known, vocabulary.words(label).split()))), "")
+
+
+def is_by_birth(layout: Layout, too_light_in: Callable[[], int | None], projected: bool = False) -> bool:
+    """Whether a table of mortality is by year of birth. If its words or its figures leave that open, it is refused.
+
+    `too_light_in` gives any year that its rates are too light for. A user who says that it is `projected` has
+    explained its future years.
     """
     sign = sign_of_birth(layout)
     if YEARS in layout.sheet.stated or "birth_year" in (layout.across, *layout.keys) or not (years := years_in(layout)):
@@ -111,16 +139,24 @@ def is_by_birth(layout: Layout, projected: bool = False) -> bool:
         raise _ask(layout, f"it says {listed(generation[:1])}")
     if (note := layout.sheet.stated.get(_NOTED)) and not calendar:
         raise _ask(layout, f"the file says {note[:80]!r}")
+    if calendar:
+        return False
+    if label := unknown_label(layout):
+        raise _ask(layout, f"mortlab does not understand {label[:80]!r}")
     today = dt.date.today().year
+    if len(years) > 1 and years[-1] < today - _LONG_AGO:
+        raise _ask(layout, f"it ends as long ago as {years[-1]}")
+    if len(years) > 1 and (year := too_light_in()):
+        raise _ask(layout, f"its rates at old ages are too light for {year}")
     # To hold today's pensioners, a table by year of birth must start long ago.
     is_explained = any(_says(_PROJECTED, text) for text in texts) or (projected and years[0] > today - _OLD_AGE)
-    if years[-1] > today and not calendar and not is_explained and _oldest(layout) >= _OLD_AGE:
-        raise _ask(layout, f"it has old ages in {years[-1]}, which nobody has yet seen")
+    if years[-1] > today and not is_explained and _oldest(layout) >= _OLD_AGE:
+        raise _ask(layout, f"it has old ages in {years[-1]}, which nobody has yet seen", UnseenYears)
     return False
 
 
-def _ask(layout: Layout, doubt: str) -> UnsaidYears:
-    return UnsaidYears(
+def _ask(layout: Layout, doubt: str, kind: type[InputError] = InputError) -> InputError:
+    return kind(
         f"{layout.sheet}: {doubt}, so its years may be calendar years or years of birth. "
         f"Say which with {columns_option(YEARS, 'calendar')} or {columns_option(YEARS, 'birth')}."
     )

@@ -27,6 +27,10 @@ _VALID = {
 }
 
 
+class OtherMark(InputError):
+    """A file's figures cannot have the decimal mark that was given."""
+
+
 @dataclass(frozen=True)
 class Notation:
     """What a user can say about a file's figures, where the file leaves it open."""
@@ -76,7 +80,8 @@ def parse(sheet: Sheet, rows: Sequence[int], columns: Sequence[int], notation: N
                 try:
                     known[cell] = _number(cell, mark, notation)
                 except ValueError as error:
-                    raise InputError(f"{sheet.place(rows[i], columns[j])}: {str(cell)[:40]!r} {error}.") from None
+                    kind = OtherMark if isinstance(error, OtherMark) else InputError
+                    raise kind(f"{sheet.place(rows[i], columns[j])}: {str(cell)[:40]!r} {error}.") from None
             values[i, j] = known[cell]
     return values
 
@@ -102,6 +107,11 @@ def _number(cell: str | float, mark: str, notation: Notation) -> float:
         digits = cell.removesuffix("%").rstrip()
         if not is_figure(cell):
             raise ValueError("is not a number")
+        if not _VALID[mark].fullmatch(digits) and notation.decimal:
+            raise OtherMark(
+                f"is not a number when {mark!r} marks decimals. If {Option('decimal', notation.decimal)} is meant for "
+                f"another file, write {Option('decimal', f'FILE={notation.decimal}')}"
+            )
         if not _VALID[mark].fullmatch(digits):
             raise ValueError(
                 f"is not a number when {mark!r} marks decimals, as elsewhere in the table (see {Option('decimal')})"

@@ -48,7 +48,8 @@ def _titles(layout: Layout, above: Layout | None) -> list[str]:
             break
         over_it = [cell for cell in rows[row][left:right] if cell != ""]
         cells = over_it or [cell for cell in rows[row][:left] if cell != ""]
-        if cells and not all(is_figure(cell) for cell in cells[1:] or ["text"]):
+        # Without quotation marks, "per 100,000" is cut at its comma.
+        if cells and not all(is_figure(cell) and cell != "000" for cell in cells[1:] or ["text"]):
             titles.append((", " if layout.sheet.delimiter == "," else " ").join(map(str, cells)))
     return titles
 

@@ -103,15 +103,39 @@ class Readings:
         with taking(**{entry.name: entry.option for entry in entries}):
             yield updated(ReadOptions(), {entry.name: entry.value for entry in entries})
 
+    def read(
+        self,
+        paths: Sequence[Any],
+        reader: Callable[[ReadOptions], T],
+        names: Collection[str] = NAMES,
+        shared: Collection[str] = NAMES,
+    ) -> T:
+        """Read one source with its options. A decimal mark that names no file is for the files that can have it."""
+        from .figures import OtherMark
+
+        try:
+            with self.of(paths, names, shared) as options:
+                return reader(options)
+        except OtherMark:
+            plain = self.shared("decimal")
+            if plain is None or self.aimed("decimal", paths):
+                raise
+        with self.of(paths, names, set(shared) - {"decimal"}) as options:
+            found = reader(options)
+        warn_unused("the figures show that they have the other mark", plain.option)
+        return found
+
     def table(self, source: Any, read: Callable[..., T]) -> T:
         """Call the reader of a table of rates with its `decimal`, `dash` and `columns`.
 
         Columns that name no file are for the files that they fit.
         """
 
+        def with_options(options: ReadOptions) -> T:
+            return read(**{name: getattr(options, name) for name in _OF_TABLES})
+
         def attempt(shared: Collection[str]) -> T:
-            with self.of([source], _OF_TABLES, shared) as options:
-                return read(**{name: getattr(options, name) for name in _OF_TABLES})
+            return self.read([source], with_options, _OF_TABLES, shared)
 
         plain, unaided = self.shared("columns"), ("decimal", "dash")
         if plain is None or self.aimed("columns", [source]):

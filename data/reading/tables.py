@@ -215,4 +215,8 @@ def require_one_sheet(layouts: Sequence[Layout], option: Option | str = _SHEET) 
     sexes = {t.sheet.name: t.sex for t in layouts}
     if len(sexes) > 1 and not (len(sexes) == 2 and set(sexes.values()) == set(datasets.SEXES)):
         file = layouts[0].sheet.file
-        raise InputError(f"{file} has tables on several sheets: {listed(sexes)}. Choose one with {option}.")
+        by_sex = f" If they are the two sexes', say which is which with {Option('columns', 'male=NAME,female=NAME')}."
+        raise InputError(
+            f"{file} has tables on several sheets: {listed(sexes)}. Choose one with {option}."
+            + by_sex * (len(sexes) == 2 and None in sexes.values())
+        )

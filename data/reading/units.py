@@ -8,6 +8,8 @@ from ...core.arrays import Floats
 from ...core.errors import InputError
 from .layouts import Column, Layout, cell_at
 
+# Under this key a sheet's `stated` holds the number that the user says its q is per.
+PER = "per"
 COUNTS = ("deaths", "exposure", "population", "in_force")
 # A sign that follows a number, or comes before "of", belongs to a phrase such as "90% of standard".
 _PERCENT = re.compile(r"(?<!\d)(?<!\d )(%|\bper ?cent(age)?s?\b)(?! of\b)", re.IGNORECASE)
@@ -19,7 +21,9 @@ _IN_PERCENT = re.compile(
     re.IGNORECASE,
 )
 _PER = re.compile(
-    r"(?:\bper |/ ?|\bx ?|\u00d7 ?|\* ?)(1(?:[ ,]?000|0[ ,]?000|00[ ,]?000))\b|\b(1,?000) ?[x*]? ?[qm]", re.IGNORECASE
+    r"(?:\bper |/ ?|\bx ?|\u00d7 ?|\* ?)(10{0,2}(?:, |[ ,.'\u2019\xa0\u202f])?000)\b(?![,.]? ?000)"
+    r"|\b(1,?000) ?[x*]? ?[qm]",
+    re.IGNORECASE,
 )
 _PER_WORDS = {r"\u2030|\bper (mille?|thousand)\b": 1e3, r"\bper hundred thousand\b": 1e5}
 _MULTIPLES = {
@@ -54,6 +58,8 @@ def in_units(layout: Layout, column: Column, rows: list[int], values: Floats) ->
     if column.measure in COUNTS:
         time = _SHORT_TIME.search(column.title) if column.measure == "exposure" else None
         return values * count_unit(layout, column) * (_IN_YEARS[time[1].lower()] if time else 1)
+    if column.measure == "q" and PER in layout.sheet.stated:
+        return np.asarray(values / layout.sheet.stated[PER])
     if _PERCENT.search(column.title):
         return np.where(_bare_percentages(layout, column, rows, values), values / 100, values)
     if rate_per := per(column.title):

@@ -6,6 +6,7 @@ from dataclasses import replace
 from os import PathLike
 
 from ..reading.compressed import unpacked
+from ..reading.sheet_sexes import with_lettered_sexes
 from ..reading.sheets import Sheet, Source, open_sheets, read_bytes, sheets_of, shown
 from . import cdc, eurostat, hmd, ons, r, soa_files, ssa, weekly
 
@@ -26,7 +27,8 @@ _TIDIERS: tuple[Callable[[list[Sheet]], list[Sheet] | None], ...] = (
 def open_source(source: Source) -> list[Sheet]:
     """Every sheet of a file or DataFrame, rid of whatever is peculiar to its publisher."""
     sheets = _open_file(source) if isinstance(source, str | PathLike) else open_sheets(source)
-    return next((found for found in (tidier(sheets) for tidier in _TIDIERS) if found is not None), sheets)
+    tidied = (tidier(sheets) for tidier in _TIDIERS)
+    return with_lettered_sexes(next((found for found in tidied if found is not None), sheets))
 
 
 def _open_file(path: str | PathLike[str]) -> list[Sheet]:

@@ -17,6 +17,7 @@ from ...core.wording import Option, either
 from ...data.base_tables.loading import needs_experience
 from ...data.experience.selection import MissingSex
 from ...data.projections.projection_tables import HoldsMortality
+from ...data.reading.read_options import ReadOptions
 from ...data.reading.sheets import Source
 from ...valuation.assumptions import Assumptions, other_sex
 from ...valuation.pension import Lives
@@ -71,8 +72,11 @@ def projection_of(basis: BasisRequest, inputs: Inputs) -> xr.Dataset:
 def members_of(basis: BasisRequest, source: Source, columns: Any, date_order: str | None) -> pd.DataFrame:
     from ...data.membership import members_in
 
-    with basis.reading.of([source], ["decimal", "dash"]) as reading, taking(columns="member_columns"):
+    def read(reading: ReadOptions) -> pd.DataFrame:
         return members_in(source, columns=columns, date_order=date_order, decimal=reading.decimal, dash=reading.dash)
+
+    with taking(columns="member_columns"):
+        return basis.reading.read([source], read, ["decimal", "dash"])
 
 
 def assumptions_of(

@@ -12,7 +12,7 @@ from ...core.requests import but
 from ...core.unused import taking
 from ...core.wording import renamed
 from ...data.base_tables.loading import UndatedTable, needs_experience
-from ...data.reading.birth_years import YEARS, UnsaidYears
+from ...data.reading.birth_years import YEARS, UnseenYears
 from ..library.sheet_recipes import matching
 from ..names.family import Inputs
 from .table_request import ROLES, BaseTableRequest, option_of
@@ -40,7 +40,7 @@ def load_table(
     def read(columns: str | None, **reading: Any) -> xr.Dataset:
         try:
             return data.base_table(request.table, sex=sex, columns=columns, **reading, **arguments)
-        except UnsaidYears:
+        except UnseenYears:
             if not is_projected:
                 raise
             return read(",".join(filter(None, [columns, f"{YEARS}=calendar"])), **reading)

@@ -58,6 +58,13 @@ REFUSALS = [
         {"a.csv": "Cohort qx\nAge,2015,2016\n60,0.1,0.09\n61,1,1\n"},
         f"{ON_TABLE} --base-period 2016",
     ),
+    Refusal(
+        "no life tables by period",
+        {"a.csv": "Alter,Jahr,qx\n60,2015,0.1\n61,2015,1\n60,2016,0.1\n61,2016,1\n"},
+        f"{ON_TABLE} --base-period 2016 --columns age=Alter",
+        elsewhere=("--base-period",),
+    ),
+    Refusal("q must lie from 0 to 1", {"a.csv": "por mil\nage,qx\n60,9.5\n61,1000\n"}, ON_TABLE),
     Refusal("no member can be left out", {"a.csv": "Sex,Age,Pension\nM,65,-\nM,66,10\n"}, ON_MEMBERS),
     Refusal("is not a sex", {"a.csv": "Sex,Age,Pension\n1,65,9\n"}, ON_MEMBERS, {"=CODE,female=CODE": "=1,female=2"}),
     Refusal("may or may not be the unit", {"a.csv": "Fund: 5 (\xa3m)\nSex,Age,Pension\nM,66,10\n"}, ON_MEMBERS),

@@ -8,7 +8,7 @@ import pytest
 
 from mortlab import data
 from mortlab.core import InputError
-from support import ROOT, csv_of, run
+from support import ROOT, csv_of, run, shared
 
 CASES = ROOT / "tests" / "fixtures" / "cases"
 AGES = np.arange(60, 101)
@@ -215,3 +215,106 @@ def test_projected_q_of_no_stated_sex_says_so(tmp_path):
     for name, is_unsaid in (("qx.csv", True), ("qx mannen.csv", False)):
         notes = data.read_projection(matrix(tmp_path / name, range(2016, 2020)), kind="q").attrs["notes"]
         assert ("states no sex" in notes) == is_unsaid
+
+
+@pytest.mark.parametrize(
+    ("corner", "born", "doubt"),
+    [
+        ("Alter/Jahrgang", range(1916, 2021), "does not understand 'Alter/Jahrgang'"),
+        (",Annata\nage", range(1916, 2021), "does not understand 'Annata'"),
+        ("age", range(1916, 1960), "ends as long ago as 1959"),
+        ("age", range(1916, 2021), "too light for 19"),
+    ],
+)
+def test_years_of_birth_that_nothing_known_labels_are_asked_about(tmp_path, corner, born, doubt):
+    path = matrix(tmp_path / "t.csv", born, by_birth=True)
+    path.write_text(path.read_text().replace("age", corner))
+    command = ["value", path, "--kind", "q", "--base", path, "--base-period", "2016", *FLAT[2:]]
+    assert doubt in run(*command).stderr
+    with pytest.raises(InputError, match=doubt):
+        data.base_table(path, period="1950")
+    found = csv_of(*command, "--columns", "years=birth")["annuity"].item()
+    assert found == pytest.approx(annuity(q_at(AGES[5:], AGES[5:] + 1951)), rel=1e-10)
+
+
+@pytest.mark.parametrize("country", ["GBRTENW", "ISL"])
+def test_a_nations_rates_by_calendar_year_are_not_asked_about(country):
+    counts = data.read(shared(f"data/hmd/{country}"), sex="female").sel(age=slice(60, 90))
+    q = (1 - np.exp(-counts.deaths / counts.exposure)).transpose("age", "year").to_pandas()
+    table = data.base_table(q, period="2005", extend=True)
+    np.testing.assert_allclose(table.q.sel(age=65), q.loc[65, 2005])
+
+
+def test_an_unknown_word_over_a_scales_years_is_warned_of(tmp_path):
+    (path := tmp_path / "t.csv").write_text("Improvements\nAlter/Jahrgang,2015,2016\n60,1%,1%\n61,1%,1%\n")
+    with pytest.warns(UserWarning, match="not years of birth"):
+        data.read_projection(path)
+
+
+def two_sheets(path, *names):
+    with pd.ExcelWriter(path) as book:
+        for name, level in zip(names, (0.009, 0.005), strict=True):
+            pd.DataFrame({"age": AGES, "qx": q_at(AGES, 2016, level)}).to_excel(book, sheet_name=name, index=False)
+    return path
+
+
+@pytest.mark.parametrize(
+    ("names", "columns"), [(("M", "F"), None), (("qx_m", "qx_f"), None), (("H", "M"), "male=H,female=M")]
+)
+def test_a_sheet_for_each_sex(tmp_path, names, columns):
+    path = two_sheets(tmp_path / "t.xlsx", *names)
+    table = data.base_table(path, date="2016-01-01", columns=columns)
+    np.testing.assert_allclose(table.q.sel(age=60, sex=["male", "female"]), [0.009, 0.005])
+    if columns is None:
+        with pytest.raises(InputError, match="no male rates"):
+            data.base_table(path, date="2016-01-01", sheet=names[1], sex="male")
+
+
+def test_the_other_sexs_sheet_is_warned_of_whatever_its_name(tmp_path):
+    path = two_sheets(tmp_path / "t.xlsx", "M", "W")
+    for sheet in "MW":
+        notes = data.base_table(path, date="2016-01-01", sheet=sheet, sex="male").attrs["notes"]
+        assert ("lighter than 'M'" in notes, "taken as male" in notes) == (sheet == "W", True)
+    with pytest.raises(InputError, match="male=NAME,female=NAME"):
+        data.base_table(path, date="2016-01-01")
+
+
+@pytest.mark.parametrize("years", [["qx"], [2015, 2016]])
+@pytest.mark.parametrize(("title", "per"), [("Rates per 100,000", 1e5), ("per 100.000", 1e5), ("por mil", 1e3)])
+def test_rates_per_some_number(tmp_path, title, per, years):
+    table = pd.DataFrame(dict.fromkeys(years, per * q_at(AGES, 2016)), pd.Index(AGES, name="age"))
+    (path := tmp_path / "t.csv").write_text(f"{title}\n{table.to_csv()}")
+    options = {"date": "2016-01-01", "period": "2016" if len(years) > 1 else None}
+    if title == "por mil":
+        with pytest.raises(InputError, match="per=1000"):
+            data.base_table(path, **options)
+    else:
+        np.testing.assert_allclose(data.base_table(path, **options).q, q_at(AGES, 2016))
+    np.testing.assert_allclose(data.base_table(path, columns=f"per={per:.0f}", **options).q, q_at(AGES, 2016))
+
+
+def test_fractions_are_not_divided_again(tmp_path):
+    with pytest.raises(InputError, match="fractions already"):
+        data.base_table(by_age(tmp_path / "t.csv", age=AGES, qx=q_at(AGES, 2016)), columns="per=1000")
+
+
+def test_a_plain_decimal_mark_is_for_the_files_that_can_have_it(tmp_path):
+    base = by_age(tmp_path / "t.csv", age=AGES, qx=q_at(AGES, 2016))
+    (members := tmp_path / "m.csv").write_text("Sex;Age;Pension\nM;65;1.200\n")
+    command = [*FLAT[:4], *FLAT[6:], "--base", base, "--base-date", "2016-01-01", "--members", members]
+    assert "--decimal comma" in run(*command).stderr
+    found = csv_of(*command, "--decimal", "comma")["liability"].item()
+    assert found == pytest.approx(1200 * annuity(q_at(AGES[5:], 2016)))
+    assert "no effect" not in run(*command, "--decimal", "comma").stderr
+    assert run(*command, "--decimal", "comma", "--decimal", f"{base}=comma").exit_code == 2
+
+
+def test_sheets_for_the_sexes_are_not_offered_as_deaths_and_exposure(tmp_path):
+    for file, figures in (("a.xlsx", (9, 5)), ("b.xlsx", (900, 800))):
+        with pd.ExcelWriter(tmp_path / file) as book:
+            for name, figure in zip("MF", figures, strict=True):
+                pd.DataFrame(figure, pd.Index([60, 61], name="age"), [2015, 2016]).to_excel(book, sheet_name=name)
+    with pytest.raises(InputError, match="Give two files, deaths first, each with a sheet for each sex"):
+        data.read(tmp_path / "a.xlsx")
+    counts = data.read(tmp_path / "a.xlsx", tmp_path / "b.xlsx").sel(sex="female", age=60, year=2015)
+    assert (counts.deaths, counts.exposure) == (5, 800)

@@ -276,9 +276,15 @@ def _nothing_in(layouts: list[Layout]) -> InputError:
     return InputError(f"{layout.sheet.place(max(layout.header_row, 0))}: {cause}.")
 
 
+def _beyond_known_words(sheet: Sheet) -> str:
+    """What a sheet's name says beyond its measure and its sex, which may be a letter."""
+    words = vocabulary.without_known_words(sheet.name).split()
+    return " ".join(word for word in words if word.lower() != sheet.stated.get("sex", "")[:1])
+
+
 def _named_by_sheet(tables: list[CountsTable]) -> list[CountsTable]:
     """Sheets such as "Scotland deaths" and "Wales deaths" name their populations."""
-    names = [table.population or vocabulary.without_known_words(table.layout.sheet.name) for table in tables]
+    names = [table.population or _beyond_known_words(table.layout.sheet) for table in tables]
     measures: dict[str, set[str]] = {}
     for name, table in zip(names, tables, strict=True):
         measures.setdefault(name, set()).update(table.measures)

@@ -34,7 +34,7 @@ VALUES = {
     # Where it applies, a value that cannot be used is refused: that shows it arrived, with no process started.
     "--jobs": "0",
     "--scheduler": "nowhere",
-    "--decimal": "comma",
+    "--decimal": "neither",
     "--population": "Elsewhere",
     "--exposure": "initial",
     "--age-definition": "nearest",

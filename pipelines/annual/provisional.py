@@ -1,6 +1,7 @@
 """A provisional last year: weekly deaths in bands, shared among single ages of a known or rolled population."""
 
 from contextlib import suppress
+from datetime import date
 
 import numpy as np
 import pandas as pd
@@ -9,9 +10,11 @@ from ...core.datasets.estimates import DEATHS_ALONE, DEATHS_AND_EXPOSURE
 from ...core.errors import InputError, spans, warn
 from ...core.wording import Option
 from ...data.experience.age_bands import NO_END, band_name
-from .weekly_deaths import YearOfDeaths, calendar_year
+from .weekly_deaths import YearOfDeaths, in_year_to
 
 _YEARS_POOLED = 3
+# It hardly matters whether a top age this high is an open group: about 0.1% of the deaths at 85+ are above it.
+_FEW_ABOVE = 105
 # England & Wales's weekly and yearly deaths are within 0.4% of each other.
 _LARGEST_USUAL_GAP = 0.02
 _LARGEST_USUAL_CHANGE = 0.25
@@ -44,27 +47,39 @@ def _of_one_sex(
     grid = past.pivot(index="age", columns=["measure", "year"], values="value")
     cells = past[(past["year"] == year - 1) & (past["measure"] == "exposure")].set_index("age").sort_index()
     cells = cells.assign(year=year, band="", estimated=True)
-    ages = int(cells.index[0]), int(cells["last"].iloc[-1])
 
-    rolled = _rolled_forward(grid["exposure"][year - 2], grid["exposure"][year - 1], bool(cells["open"].iloc[-1]))
+    pooled = list(range(year - _YEARS_POOLED, year))
+    rates = grid["deaths"][pooled].sum(axis=1) / grid["exposure"][pooled].sum(axis=1)
+    rates = rates.where(np.isfinite(rates), 0)
+    counted = in_year_to(weekly, date(year, 12, 31), *_ages_of(cells))
+
+    populations = grid["exposure"][[year - 2, year - 1]]
+    rolled = _rolled_forward(populations[year - 2], populations[year - 1], bool(cells["open"].iloc[-1]))
+    how = f"rolled forward from {year - 2} and {year - 1}"
+    try:
+        rolled *= _change_in_survival(weekly, pd.concat([populations, rolled.rename(year)], axis=1), rates, cells)
+        how += ", allowing for the weekly deaths between their mid-years"
+    except InputError:
+        how += f". With every week from July {year - 2} it would allow for a hard or a mild winter, and be closer"
     if published.empty:
         exposure = cells.assign(value=rolled, file="rolled forward", edition=f"from {year - 2}-{year - 1}")
     else:
-        _require_every_age(published, *ages)
-        exposure = _shared_out(published, rolled, cells)
+        _require_every_age(published, *_ages_of(cells))
+        exposure, how = _shared_out(published, rolled, cells), "as published"
 
-    pooled = range(year - _YEARS_POOLED, year)
-    rates = grid["deaths"][list(pooled)].sum(axis=1) / grid["exposure"][list(pooled)].sum(axis=1)
-    counted = calendar_year(weekly, year, *ages)
-    deaths = _shared_out(counted.bands, exposure["value"] * rates.where(np.isfinite(rates), 0), cells)
+    deaths = _shared_out(counted.bands, exposure["value"] * rates, cells)
     # Deaths of unknown age are spread as the others are.
     scale = counted.total / max(counted.bands["value"].sum(), 1e-300)
     deaths = deaths.assign(measure="deaths", value=deaths["value"] * scale)
 
     what = DEATHS_AND_EXPOSURE if published.empty else DEATHS_ALONE
     figures = pd.concat([deaths, exposure]).assign(provisional=what).reset_index()
-    notes = [*_noted(counted, weekly, year, published.empty), *_checked(weekly, grid["deaths"], deaths, cells)]
+    notes = [*_noted(counted, weekly, year, how), *_checked(weekly, grid["deaths"], deaths, cells)]
     return figures, notes
+
+
+def _ages_of(cells: pd.DataFrame) -> tuple[int, int]:
+    return int(cells.index[0]), int(cells["last"].iloc[-1])
 
 
 def _rolled_forward(before: pd.Series, last: pd.Series, is_open: bool) -> pd.Series:
@@ -79,11 +94,26 @@ def _rolled_forward(before: pd.Series, last: pd.Series, is_open: bool) -> pd.Ser
     return rolled.where(np.isfinite(rolled), last)
 
 
+def _change_in_survival(
+    weekly: pd.DataFrame, populations: pd.DataFrame, rates: pd.Series, cells: pd.DataFrame
+) -> pd.Series:
+    """Survival to the last of three mid-years, over that to the one before. A hard winter moves it by 1% at 85+."""
+    forces = []
+    for year in populations.columns[1:]:
+        exposure = (populations[year - 1] + populations[year]) / 2
+        counted = in_year_to(weekly, date(year, 6, 30), *_ages_of(cells))
+        forces.append(_shared_out(counted.bands, exposure * rates, cells)["value"] / exposure)
+    change = (forces[1] - forces[0]).fillna(0)
+    # A cohort spends half of the year at each of two ages. The youngest age is not rolled.
+    return np.exp(-(change + change.shift()) / 2).fillna(1)
+
+
 def _shared_out(bands: pd.DataFrame, weights: pd.Series, cells: pd.DataFrame) -> pd.DataFrame:
     """The cells, with each band's figure shared among its ages by these weights."""
-    youngest, top, oldest = cells.index[0], cells.index[-1], cells["last"].iloc[-1]
+    (youngest, oldest), top = _ages_of(cells), cells.index[-1]
     bands = bands[(bands["last"] >= youngest) & (bands["age"] <= oldest)]
-    for band in bands[(bands["age"] < youngest) | (bands["last"] > oldest)].itertuples():
+    runs_over = (bands["last"] > oldest) & (top < _FEW_ABOVE)
+    for band in bands[(bands["age"] < youngest) | runs_over].itertuples():
         raise InputError(
             f"{band.file}: the figures for ages {band_name(band.age, band.last)} cannot be shared out, since the "
             f"earlier years have only ages {youngest} to {top}{'+' * (oldest == NO_END)}. Give those years with all "
@@ -97,7 +127,7 @@ def _shared_out(bands: pd.DataFrame, weights: pd.Series, cells: pd.DataFrame) ->
         parts = band.value * (within / within.sum() if within.sum() > 0 else within * 0 + 1 / len(within))
         shared.loc[parts.index, "value"] += parts
         main = parts.index[parts > largest[parts.index]]
-        name = band_name(band.age, NO_END if parts.index[-1] == top == min(top, band.last) < oldest else band.last)
+        name = band_name(band.age, NO_END if band.last >= top < oldest else min(band.last, oldest))
         shared.loc[main, ["file", "edition", "band"]] = [band.file, band.edition, name if len(parts) > 1 else ""]
         largest[main] = parts[main]
     return shared.assign(estimated=shared["band"] != "")
@@ -114,9 +144,8 @@ def _require_every_age(published: pd.DataFrame, youngest: int, oldest: int) -> N
         )
 
 
-def _noted(counted: YearOfDeaths, weekly: pd.DataFrame, year: int, is_rolled: bool) -> list[str]:
+def _noted(counted: YearOfDeaths, weekly: pd.DataFrame, year: int, population: str) -> list[str]:
     files, who = " and ".join(counted.bands["file"].unique()), f"{weekly['sex'].iloc[0]} deaths".strip()
-    population = f"rolled forward from {year - 2} and {year - 1}" if is_rolled else "as published"
     notes = [
         f"{year} is provisional. Its deaths are the weekly ones of {files}, shared among ages by the population and "
         f"the rates of {year - _YEARS_POOLED}-{year - 1}. Its population is {population}."
@@ -137,7 +166,7 @@ def _checked(weekly: pd.DataFrame, yearly: pd.DataFrame, deaths: pd.DataFrame, c
     if abs(change) > _LARGEST_USUAL_CHANGE:
         return [warn(f"{files}: the {who} of {year + 1} are {change:+.0%} on {year}'s. Is it of the same population?")]
     with suppress(InputError):
-        counted = calendar_year(weekly, year, int(cells.index[0]), int(cells["last"].iloc[-1]))
+        counted = in_year_to(weekly, date(year, 12, 31), *_ages_of(cells))
         inside = _shared_out(counted.bands, yearly[year], cells)["value"].sum() + counted.of_unknown_age
         note = f"In {year} the weekly {who} of {files} came to {inside / before:.1%} of the yearly ones."
         if abs(inside / before - 1) > _LARGEST_USUAL_GAP:

@@ -1,4 +1,4 @@
-"""Weekly deaths added up to a calendar year, band by band."""
+"""Weekly deaths added up to a year, band by band."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -53,14 +53,19 @@ def dated(weekly: pd.DataFrame, week_ends: str) -> pd.DataFrame:
     return weekly[weekly["rank"] == weekly["rank"].groupby(same_week).transform("max")]
 
 
-def calendar_year(weekly: pd.DataFrame, year: int, youngest: int, oldest: int) -> YearOfDeaths:
-    """One sex's deaths in a year, each week shared by its days. Every week must have every one of these ages."""
-    first, last = date(year, 1, 1).toordinal(), date(year, 12, 31).toordinal()
-    days_inside = weekly["last_day"].clip(upper=last) - (weekly["last_day"] - 6).clip(lower=first) + 1
+def in_year_to(weekly: pd.DataFrame, end: date, youngest: int, oldest: int) -> YearOfDeaths:
+    """One sex's deaths in the year that ends on this day. Every week must have every one of these ages.
+
+    A week is shared by its days, and so is a calendar year's unknown week.
+    """
+    start = end.replace(year=end.year - 1) + timedelta(1)
+    new_years = {year: date(year, 1, 1).toordinal() for year in range(weekly["year"].min(), weekly["year"].max() + 2)}
     is_undated = weekly["last_day"] == 0
-    share = (days_inside / 7).clip(lower=0).mask(is_undated, (weekly["year"] == year).astype(float))
-    figures = weekly.assign(share=share)[share > 0]
-    _require_every_week(figures, weekly, year)
+    first = (weekly["last_day"] - 6).mask(is_undated, weekly["year"].map(new_years))
+    last = weekly["last_day"].mask(is_undated, (weekly["year"] + 1).map(new_years) - 1)
+    days_inside = last.clip(upper=end.toordinal()) - first.clip(lower=start.toordinal()) + 1
+    figures = weekly.assign(share=days_inside / (last - first + 1))[days_inside > 0]
+    _require_every_week(figures, weekly, start, end)
     aged = figures[~figures["mark"].isin([vocabulary.ALL_AGES, vocabulary.UNKNOWN_AGE])]
     _require_every_band(aged, figures, youngest, oldest)
 
@@ -88,7 +93,8 @@ def _with_unknown_ages(figures: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame({"aged": aged, "unknown": unknown, "share": figures.groupby("last_day")["share"].first()})
 
 
-def _require_every_week(figures: pd.DataFrame, weekly: pd.DataFrame, year: int) -> None:
+def _require_every_week(figures: pd.DataFrame, weekly: pd.DataFrame, start: date, end: date) -> None:
+    year = end.year
     files, who = " and ".join(weekly["file"].unique()), f"{weekly['sex'].iloc[0]} deaths".strip()
     held = {date.fromordinal(day) for day in figures["last_day"].unique() if day}
     if not held:
@@ -97,7 +103,7 @@ def _require_every_week(figures: pd.DataFrame, weekly: pd.DataFrame, year: int) 
         )
     if len({day.weekday() for day in held}) > 1:
         raise InputError(f"{files}: the weeks of {year} do not all end on the same day of the week.")
-    missing = [day for day in _last_days(year, min(held).weekday()) if day not in held]
+    missing = [day for day in _last_days(start, end, min(held).weekday()) if day not in held]
     if missing:
         numbers = pd.DataFrame([day.isocalendar()[:2] for day in missing], columns=["year", "week"])
         listed = " and ".join(f"week {spans(part['week'])} of {of}" for of, part in numbers.groupby("year"))
@@ -107,10 +113,10 @@ def _require_every_week(figures: pd.DataFrame, weekly: pd.DataFrame, year: int) 
         )
 
 
-def _last_days(year: int, weekday: int) -> Iterator[date]:
-    """Those of the weeks that have a day in this year."""
-    day = date(year, 1, 1) + timedelta((weekday - date(year, 1, 1).weekday()) % 7)
-    while (day - timedelta(6)).year <= year:
+def _last_days(start: date, end: date, weekday: int) -> Iterator[date]:
+    """Those of the weeks that have a day in this period."""
+    day = start + timedelta((weekday - start.weekday()) % 7)
+    while day - timedelta(6) <= end:
         yield day
         day += timedelta(7)
 

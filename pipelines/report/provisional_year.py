@@ -23,7 +23,7 @@ class TrackRecord:
     weeks_with_rolled_population: float
 
 
-TRACK_RECORD = TrackRecord("England & Wales", "2011-2019", 0.004, 1.3, 3.3)
+TRACK_RECORD = TrackRecord("England & Wales", "2011-2019", 0.004, 2.8, 3.2)
 
 
 def provisional_years(result: Refresh) -> list[int]:

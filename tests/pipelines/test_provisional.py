@@ -8,6 +8,7 @@ import pytest
 
 from mortlab import data, pipelines, projector, valuation
 from mortlab.core.errors import DataWarning, InputError
+from mortlab.pipelines.report.provisional_year import TRACK_RECORD
 from support import csv_of, run, shared
 
 pytestmark = pytest.mark.filterwarnings("ignore::mortlab.core.errors.MortlabWarning")
@@ -140,6 +141,36 @@ def test_the_hmds_output_layout():
     assert found.deaths.sel(age=slice(65, 74)).sum() == pytest.approx(weeks[2018].sum() + weeks[2019, 1] / 7)
 
 
-def e65(experience):
-    projection = projector.converge(pipelines.refresh(experience, recipe="CMI_2019", paths=0).initial, 0.015)
-    return valuation.expectation(projection, data.base_table("S1PxA"), ages=65, date="2020-01-01")
+def test_a_hard_winter_thins_the_rolled_population():
+    """A stationary population loses 50 more lives a week for ten weeks of the spring."""
+    flat = pd.concat(
+        pd.DataFrame({"age": AGES, "year": y, "deaths": 36.5, "population": 1e4}) for y in range(2016, 2019)
+    )
+    sundays = pd.date_range("2017-01-01", "2020-01-05", freq="7D")
+    extra = 50 * ((sundays >= "2019-02-03") & (sundays <= "2019-04-07"))
+    weeks = pd.DataFrame({"week ending": sundays.strftime("%Y-%m-%d"), "age": "60-69", "deaths": 7 + extra})
+    np.testing.assert_allclose(provisional(flat, weeks).exposure[1:], 1e4 * np.exp(-500 / 1e5))
+    too_few = provisional(flat, weeks[sundays >= "2018-01-01"])
+    np.testing.assert_allclose(too_few.exposure, 1e4)
+    assert "With every week from July 2017" in too_few.attrs["notes"]
+
+
+@pytest.mark.parametrize("year", range(2011, 2020))
+def test_england_and_wales_comes_close_to_its_final_figures(year):
+    """The bound is the goal of 3.5 weeks. The report's own figures must be no better than these."""
+    table = pd.read_csv(shared("reference/trial/ew_1961_2019_pre_census2021.csv")).query("year >= @year - 40")
+    weeks = pd.read_csv(shared("data/weekly/ons_weekly_deaths_2010_2021.csv")).query("abs(isoYr - @year + 0.5) < 2")
+    past, lives = table.query("year < @year"), table.query("year == @year").drop(columns="deaths")
+    final = data.read(table.query("year <= @year"))
+
+    def e65(experience):
+        initial = pipelines.refresh(experience, recipe="CMI_2019", last_year=year, paths=0).initial
+        projection = projector.converge(initial, 0.015)
+        return valuation.expectation(projection, data.base_table("S1PxA"), ages=65, date=f"{year + 1}-01-01")
+
+    final_e65, record = e65(final), TRACK_RECORD
+    for given, stated in (([lives], record.weeks_with_true_population), ([], record.weeks_with_rolled_population)):
+        early = pipelines.assemble(past, *given, weeks, provisional=year, week_ends="friday").experience
+        assert round(float(abs(e65(early) - final_e65).max()) * WEEKS, 1) <= stated <= 3.5
+        deaths = [experience.deaths.sel(year=year).sum("age") for experience in (early, final)]
+        assert round(float(abs(deaths[0] / deaths[1] - 1).max()), 3) <= record.deaths

@@ -33,6 +33,14 @@ def simulated(years: int, ages: range = range(24, 90)) -> xr.Dataset:
     return data.read(deaths, np.full(deaths.shape, 3e5), ages=age[:, 0].tolist(), years=(1600 + t).tolist())
 
 
+def _in_bands(years: int) -> pd.DataFrame:
+    cells = simulated(years, range(100)).to_dataframe().reset_index()
+    first = cells["age"] // 5 * 5
+    cells["age"] = (first.astype(str) + "-" + (first + 4).astype(str)).replace("95-99", "95+")
+    bands = cells.groupby(["year", "age"], as_index=False)[["deaths", "exposure"]].sum()
+    return pd.concat([bands.assign(sex="male"), bands.assign(sex="female")])
+
+
 def _peak(task: Callable[[], object]) -> float:
     tracemalloc.start()
     task()
@@ -45,6 +53,7 @@ def tenfold() -> None:
     by_years = {1: simulated(45), 10: simulated(450)}
     fit, men = leecarter.fit(by_years[1]), data.denmark().sel(sex="male")
     many = {n: xr.concat([men] * 2 * n, pd.RangeIndex(2 * n, name="population")) for n in by_years}
+    in_bands = {n: _in_bands(60 * n) for n in by_years}
     work: dict[str, Callable[[int], object]] = {
         "PSAC with search and forecast, 45 to 450 years": lambda n: psplines.fit(by_years[n], layout="cohort").surface,
         "PSAP with search and forecast, 45 to 450 years": lambda n: psplines.fit(by_years[n]).surface,
@@ -53,6 +62,7 @@ def tenfold() -> None:
         ),
         "Lee-Carter, 45 to 450 years": lambda n: leecarter.fit(by_years[n]),
         "refresh, 2 to 20 populations": lambda n: pipelines.refresh(many[n], paths=0),
+        "assembling both sexes from five-year bands, 60 to 600 years": lambda n: pipelines.assemble(in_bands[n]),
         "bootstrap, 1,000 to 10,000 replicates": lambda n: fit.bootstrap(50, 1000 * n, seed=1),
     }
     rows = []

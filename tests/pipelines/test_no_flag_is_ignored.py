@@ -42,6 +42,8 @@ VALUES = {
     "--dash": "zero",
     "--columns": "deaths=claims",
     "--sex": "female",
+    "--provisional": "2030",
+    "--week-ends": "friday",
     "--data": "other.csv",
     "--against": "lives.nc",
     "--ages": "62-80",
@@ -270,7 +272,7 @@ MODES = {
         "empty cache": Mode(CHECKSUM, refused="--sha256 --url --mirror"),
     },
     "assemble": {
-        "file": Mode(f"other.csv {LIVES} --out out/a.csv --force", refused="--decimal --force"),
+        "file": Mode(f"other.csv {LIVES} --out out/a.csv --force", "--week-ends", "--decimal --force --provisional"),
         "no file": Mode("other.csv --csv", "--force", only="--force"),
     },
     "check": {

@@ -9,26 +9,24 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from ...core import limits
 from ...core.datasets import as_provenance, noted, population_of
 from ...core.datasets.estimates import MARKS, with_estimates
-from ...core.errors import InputError, one_of, spans, warn
-from ...core.unused import warn_unused
-from ...core.wording import Option, either
+from ...core.errors import spans, warn
 from ...data.experience.deaths_and_exposure import read
 from ...data.reading.read_options import ReadOptions
 from ...data.sources import downloads
 from ...data.writing.atomic import write_files
 from ...data.writing.export import check_suffix
-from . import assembly_files, splitting, weekly_deaths
+from . import assembly_files, splitting
 from .death_rates import as_counts
 from .editions import Edition, read_editions
-from .open_groups import YEAR, can_rebuild_groups, with_one_top_age
+from .gaps import MEASURES, ages_with_both, require_every_cell, years_with_both
+from .open_groups import can_rebuild_groups, with_one_top_age
 from .provisional import provisional_year
 from .revisions import overlap, overridden, revised
 from .seams import seams_in
+from .weekly_files import provisional_dropped, weeks_to_use
 
-_MEASURES = ("deaths", "exposure")
 # A census moves a national total by a percent or two.
 _LARGEST_USUAL_REVISION = 0.05
 _MOST_CELLS_IN_A_CORRECTION = 10
@@ -157,7 +155,7 @@ def assemble(
 
     editions = as_counts(editions)
     figures, compared = _overlaid(editions)
-    weekly, week_notes = _weeks_to_use(editions, figures, provisional, week_ends, attrs)
+    weekly, week_notes = weeks_to_use(editions, figures, provisional, week_ends, attrs)
 
     past, age_notes = _in_single_ages(figures, editions, attrs, provisional if weekly is not None else None)
     if weekly is None or provisional is None:
@@ -173,7 +171,7 @@ def assemble(
         *(note for edition in editions for note in edition.notes),
         *age_notes,
         *week_notes,
-        *_provisional_dropped(editions, cells),
+        *provisional_dropped(editions, cells),
         *_large_revisions(compared),
         *_seams_noted(seams),
     ]
@@ -197,13 +195,13 @@ def _in_single_ages(
 ) -> tuple[pd.DataFrame, list[str]]:
     """The years that have both measures, by single age up to one top age."""
     figures = figures[figures["year"] != provisional]
-    years, notes = _years_with_both(figures)
+    years, notes = years_with_both(figures)
     if any("by_rates" in edition.attrs for edition in editions):
         figures, rate_notes = splitting.unseen_exposure(figures)
         notes += rate_notes
-    figures, top_notes = _ages_with_both(figures, years, editions)
+    figures, top_notes = ages_with_both(figures, years, editions)
     is_used = figures["year"].isin(years)
-    _require_every_cell(figures[is_used], years)
+    require_every_cell(figures[is_used], years)
     singles = splitting.in_single_ages(figures[is_used], keep_groups=can_rebuild_groups(figures, years, attrs))
     # Earlier years' deaths help to rebuild the oldest ages.
     others = figures[~is_used & ~splitting.is_band(figures)]
@@ -212,127 +210,19 @@ def _in_single_ages(
     return figures, [*notes, *top_notes, *splitting.splits_noted(figures), *group_notes]
 
 
-def _weeks_to_use(
-    editions: list[Edition], figures: pd.DataFrame, year: int | None, week_ends: str | None, attrs: dict[str, Any]
-) -> tuple[pd.DataFrame | None, list[str]]:
-    """The weekly deaths with their dates, if there is a provisional year to make of them."""
-    files = [edition.weekly.assign(rank=k) for k, edition in enumerate(editions) if edition.weekly is not None]
-    with_deaths = set(figures.loc[figures["measure"] == "deaths", "year"])
-    if not files and year is None:
-        warn_unused("no file has weekly deaths", week_ends=week_ends)
-        return None, []
-    if not files:
-        raise InputError(
-            f"{Option('provisional')} needs a file of weekly deaths, with a column of weeks; none has one."
-        )
-    weekly = pd.concat(files, ignore_index=True)
-    names = " and ".join(weekly["file"].unique())
-    if not with_deaths:
-        raise InputError(f"{names} has weekly deaths, which only add a last year. Give the earlier years' files too.")
-    if year is None:
-        wanted = Option("provisional", max(with_deaths) + 1)
-        raise InputError(f"{names} has weekly deaths. To make a provisional last year of them, give {wanted}.")
-    limits.whole("The provisional year", year, *limits.YEARS)
-    if attrs.get("age_definition") == "nearest" or attrs.get("exposure_type") == "initial":
-        raise InputError("A provisional year needs mid-year populations by age last birthday.")
-    if year in with_deaths:
-        return None, [warn(f"The files have yearly deaths for {year}, so it is not provisional: {names} is not used.")]
-    if (weekly["last_day"] > 0).any() and not ((weekly["last_day"] == 0) & (weekly["week"] > 0)).any():
-        warn_unused("the weeks are dated", week_ends=week_ends)
-        return weekly_deaths.dated(weekly, "sunday"), []
-    day = one_of("last day of a week", str(week_ends).lower(), weekly_deaths.WEEKDAYS) if week_ends else None
-    taken = day or weekly_deaths.usual_last_day(attrs.get("population"))
-    remedy = "" if day else f" If they do not, give {Option('week_ends')}."
-    return weekly_deaths.dated(weekly, taken), [f"Weeks are taken to end on {taken.title()}.{remedy}"]
-
-
-def _provisional_dropped(editions: list[Edition], cells: pd.DataFrame) -> list[str]:
-    return [
-        warn(
-            f"{edition.name}: its provisional {year} is left out, since estimates are always made again. Give that "
-            f"year's final figures, or its weekly deaths with {Option('provisional', year)}."
-        )
-        for edition in editions
-        for year in sorted(edition.provisional - set(cells["year"]))
-    ]
-
-
-def _years_with_both(figures: pd.DataFrame) -> tuple[range, list[str]]:
-    held = {measure: set(figures.loc[figures["measure"] == measure, "year"]) for measure in _MEASURES}
-    for measure, years in held.items():
-        if not years:
-            raise InputError(f"None of the files has {measure}. Give a file of {measure} too.")
-    gaps = {measure: set(range(min(years), max(years))) - years for measure, years in held.items()}
-    listed = " and no ".join(f"{measure} for {spans(years)}" for measure, years in gaps.items() if years)
-    if listed:
-        raise InputError(f"There is a gap: the files have no {listed}. Give a file that covers those years.")
-    both = held["deaths"] & held["exposure"]
-    if not both:
-        cover = f"The deaths cover {spans(held['deaths'])} and the exposure {spans(held['exposure'])}"
-        raise InputError(f"{cover}, so they have no year in common.")
-    notes = [
-        f"Left out, with {has} but no {lacks}: {spans(held[has] - both)}."
-        for has, lacks in (_MEASURES, _MEASURES[::-1])
-        if held[has] - both
-    ]
-    return range(min(both), max(both) + 1), notes
-
-
-def _ages_with_both(figures: pd.DataFrame, years: range, editions: list[Edition]) -> tuple[pd.DataFrame, list[str]]:
-    """Leave out the oldest ages where a file has one measure blank, as CDC WONDER has populations from 85."""
-    used = figures[figures["year"].isin(years)]
-    ends = used.groupby(YEAR).agg(age=("last", "max"), open=("open", "any")).reset_index()
-    single_ends = set(ends.loc[~ends["open"], ["age", "measure"]].itertuples(index=False, name=None))
-    stops = single_ends & {(age, measure) for edition in editions for measure, age in edition.stops.items()}
-    if not stops or min(stops)[0] >= used["age"].max():
-        return figures, []
-    top, measure = min(stops)
-    kept = figures[figures["last"] <= top]
-    return kept, [warn(f"The ages above {top} are left out, since their {measure} is blank.")]
-
-
-def _require_every_cell(figures: pd.DataFrame, years: range) -> None:
-    """Every measure, sex and year needs every age, up to an open group if any has one."""
-    youngest, oldest, any_open = figures["age"].min(), figures["last"].max(), figures["open"].any()
-    starts, ends = figures["age"].to_numpy(), figures["last"].mask(figures["open"], figures["age"]).to_numpy()
-    opens, rows_of = figures["open"].to_numpy(), figures.groupby(YEAR).indices
-    gaps: dict[tuple[str, str], list[int]] = {}
-    for key in pd.MultiIndex.from_product([_MEASURES, figures["sex"].unique(), years]):
-        (measure, sex, year), rows = key, rows_of.get(key, [])
-        ages, is_open = {age for row in rows for age in range(starts[row], ends[row] + 1)}, opens[rows].any()
-        missing = set(range(youngest, (max(ages, default=0) if any_open else oldest) + 1)) - ages
-        if not ages:
-            where = "at any age"
-        elif len(missing) > len(ages) > 2:
-            where = f"between the ages listed (if each starts a band, give {Option('columns', 'width=next')})"
-        elif any_open and not is_open:
-            option = either(
-                str(Option("open_age", f"FILE={max(ages)}")), f'the file as (file, {{"open_age": {max(ages)}}})'
-            )
-            where = f"above age {max(ages)} (if that is an open group, give {option})"
-        elif missing:
-            where = f"at age {spans(missing)}"
-        else:
-            continue
-        gaps.setdefault((f"{sex} {measure}".strip(), where), []).append(year)
-    if gaps:
-        listed = [f"no {what} for {spans(gap_years)} {where}" for (what, where), gap_years in gaps.items()]
-        raise InputError(f"There is a gap: the files have {'; '.join(listed[:6])}{'; and more' * (len(listed) > 6)}.")
-
-
 def _side_by_side(figures: pd.DataFrame) -> pd.DataFrame:
     keys = ["sex", "year", "age"]
     deaths, exposure = (
         figures[figures["measure"] == name].rename(
             columns={"value": name, **{origin: f"{name}_{origin}" for origin in ("file", "edition", "band")}}
         )
-        for name in _MEASURES
+        for name in MEASURES
     )
     cells = deaths.merge(exposure, on=keys, validate="one_to_one", suffixes=("_deaths", ""))
     cells["estimated"] |= cells["estimated_deaths"] | (cells["provisional"] != "")
     cells = cells.sort_values(keys, ascending=[False, True, True], ignore_index=True)
     marks = [name for name in MARKS if (cells[name] != "").any()]
-    return cells[[*keys, *_MEASURES, *assembly_files.ORIGINS, *marks]]
+    return cells[[*keys, *MEASURES, *assembly_files.ORIGINS, *marks]]
 
 
 def _large_revisions(compared: pd.DataFrame) -> list[str]:
@@ -361,7 +251,7 @@ def _seams_noted(seams: pd.DataFrame) -> list[str]:
 
 
 def _experience(cells: pd.DataFrame, editions: list[Edition], attrs: dict[str, Any]) -> xr.Dataset:
-    dataset = cells.set_index(["sex", "age", "year"])[list(_MEASURES)].to_xarray()
+    dataset = cells.set_index(["sex", "age", "year"])[list(MEASURES)].to_xarray()
     if dataset.sizes["sex"] == 1 and dataset["sex"].item() == "":
         dataset = dataset.squeeze("sex", drop=True)
     source = " + ".join(edition.name for edition in editions)

@@ -154,6 +154,7 @@ CALLS = [
     ("projector.cohort_profile", "surface", projector.cohort_profile),
     ("projector.converge", "initial", lambda i: valued(projector.converge(i, 0.01))),
     ("pipelines.sensitivity", "initial", lambda i: pipelines.sensitivity(i, usual("base"), long_term_rates=[0.01])),
+    ("pipelines.by_version", "base", lambda b: pipelines.by_version(b, "2010-01-01", 0.01)),
     ("projector.minimum", "projection", lambda p: valued(projector.minimum(p, "2.5%"))),
     ("projector.percentage", "projection", lambda p: valued(projector.percentage(p, 0.9))),
     ("projector.blend", "projection", lambda p: valued(projector.blend([p, pool("projection")[0]]))),

@@ -68,7 +68,7 @@ def by_version(
         "reconstruction": ("version", [recipe.is_reconstruction for recipe in recipes]),
     }
     # The versions differ in their own conventions, which are not the basis's.
-    bare = [values.drop_vars(set(values.coords) - {"age", "sex"}).drop_attrs() for values in found]
+    bare = [values.drop_vars(set(values.coords) - {*values.dims, "sex"}).drop_attrs() for values in found]
     basis = f"{table_name(base)}, valued on {day.day} {day:%B %Y}, at a long-term rate of {percent(rate)}"
     attrs = noted({"basis": basis}, [_LABEL, *notes_of(base.attrs)])
     return xr.concat(bare, "version").assign_coords(labels).to_dataset(name="expectation").assign_attrs(attrs)

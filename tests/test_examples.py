@@ -12,7 +12,7 @@ from mortlab.data.sources.downloads import LATER_EDITIONS
 from mortlab.pipelines.cli.app import COMMANDS
 from support import ONS_WORKBOOK, ROOT, csv_of, run, shared
 
-pytestmark = pytest.mark.filterwarnings("ignore::mortlab.core.MortlabWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::mortlab.core.MortlabWarning")]
 PAGES = ["README.md", "docs/python.md", "docs/command-line.md", "docs/files.md", "docs/intervals.md", "docs/basis.md"]
 # The outside files that examples name.
 OUTSIDE = {

@@ -53,6 +53,7 @@ def test_errors_and_warnings_come_back_from_workers(denmark, client):
     assert any("Only 10 years" in str(warning.message) for warning in caught)
 
 
+@pytest.mark.slow
 def test_the_loss_of_a_dask_worker_loses_no_result(denmark, client, tmp_path):
     fit, marker = leecarter.fit(denmark.sel(sex="male", age=slice(60, 89))), tmp_path / "died"
 

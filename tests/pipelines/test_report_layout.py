@@ -16,7 +16,7 @@ from mortlab.pipelines.report import plain_words
 from mortlab.pipelines.report.page import NOTES
 from support import run
 
-pytestmark = pytest.mark.filterwarnings("ignore::mortlab.core.MortlabWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::mortlab.core.MortlabWarning")]
 REPORTS = ["splines", "later", "fit", "projection"]
 # A4 is 210 mm wide, less the margins.
 VIEWS = [("screen", 1366), ("screen", 800), ("screen", 375), ("print", round(184 / 25.4 * 96))]

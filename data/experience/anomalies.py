@@ -130,6 +130,7 @@ def correct_exposure(experience: xr.Dataset) -> xr.Dataset:
             f"Exposure is corrected in {np.count_nonzero(change)} cells, by up to {most:.0%}: "
             f"{cells.sum()} outlying cells, and the cohorts born in {', '.join(map(str, cohorts.index)) or 'no year'}."
         )
+        note = note if change.any() else "No exposure is out of line, so none is corrected."
         exposure = part.exposure.transpose(*GRID)
         mended = part.assign(exposure=exposure * np.exp(change), uncorrected_exposure=exposure)
         parts.append((selection, mended.assign_attrs(noted(part.attrs, [note]))))

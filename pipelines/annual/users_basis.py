@@ -35,6 +35,10 @@ def sample_basis_of(
         parse_rate(overrides.get(name, 0), what)
     if basis is None:
         table = overrides.pop("base", None)
+        if table is not None and not isinstance(table, xr.Dataset):
+            raise InputError(
+                f"base must be a base table, as data.base_table({table!r}) gives; got {type(table).__name__}."
+            )
         return SampleBasis(with_settings(BasisRequest(), overrides), bool(overrides)).on_table(table)
     if not isinstance(basis, BasisRequest | str | PathLike):
         raise InputError(f"basis must be a pipelines.Basis, or the path of its file; got {type(basis).__name__}.")

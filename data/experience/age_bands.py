@@ -82,6 +82,26 @@ def last_ages(records: pd.DataFrame) -> pd.Series:
     return (records["age"] + records["age_width"] - 1).mask(records["age_mark"] == "+", NO_END)
 
 
+def in_common_bands(first: pd.DataFrame, second: pd.DataFrame, keys: list[str]) -> list[pd.DataFrame]:
+    """Two sets of records added up to the bands that they share, within each value of the keys."""
+    starts = first[[*keys, "age"]].merge(second[[*keys, "age"]]).drop_duplicates().sort_values("age")
+    added = []
+    for records in (first, second):
+        placed = pd.merge_asof(records.sort_values("age"), starts.assign(start=starts["age"]), on="age", by=keys)
+        placed = placed.dropna(subset="start")
+        bands = placed.groupby([*keys, "start"])
+        whole = placed.assign(
+            value=bands["value"]
+            .transform("sum")
+            .mask(bands["value"].transform("count") < bands["age"].transform("size")),
+            age_mark=bands["age_mark"].transform("last"),
+            age_width=bands["age_width"].transform("sum"),
+        )
+        whole["age_width"] = whole["age_width"].mask(whole["age_mark"] == "+", 1)
+        added.append(whole.drop_duplicates([*keys, "start"]).drop(columns="start"))
+    return added
+
+
 def without_subtotals(records: pd.DataFrame) -> pd.DataFrame:
     """Leave out a band that is the sum of narrower ones beside it. Any other overlap is refused."""
     records = records.reset_index(drop=True)

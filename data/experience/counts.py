@@ -16,7 +16,7 @@ from ..reading.layouts import cell_at
 from ..reading.named_columns import NamedColumns
 from ..reading.read_options import ReadOptions
 from ..reading.records import place, read_records, refuse, refuse_duplicates
-from .age_bands import assemble_named, require_single_ages, with_widths, without_subtotals
+from .age_bands import assemble_named, in_common_bands, require_single_ages, with_widths, without_subtotals
 from .cohort_tables import require_calendar_years
 from .columns_read import account_for
 from .discovery import CountsTable, Found, row_measures
@@ -287,6 +287,8 @@ def _mean_of_januaries(records: pd.DataFrame) -> pd.DataFrame:
     opening = populations[populations["year_mark"] != "-"]
     closing = populations.sort_values("year_mark", key=lambda marks: marks != "-", kind="stable").drop_duplicates(_CELL)
     closing = closing[[*_CELL, "age_mark", "age_width", "value"]].assign(year=closing["year"] - 1)
+    if (populations["age_width"] > 1).any():
+        opening, closing = in_common_bands(opening, closing, [key for key in _CELL if key != "age"])
     both = opening.merge(closing, on=_CELL, suffixes=("", "_closing"))
     if both.empty and len(populations):
         raise InputError(f"{place(populations.iloc[0])}: populations on 1 January need two years running.")

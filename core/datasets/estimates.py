@@ -4,6 +4,8 @@ Each mark is text, in a coordinate over the cells, so that it follows them throu
 does not apply, and experience with no such cell has no such coordinate.
 """
 
+import re
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -13,7 +15,8 @@ from .contracts import GRID
 DEATHS_BAND, EXPOSURE_BAND, PROVISIONAL = "deaths_band", "exposure_band", "provisional"
 MARKS = (DEATHS_BAND, EXPOSURE_BAND, PROVISIONAL)
 # What is provisional in a cell.
-DEATHS_ALONE, DEATHS_AND_EXPOSURE = "deaths", "deaths and exposure"
+DEATHS_ALONE, EXPOSURE_ALONE, DEATHS_AND_EXPOSURE = "deaths", "exposure", "deaths and exposure"
+PROVISIONAL_IN = {"deaths": (DEATHS_ALONE, DEATHS_AND_EXPOSURE), "exposure": (EXPOSURE_ALONE, DEATHS_AND_EXPOSURE)}
 
 
 def with_estimates(experience: xr.Dataset, cells: pd.DataFrame) -> xr.Dataset:
@@ -47,7 +50,13 @@ def with_tidy_marks(experience: xr.Dataset) -> xr.Dataset:
 
 def is_mark(name: str, text: str) -> bool:
     """Whether this is a mark as mortlab writes it. A publisher's own column may be headed "provisional" too."""
-    return text in (DEATHS_ALONE, DEATHS_AND_EXPOSURE) if name == PROVISIONAL else text != ""
+    return text in (DEATHS_ALONE, EXPOSURE_ALONE, DEATHS_AND_EXPOSURE) if name == PROVISIONAL else text != ""
+
+
+def ages_of_band(name: str) -> tuple[int, float]:
+    """The first and last ages of a band's mark, such as "60 to 64" or "90+"."""
+    ages = [int(age) for age in re.findall(r"\d+", name)] or [0]
+    return ages[0], np.inf if name.endswith("+") else ages[-1]
 
 
 def marks_in(experience: xr.Dataset) -> list[str]:

@@ -10,11 +10,23 @@ import xarray as xr
 from ..arrays import Bools, Ints
 from ..datasets import GRID, labels_of, noted, notes_of
 from ..datasets.dimensions import combine
-from ..datasets.estimates import DEATHS_AND_EXPOSURE, DEATHS_BAND, EXPOSURE_BAND, PROVISIONAL, mark_of, marks_in
+from ..datasets.estimates import (
+    DEATHS_BAND,
+    EXPOSURE_BAND,
+    PROVISIONAL,
+    PROVISIONAL_IN,
+    ages_of_band,
+    mark_of,
+    marks_in,
+)
 from ..errors import spans, warn
 from ..wording import Option
 
 _TOO_SMOOTH = "Cells that were split from bands of ages are smoother than real ones"
+# Improvements were measured to survive five-year bands up to 85+. An open group from 100 hardly matters.
+_WIDEST_BAND, _YOUNGEST_GROUP, _HARMLESS_GROUP = 5, 85, 100
+# Too few die younger for the width of a band to matter.
+_YOUNGEST_THAT_MATTERS = 50
 
 
 @dataclass(frozen=True)
@@ -30,6 +42,9 @@ class EstimatedCells:
     ages_in_open_group: tuple[int, ...] = ()
     provisional_years: tuple[int, ...] = ()
     is_rolled_forward: bool = False
+    has_weekly_deaths: bool = False
+    # Why the split may have changed the improvements, if it may.
+    doubt: str = ""
 
     @classmethod
     def among(cls, experience: xr.Dataset, ages: Ints, used: Bools) -> "EstimatedCells":
@@ -41,7 +56,8 @@ class EstimatedCells:
             np.where(used, mark_of(experience, name).sel(age=ages).transpose(*GRID).values, "")
             for name in (DEATHS_BAND, EXPOSURE_BAND, PROVISIONAL)
         )
-        deaths_band = np.where(provisional == "", deaths_band, "")
+        is_weekly = np.isin(provisional, PROVISIONAL_IN["deaths"])
+        deaths_band = np.where(is_weekly, "", deaths_band)
         in_open_group = np.char.endswith(deaths_band, "+") | np.char.endswith(exposure_band, "+")
 
         def years_with(mark: np.ndarray) -> tuple[int, ...]:
@@ -53,7 +69,9 @@ class EstimatedCells:
             split_exposure_years=years_with(exposure_band),
             ages_in_open_group=tuple(ages[in_open_group.any(axis=1)].tolist()),
             provisional_years=years_with(provisional),
-            is_rolled_forward=bool((provisional == DEATHS_AND_EXPOSURE).any()),
+            is_rolled_forward=bool(np.isin(provisional, PROVISIONAL_IN["exposure"]).any()),
+            has_weekly_deaths=bool(is_weekly.any()),
+            doubt=_doubt(deaths_band, exposure_band[:, used.any(axis=0) & (provisional == "").all(axis=0)]),
         )
 
     def notes(self, subject: str) -> list[str]:
@@ -67,10 +85,22 @@ class EstimatedCells:
                 "smoother than real figures."
             )
         if self.provisional_years:
-            rolled = ", and a population that is rolled forward" * self.is_rolled_forward
-            years = spans(self.provisional_years)
-            notes.append(f"{subject} rests on provisional data for {years}: deaths from weekly counts{rolled}.")
+            notes.append(f"{subject} rests on provisional data for {spans(self.provisional_years)}: {self.stand_ins}.")
         return notes
+
+    @property
+    def stand_ins(self) -> str:
+        """What a provisional year has in place of final figures."""
+        parts = {
+            "deaths from weekly counts": self.has_weekly_deaths,
+            "a population that is rolled forward": self.is_rolled_forward,
+        }
+        return ", and ".join(part for part, applies in parts.items() if applies)
+
+    def warn_of_improvements(self) -> list[str]:
+        if not self.doubt:
+            return []
+        return [warn(f"Splitting the bands may have changed the improvements, since {self.doubt}")]
 
     def beside_dispersion(self) -> str:
         """What follows a dispersion wherever one is shown."""
@@ -78,9 +108,9 @@ class EstimatedCells:
 
     def warn_of_settings(self, settings: Mapping[str, Any]) -> list[str]:
         """Warn where a fit's recorded settings show that it learnt from the noise in the cells."""
-        notes = []
+        notes = self.warn_of_improvements()
         if self.split and settings.get("criterion", "fixed") != "fixed":
-            remedy = f"Fix them with {Option('penalties')}."
+            remedy = f"A fit or a refresh can fix them, with {Option('penalties')}."
             notes.append(warn(f"{_TOO_SMOOTH}, so the penalties that a search finds are not to be trusted. {remedy}"))
         if self.split and settings.get("overdispersion"):
             notes.append(warn(f"{_TOO_SMOOTH}, so the dispersion that is estimated is not to be trusted."))
@@ -98,6 +128,35 @@ class EstimatedCells:
             "single ages, so their level is not to be trusted. Give a published base table if you can."
         )
         return [warn(message)]
+
+
+def _doubt(deaths_band: np.ndarray, exposure_band: np.ndarray) -> str:
+    """Both hold the marks of the cells that are used, by age and year."""
+    of_deaths, of_exposure = (
+        {ages_of_band(name) for name in np.unique(mark) if name} for mark in (deaths_band, exposure_band)
+    )
+    group = min((first for first, last in of_deaths | of_exposure if last == np.inf), default=_HARMLESS_GROUP)
+    if group < _YOUNGEST_GROUP:
+        return (
+            f"an open group starts as young as {group}. That can move life expectancy at 65 by a year or more. "
+            f"Fit only the ages below {group}."
+        )
+    for first, last in sorted(of_exposure):
+        if _YOUNGEST_THAT_MATTERS <= last < np.inf and last - first >= _WIDEST_BAND:
+            return (
+                f"the exposure is in bands as wide as {first}-{last}. That can move life expectancy at 65 by some "
+                "months. Give exposure in narrower bands."
+            )
+    groups = [
+        next((ages_of_band(name)[0] for name in year if name.endswith("+")), _HARMLESS_GROUP)
+        for year in exposure_band.T
+    ]
+    if (youngest := min(groups, default=_HARMLESS_GROUP)) < min(max(groups, default=0), _HARMLESS_GROUP):
+        return (
+            f"the exposure at {youngest}+ is one open group in only some years, and an error in splitting it passes "
+            f"for a change in mortality. Compare a fit to the ages below {youngest}."
+        )
+    return ""
 
 
 def under_their_names(said: Sequence[tuple[dict[str, Any], list[str]]]) -> list[str]:

@@ -6,12 +6,15 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ...core.datasets import as_provenance, noted, population_of
+from ...core.datasets import as_provenance, labels_of, noted, population_of
+from ...core.datasets.dimensions import members
 from ...core.datasets.estimates import MARKS, with_estimates
 from ...core.errors import spans, warn
+from ...core.fitting.estimated_cells import EstimatedCells
 from ...data.experience.deaths_and_exposure import read
 from ...data.reading.read_options import ReadOptions
 from ...data.sources import downloads
@@ -25,7 +28,7 @@ from .open_groups import can_rebuild_groups, with_one_top_age
 from .provisional import provisional_year
 from .revisions import overlap, overridden, revised
 from .seams import seams_in
-from .weekly_files import provisional_dropped, weeks_to_use
+from .weekly_files import provisional_dropped, provisional_parts
 
 # A census moves a national total by a percent or two.
 _LARGEST_USUAL_REVISION = 0.05
@@ -121,8 +124,8 @@ def assemble(
     columns : mapping or str, optional
         As in `data.read`, for the files that have these columns.
     provisional : int, optional
-        Add this year, the one after the last with yearly deaths, from the files of weekly deaths. Its population is
-        rolled forward if no file has it.
+        Add this year, the one after the last that is complete. Its deaths come from the weekly files, and its
+        population is rolled forward, unless some file has the yearly figures.
     week_ends : {"friday", "sunday"}, optional
         The last day of a week that has a number and no date. By default Friday for England & Wales, as the ONS has
         it, and otherwise Sunday.
@@ -155,10 +158,10 @@ def assemble(
 
     editions = as_counts(editions)
     figures, compared = _overlaid(editions)
-    weekly, week_notes = weeks_to_use(editions, figures, provisional, week_ends, attrs)
+    provisional, weekly, week_notes = provisional_parts(editions, figures, provisional, week_ends, attrs)
 
-    past, age_notes = _in_single_ages(figures, editions, attrs, provisional if weekly is not None else None)
-    if weekly is None or provisional is None:
+    past, age_notes = _in_single_ages(figures, editions, attrs, provisional)
+    if provisional is None:
         figures = past
     else:
         last_year, year_notes = provisional_year(past, figures[figures["year"] == provisional], weekly, provisional)
@@ -177,7 +180,9 @@ def assemble(
     ]
     attrs |= {"open_age": int(figures["age"].max())} if figures["open"].any() else {}
     attrs = noted(attrs, map(as_provenance, notes))
-    return Assembly(_experience(cells, editions, attrs), cells, revised(compared), seams)
+    experience = _experience(cells, editions, attrs)
+    _warn_of_coarse_bands(experience)
+    return Assembly(experience, cells, revised(compared), seams)
 
 
 def _overlaid(editions: list[Edition]) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -259,3 +264,12 @@ def _experience(cells: pd.DataFrame, editions: list[Edition], attrs: dict[str, A
     in_force = {"in_force": 1} if any("in_force" in edition.attrs for edition in editions) else {}
     dataset = dataset.assign_attrs(attrs | in_force | {"source": source, "checksum": checksum})
     return read(with_estimates(dataset, cells))
+
+
+def _warn_of_coarse_bands(experience: xr.Dataset) -> None:
+    """As a fit to every cell would. It is not saved, since a fit to fewer ages may be sound."""
+    parts, ages = [part for _, part in members(experience)], labels_of(experience, "age")
+    everywhere = np.ones((ages.size, experience.sizes["year"]), dtype=bool)
+    by_doubt = {cells.doubt: cells for cells in (EstimatedCells.among(part, ages, everywhere) for part in parts)}
+    for cells in by_doubt.values():
+        cells.warn_of_improvements()

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from ...core.datasets import described, noted, notes_of
-from ...core.datasets.estimates import DEATHS_AND_EXPOSURE, DEATHS_BAND, MARKS, PROVISIONAL
+from ...core.datasets.estimates import DEATHS_BAND, MARKS, PROVISIONAL, PROVISIONAL_IN
 from ...data.format_version import FORMAT_VERSION
 from ...data.writing import netcdf
 from ...data.writing.spreadsheets import Worksheet, about, csv_text, workbook
@@ -49,7 +49,7 @@ def cells_of(experience: xr.Dataset) -> pd.DataFrame:
 def how_estimated(cells: pd.DataFrame, measure: str) -> pd.Series:
     """For each cell's deaths or exposure: "provisional", "split", "estimated" by Kannisto-Thatcher, or blank."""
     marks = cells.reindex(columns=MARKS, fill_value="")
-    is_provisional = marks[PROVISIONAL] != "" if measure == "deaths" else marks[PROVISIONAL] == DEATHS_AND_EXPOSURE
+    is_provisional = marks[PROVISIONAL].isin(PROVISIONAL_IN[measure])
     # `estimated` is true of a cell if it is of either measure.
     is_rebuilt = cells["estimated"] & (measure == "exposure") & (marks[[DEATHS_BAND, PROVISIONAL]] == "").all(axis=1)
     kinds = [is_provisional, marks[f"{measure}_band"] != "", is_rebuilt]

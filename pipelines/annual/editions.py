@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from ...core.datasets.estimates import DEATHS_ALONE, DEATHS_AND_EXPOSURE, DEATHS_BAND, PROVISIONAL
+from ...core.datasets.estimates import DEATHS_BAND, PROVISIONAL, PROVISIONAL_IN
 from ...core.errors import InputError, did_you_mean, warn
 from ...core.wording import Option, either
 from ...data.experience.age_bands import NO_END, last_ages
@@ -256,9 +256,9 @@ def _edition(opened: _Opened, shared_open_age: int | None) -> Edition:
 
 def _as_published(figures: pd.DataFrame) -> pd.DataFrame:
     """An earlier assembly's estimates go back into their bands, to be made again from what is known now."""
-    is_provisional = (figures["provisional"] == DEATHS_AND_EXPOSURE) | (
-        (figures["provisional"] == DEATHS_ALONE) & (figures["measure"] == "deaths")
-    )
+    is_provisional = pd.Series(False, figures.index)
+    for measure, marks in PROVISIONAL_IN.items():
+        is_provisional |= (figures["measure"] == measure) & figures["provisional"].isin(marks)
     figures = figures[~is_provisional].sort_values([*YEAR, "age"])
     is_split = figures["band"] != ""
     by_band = figures[is_split].groupby([*YEAR, "band"])

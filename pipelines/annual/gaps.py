@@ -56,7 +56,7 @@ def require_every_cell(figures: pd.DataFrame, years: range) -> None:
         missing = set(range(youngest, (max(ages, default=0) if any_open else oldest) + 1)) - ages
         if not ages:
             where = "at any age"
-        elif len(missing) > len(ages) > 2:
+        elif len(missing & set(range(min(ages), max(ages)))) > len(ages) > 2:
             where = f"between the ages listed (if each starts a band, give {Option('columns', 'width=next')})"
         elif any_open and not is_open:
             option = either(

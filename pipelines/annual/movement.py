@@ -23,7 +23,7 @@ from ...core.datasets import (
     with_weights,
 )
 from ...core.datasets.dimensions import combine
-from ...core.datasets.estimates import PROVISIONAL, mark_of
+from ...core.datasets.estimates import PROVISIONAL, mark_of, marks_in, with_tidy_marks
 from ...core.errors import InputError, MortlabError
 from ...core.fitting.fits import Fit
 from ...core.pandemic import FIRST_YEAR as PANDEMIC_YEAR
@@ -208,9 +208,14 @@ def _with_dropped_years(known: xr.Dataset, earlier: xr.Dataset, first_year: int)
     # _unrevised fills them with the earlier figures, in this run's form of exposure.
     longer = with_weights(known.reindex(year=years), _weights(known).reindex(year=years, fill_value=1))
     dropped = _unrevised(longer, earlier).sel(year=slice(None, int(known.year[0]) - 1))
-    return longer.assign(
-        {name: longer[name].fillna(dropped[name].reindex(year=years)) for name in ("deaths", "exposure")}
-    )
+    counts = {name: longer[name].fillna(dropped[name].reindex(year=years)) for name in ("deaths", "exposure")}
+    marks = {
+        name: mark_of(longer, name)
+        .where(longer.year >= known.year[0], mark_of(earlier, name).reindex_like(longer))
+        .variable
+        for name in marks_in(earlier)
+    }
+    return with_tidy_marks(longer.assign(counts).assign_coords(marks))
 
 
 def _unrevised(known: xr.Dataset, earlier: xr.Dataset, only: xr.DataArray | None = None) -> xr.Dataset:

@@ -6,10 +6,11 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from ...core.datasets.estimates import DEATHS_ALONE, DEATHS_AND_EXPOSURE
+from ...core.datasets.estimates import DEATHS_ALONE, DEATHS_AND_EXPOSURE, EXPOSURE_ALONE
 from ...core.errors import InputError, spans, warn
 from ...core.wording import Option
 from ...data.experience.age_bands import NO_END, band_name
+from .gaps import MEASURES
 from .weekly_deaths import YearOfDeaths, in_year_to
 
 _YEARS_POOLED = 3
@@ -21,9 +22,9 @@ _LARGEST_USUAL_CHANGE = 0.25
 
 
 def provisional_year(
-    past: pd.DataFrame, published: pd.DataFrame, weekly: pd.DataFrame, year: int
+    past: pd.DataFrame, published: pd.DataFrame, weekly: pd.DataFrame | None, year: int
 ) -> tuple[pd.DataFrame, list[str]]:
-    """The year's figures, and notes on them. `past` is by single age, and `published` is any exposure for the year."""
+    """The year's figures, and notes on them. `past` is by single age, and `published` is the year's yearly figures."""
     if past["year"].max() != year - 1 or past["year"].min() > year - _YEARS_POOLED:
         raise InputError(
             f"A provisional {year} needs deaths and exposure for each of {year - _YEARS_POOLED}-{year - 1}, and the "
@@ -32,8 +33,8 @@ def provisional_year(
         )
     parts, notes = [], []
     for sex, of_sex in past.groupby("sex", sort=False):
-        weeks = weekly[weekly["sex"] == sex]
-        if weeks.empty:
+        weeks = None if weekly is None else weekly[weekly["sex"] == sex]
+        if weekly is not None and weeks is not None and weeks.empty:
             raise InputError(f"{' and '.join(weekly['file'].unique())}: there are no weekly deaths for {sex} lives.")
         figures, sex_notes = _of_one_sex(of_sex, published[published["sex"] == sex], weeks, year)
         parts.append(figures)
@@ -42,40 +43,52 @@ def provisional_year(
 
 
 def _of_one_sex(
-    past: pd.DataFrame, published: pd.DataFrame, weekly: pd.DataFrame, year: int
+    past: pd.DataFrame, published: pd.DataFrame, weekly: pd.DataFrame | None, year: int
 ) -> tuple[pd.DataFrame, list[str]]:
     grid = past.pivot(index="age", columns=["measure", "year"], values="value")
     cells = past[(past["year"] == year - 1) & (past["measure"] == "exposure")].set_index("age").sort_index()
     cells = cells.assign(year=year, band="", estimated=True)
-
     pooled = list(range(year - _YEARS_POOLED, year))
     rates = grid["deaths"][pooled].sum(axis=1) / grid["exposure"][pooled].sum(axis=1)
     rates = rates.where(np.isfinite(rates), 0)
-    counted = in_year_to(weekly, date(year, 12, 31), *_ages_of(cells))
+    yearly_deaths, yearly_exposure = (published[published["measure"] == name] for name in MEASURES)
 
-    populations = grid["exposure"][[year - 2, year - 1]]
-    rolled = _rolled_forward(populations[year - 2], populations[year - 1], bool(cells["open"].iloc[-1]))
-    how = f"rolled forward from {year - 2} and {year - 1}"
-    try:
-        rolled *= _change_in_survival(weekly, pd.concat([populations, rolled.rename(year)], axis=1), rates, cells)
-        how += ", allowing for the weekly deaths between their mid-years"
-    except InputError:
-        how += f". With every week from July {year - 2} it would allow for a hard or a mild winter, and be closer"
-    if published.empty:
+    rolled, how = _rolled(grid["exposure"][[year - 2, year - 1]], weekly, rates, cells)
+    if yearly_exposure.empty:
         exposure = cells.assign(value=rolled, file="rolled forward", edition=f"from {year - 2}-{year - 1}")
     else:
-        _require_every_age(published, *_ages_of(cells))
-        exposure, how = _shared_out(published, rolled, cells), "as published"
+        exposure, how = _from_yearly(yearly_exposure, rolled, cells), "as published"
 
-    deaths = _shared_out(counted.bands, exposure["value"] * rates, cells)
-    # Deaths of unknown age are spread as the others are.
-    scale = counted.total / max(counted.bands["value"].sum(), 1e-300)
-    deaths = deaths.assign(measure="deaths", value=deaths["value"] * scale)
+    expected = exposure["value"] * rates
+    if not yearly_deaths.empty:
+        deaths, what = _from_yearly(yearly_deaths, expected, cells), EXPOSURE_ALONE
+        notes = [f"{year} is provisional. Its deaths are the yearly ones, and its population is {how}."]
+    elif weekly is None:
+        raise InputError(f"The files have no {past['sex'].iloc[0]} deaths for {year}, either weekly or yearly.")
+    else:
+        counted = in_year_to(weekly, date(year, 12, 31), *_ages_of(cells))
+        deaths = _shared_out(counted.bands, expected, cells)
+        # Deaths of unknown age are spread as the others are.
+        deaths["value"] *= counted.total / max(counted.bands["value"].sum(), 1e-300)
+        what = DEATHS_AND_EXPOSURE if yearly_exposure.empty else DEATHS_ALONE
+        notes = [*_noted(counted, weekly, year, how), *_checked(weekly, grid["deaths"], deaths, cells)]
+    return pd.concat([deaths.assign(measure="deaths"), exposure]).assign(provisional=what).reset_index(), notes
 
-    what = DEATHS_AND_EXPOSURE if published.empty else DEATHS_ALONE
-    figures = pd.concat([deaths, exposure]).assign(provisional=what).reset_index()
-    notes = [*_noted(counted, weekly, year, how), *_checked(weekly, grid["deaths"], deaths, cells)]
-    return figures, notes
+
+def _rolled(
+    populations: pd.DataFrame, weekly: pd.DataFrame | None, rates: pd.Series, cells: pd.DataFrame
+) -> tuple[pd.Series, str]:
+    """The population a year after these two, and how it was made."""
+    before, last = populations.columns
+    rolled = _rolled_forward(populations[before], populations[last], bool(cells["open"].iloc[-1]))
+    how = f"rolled forward from {before} and {last}"
+    if weekly is not None:
+        with suppress(InputError):
+            change = _change_in_survival(
+                weekly, pd.concat([populations, rolled.rename(last + 1)], axis=1), rates, cells
+            )
+            return rolled * change, f"{how}, allowing for the weekly deaths between the mid-years"
+    return rolled, f"{how}. With every week from July {before} it would allow for a hard or mild winter"
 
 
 def _ages_of(cells: pd.DataFrame) -> tuple[int, int]:
@@ -133,15 +146,17 @@ def _shared_out(bands: pd.DataFrame, weights: pd.Series, cells: pd.DataFrame) ->
     return shared.assign(estimated=shared["band"] != "")
 
 
-def _require_every_age(published: pd.DataFrame, youngest: int, oldest: int) -> None:
+def _from_yearly(published: pd.DataFrame, weights: pd.Series, cells: pd.DataFrame) -> pd.DataFrame:
+    youngest, oldest = _ages_of(cells)
     held = {age for band in published.itertuples() for age in range(band.age, band.last + 1)}
     if missing := set(range(youngest, oldest + 1)) - held:
         first = published.iloc[0]
         ages = f"{min(missing)} and over" if len(missing) > oldest - min(missing) else spans(missing)
         raise InputError(
-            f"{first['file']} has the {first['sex']} exposure of {first['year']}, but not at age {ages}. Give every "
-            f"age, with {Option('open_age')} if the last is an open group; or give none, to have it rolled forward."
+            f"{first['file']} has the {first['sex']} {first['measure']} of {first['year']}, but not at age {ages}. "
+            f"Give every age, with {Option('open_age')} if the last is an open group; or none, to have them estimated."
         )
+    return _shared_out(published, weights, cells)
 
 
 def _noted(counted: YearOfDeaths, weekly: pd.DataFrame, year: int, population: str) -> list[str]:
@@ -150,6 +165,10 @@ def _noted(counted: YearOfDeaths, weekly: pd.DataFrame, year: int, population: s
         f"{year} is provisional. Its deaths are the weekly ones of {files}, shared among ages by the population and "
         f"the rates of {year - _YEARS_POOLED}-{year - 1}. Its population is {population}."
     ]
+    if counted.thin_weeks:
+        days = ", ".join(map(str, counted.thin_weeks[:5]))
+        thin = f"{files}: there are far fewer {who} than usual in the weeks ending {days}"
+        notes.append(warn(f"{thin}. If those are incomplete, the gap will pass for a fall in mortality."))
     if counted.of_unknown_week:
         notes.append(f"{counted.of_unknown_week:,.0f} {who} of unknown week are counted in {year}.")
     if counted.of_unknown_age:

@@ -23,6 +23,8 @@ class YearOfDeaths:
     bands: pd.DataFrame
     of_unknown_age: float
     of_unknown_week: float
+    # The last days of the weeks that look incomplete.
+    thin_weeks: list[date]
 
     @property
     def total(self) -> float:
@@ -76,7 +78,13 @@ def in_year_to(weekly: pd.DataFrame, end: date, youngest: int, oldest: int) -> Y
         bands.agg(value=("value", "sum"), file=("file", "last"), edition=("edition", "last")),
         of_unknown_age=float((by_week["unknown"] * by_week["share"]).sum()),
         of_unknown_week=float(by_week.loc[by_week.index == 0, ["aged", "unknown"]].to_numpy().sum()),
+        thin_weeks=_thin_weeks((by_week["aged"] + by_week["unknown"]).drop(0, errors="ignore")),
     )
+
+
+def _thin_weeks(totals: pd.Series) -> list[date]:
+    usual = totals.median()
+    return [date.fromordinal(day) for day in totals.index[totals < min(usual / 2, usual - 5 * usual**0.5)]]
 
 
 def _with_unknown_ages(figures: pd.DataFrame) -> pd.DataFrame:

@@ -39,12 +39,11 @@ def provisional_caveat(result: Refresh) -> str:
     used = [fit._cells.estimated for _, fit in result.fits]
     if not any(cells.provisional_years for cells in used):
         return f"The data for {spans(years)} is provisional, but has no weight in the fit."
-    record, is_rolled = TRACK_RECORD, any(cells.is_rolled_forward for cells in used)
-    population = ", and the population is rolled forward" * is_rolled
+    record, cells = TRACK_RECORD, next(cells for cells in used if cells.provisional_years)
     return (
-        f"The data for {spans(years)} is provisional: the deaths are estimated from weekly counts{population}. "
-        f"For {record.population} in each of {record.years}, such deaths came within {record.deaths:.1%} of the final "
-        f"ones. Cohort life expectancy at 65 came within {record.weeks_with_true_population:g} weeks of the final "
-        f"run's with the true population, and within {record.weeks_with_rolled_population:g} weeks with one rolled "
-        "forward. Another population, model or year may turn out further off."
+        f"The data for {spans(years)} is provisional: it has {cells.stand_ins}. "
+        f"For {record.population} in each of {record.years}, weekly deaths came within {record.deaths:.1%} of the "
+        f"final ones. Cohort life expectancy at 65 came within {record.weeks_with_true_population:g} weeks of the "
+        f"final run's with the true population, and within {record.weeks_with_rolled_population:g} weeks with one "
+        "rolled forward. Another population, model or year may turn out further off."
     )

@@ -155,6 +155,7 @@ def test_a_hard_winter_thins_the_rolled_population():
     assert "With every week from July 2017" in too_few.attrs["notes"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("year", range(2011, 2020))
 def test_england_and_wales_comes_close_to_its_final_figures(year):
     """The bound is the goal of 3.5 weeks. The report's own figures must be no better than these."""
@@ -174,3 +175,21 @@ def test_england_and_wales_comes_close_to_its_final_figures(year):
         assert round(float(abs(e65(early) - final_e65).max()) * WEEKS, 1) <= stated <= 3.5
         deaths = [experience.deaths.sel(year=year).sum("age") for experience in (early, final)]
         assert round(float(abs(deaths[0] / deaths[1] - 1).max()), 3) <= record.deaths
+
+
+def test_a_week_that_looks_incomplete_is_named():
+    table = weekly().assign(deaths=lambda weeks: 10 * weeks["deaths"] * (weeks["week"] != 51))
+    with pytest.warns(DataWarning, match="far fewer deaths than usual in the weeks ending 2019-12-22"):
+        provisional(yearly(), table)
+
+
+@pytest.mark.parametrize("weeks", [[], [weekly()]])
+def test_yearly_deaths_that_come_before_the_population_are_kept(tmp_path, weeks):
+    result = pipelines.assemble(yearly(), yearly([2019]).drop(columns="population"), *weeks, provisional=2019)
+    result.save(early := tmp_path / "early.csv")
+    found = data.read(early).sel(year=2019)
+    np.testing.assert_allclose(found.deaths, deaths_in(2019))
+    np.testing.assert_allclose(found.exposure, provisional(yearly(), weekly()).exposure)
+    assert (found.provisional == "exposure").all()
+    final = pipelines.assemble(early, yearly([2019]).drop(columns="deaths")).experience.sel(year=2019)
+    np.testing.assert_allclose([final.deaths, final.exposure], [deaths_in(2019), population(2019)])

@@ -26,7 +26,7 @@ _TINY = np.finfo(float).tiny
 def split(totals: Floats, widths: Ints, offset: Floats | None = None) -> Floats:
     """Counts by single age that add up to each band's total. The bands adjoin, and a total of NaN is not known.
 
-    `offset` is the exposure by single age, if the counts are deaths.
+    The counts are a smooth multiple of `offset`, as deaths are of the exposure.
     """
     band = np.repeat(np.arange(widths.size), widths)
     seen = ~np.isnan(totals)

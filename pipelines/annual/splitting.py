@@ -1,9 +1,14 @@
 """An assembly's bands of ages, split into single ages with each band's total kept."""
 
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from ...core.arrays import Floats, Ints
+from ...core.datasets.estimates import ages_of_band
 from ...core.errors import ConvergenceError, spans, warn
 from ...core.threads import one_thread
 from ...data.experience.age_bands import NO_END, band_name
@@ -12,6 +17,7 @@ from .open_groups import YEAR
 
 # An open group is spread over the ages up to this one, which stays open.
 OLDEST = 110
+_FEWEST_LIVES = 0.01
 
 
 def is_band(figures: pd.DataFrame) -> pd.Series:
@@ -25,30 +31,18 @@ def in_single_ages(figures: pd.DataFrame, keep_groups: bool) -> pd.DataFrame:
     Those years' open groups are split too, unless `keep_groups` leaves them to a better method.
     """
     figures = figures.sort_values([*YEAR, "age"], ignore_index=True)
-    banded_years = figures.loc[is_band(figures), ["sex", "year"]].drop_duplicates()
-    if banded_years.empty:
+    in_band = is_band(figures)
+    if not in_band.any():
         return figures
-    oldest = max(OLDEST, figures["age"].max())
-    ends = figures["last"].mask(figures["open"], oldest)
-    widths, totals = (ends - figures["age"] + 1).to_numpy(int), figures["value"].to_numpy(float)
-    rows_of = figures.groupby(YEAR).indices
+    ends = figures["last"].mask(figures["open"], max(OLDEST, figures["age"].max()))
+    widths = (ends - figures["age"] + 1).to_numpy(int)
+    bands = _Bands(figures, widths, figures.groupby(YEAR).indices)
     rows, singles = [], []
     with one_thread():
-        for sex, year in banded_years.itertuples(index=False):
-            # The exposure comes first, since the deaths are split by it.
-            exposure = None
-            for measure in ("exposure", "deaths"):
-                at = rows_of[measure, sex, year]
-                try:
-                    singles.append(_split(totals[at], widths[at], exposure))
-                except ConvergenceError as error:
-                    what = f"{sex} {measure}".strip()
-                    raise ConvergenceError(
-                        f"{figures['file'].iloc[at[0]]}: the {what} of {year} cannot be split into single ages: "
-                        f"{error}. Check that year's figures, or leave it out."
-                    ) from None
-                rows.append(at)
-                exposure = singles[-1]
+        for sex, banded in figures[in_band].groupby("sex"):
+            for year, exposure, deaths in _years_split(bands, str(sex), banded):
+                rows += [bands.rows["exposure", sex, year], bands.rows["deaths", sex, year]]
+                singles += [exposure, deaths]
 
     split = np.concatenate(rows)
     is_kept = ~figures.index.isin(split) | (figures["open"] & keep_groups)
@@ -56,9 +50,50 @@ def in_single_ages(figures: pd.DataFrame, keep_groups: bool) -> pd.DataFrame:
     return pd.concat([figures[is_kept], estimates.drop(figures.index[is_kept], errors="ignore")], ignore_index=True)
 
 
-def _split(totals: Floats, widths: Ints, exposure: Floats | None) -> Floats:
-    is_whole = (widths == 1).all() and not np.isnan(totals).any()
-    return totals if is_whole else composite_link.split(totals, widths, exposure)
+@dataclass(frozen=True, eq=False)
+class _Bands:
+    """The figures with their widths, and the rows of each measure, sex and year."""
+
+    figures: pd.DataFrame
+    widths: Ints
+    rows: Mapping[Any, Ints]
+
+    def split_year(self, sex: str, year: int, guide: Floats | None = None) -> tuple[Floats, Floats]:
+        """The exposure, as a smooth multiple of any guide; and then the deaths, as a smooth rate on it."""
+        exposure = self._split("exposure", sex, year, guide)
+        return exposure, self._split("deaths", sex, year, exposure)
+
+    def _split(self, measure: str, sex: str, year: int, offset: Floats | None) -> Floats:
+        at = self.rows[measure, sex, year]
+        totals, widths = self.figures["value"].to_numpy(float)[at], self.widths[at]
+        if (widths == 1).all() and not np.isnan(totals).any():
+            return totals
+        try:
+            return composite_link.split(totals, widths, offset)
+        except ConvergenceError as error:
+            what = f"{sex} {measure}".strip()
+            raise ConvergenceError(
+                f"{self.figures['file'].iloc[at[0]]}: the {what} of {year} cannot be split into single ages: "
+                f"{error}. Check that year's figures, or leave it out."
+            ) from None
+
+
+def _years_split(bands: _Bands, sex: str, banded: pd.DataFrame) -> Iterator[tuple[int, Floats, Floats]]:
+    """One sex's years that have bands. After a year of single ages, its cohorts guide the split of the exposure."""
+    years, of_exposure = set(banded["year"]), set(banded.loc[banded["measure"] == "exposure", "year"])
+    guide = None
+    for year in sorted(years):
+        if year - 1 not in years and ("exposure", sex, year - 1) in bands.rows:
+            guide = _survivors(*bands.split_year(sex, year - 1))
+        exposure, deaths = bands.split_year(sex, year, guide)
+        yield year, exposure, deaths
+        guide = _survivors(exposure, deaths) if guide is not None or year not in of_exposure else None
+
+
+def _survivors(exposure: Floats, deaths: Floats) -> Floats:
+    """The population a year on, with no migration and as many births. An age with nobody may yet gain someone."""
+    rates = np.divide(deaths, exposure, out=np.zeros_like(deaths), where=exposure > 0)
+    return np.maximum(np.r_[exposure[0], (exposure * np.exp(-np.minimum(rates, 1)))[:-1]], _FEWEST_LIVES)
 
 
 def _spread(bands: pd.DataFrame, widths: Ints) -> pd.DataFrame:
@@ -84,7 +119,7 @@ def with_bands_to_the_top(figures: pd.DataFrame) -> pd.DataFrame:
 
 
 def _first_ages(figures: pd.DataFrame) -> pd.Series:
-    return figures["band"].map({name: int(name.split()[0].rstrip("+")) for name in figures["band"].unique()})
+    return figures["band"].map({name: ages_of_band(name)[0] for name in figures["band"].unique()})
 
 
 def unseen_exposure(figures: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:

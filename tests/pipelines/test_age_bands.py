@@ -202,3 +202,49 @@ def worst_gaps(population, exposure_too, top):
 @pytest.mark.parametrize("population", ["GBRTENW", "GBR_NP"])
 def test_improvements_survive_banding(population, exposure_too, top, bounds):
     np.testing.assert_array_less(worst_gaps(population, exposure_too, top), bounds)
+
+
+def test_cohorts_of_single_ages_guide_the_split_of_a_later_year():
+    """Births alternate between large and small, which no smooth curve could recover."""
+    years = np.arange(2000, 2003)
+    mu = np.exp(-10 + 0.08 * AGES)[:, None]
+    exposure = (1e5 + 2e4 * ((years - AGES[:, None]) % 2)) * np.exp(mu - np.cumsum(mu, axis=0))
+    exposure[0] = exposure[0, 0]
+    exposure[1, 2] = exposure[0, 1] * np.exp(-mu[0, 0])
+    grid = ("age", "year")
+    true = xr.Dataset({"deaths": (grid, exposure * mu), "exposure": (grid, exposure)}, {"age": AGES, "year": years})
+    parts = [(true.sel(year=[2000]), list(AGES)), (true.sel(year=[2001, 2002]), FIVES)]
+    with pytest.warns(DataWarning, match="90\\+ is one open group in only some years"):
+        result = pipelines.assemble(*(banded(part, name, starts) for part, starts in parts for name in true))
+    np.testing.assert_allclose(result.experience.exposure, true.exposure, rtol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("starts", "message"),
+    [([*range(0, 81, 5)], "as young as 80"), ([0, *range(5, 86, 10)], "as wide as 45-54"), (FIVES, None)],
+)
+def test_coarse_bands_are_warned_of_by_assemble_and_by_a_fit(gompertz, starts, message, recwarn):
+    longer = xr.concat([gompertz.assign_coords(year=gompertz.year + 3 * k) for k in range(3)], "year")
+    experience = pipelines.assemble(*(banded(longer, name, starts) for name in longer)).experience
+    pipelines.fit("lc", experience.sel(age=slice(40, 95)))
+    doubts = [str(w.message) for w in recwarn if "changed the improvements" in str(w.message)]
+    assert [message in doubt for doubt in doubts] == ([True, True] if message else [])
+
+
+def test_january_populations_whose_bands_change_are_averaged_in_the_bands_that_they_share(gompertz):
+    schemes = {2000: [*range(0, 86, 5)], 2001: FIVES, 2002: list(AGES)}
+    lives = pd.concat([banded(gompertz.sel(year=[year]), "exposure", starts) for year, starts in schemes.items()])
+    found = pipelines.assemble(banded(gompertz, "deaths", FIVES), (lives, {"exposure": "january"})).experience
+    for year in (2000, 2001):
+        mean = gompertz.exposure.sel(year=[year, year + 1]).mean("year")
+        totals = [np.add.reduceat(each.values, schemes[year]) for each in (found.exposure.sel(year=year), mean)]
+        np.testing.assert_allclose(*totals)
+
+
+def test_the_year_that_a_refresh_drops_keeps_its_marks(denmark, recwarn):
+    """Without them, the steps from last year's run would see an open group that only some years have."""
+    men = denmark.sel(sex="male", drop=True)
+    longer = xr.concat([men.isel(year=[0, 1, 2]).assign_coords(year=[1971, 1972, 1973]), men], "year")
+    experience = pipelines.assemble(*(banded(longer, name, FIVES) for name in ("deaths", "exposure"))).experience
+    assert pipelines.refresh(experience, recipe="CMI_2016", last_year=2012, paths=0).movement is not None
+    assert not [warning for warning in recwarn if "changed the improvements" in str(warning.message)]

@@ -20,6 +20,7 @@ MOST_NAMED = 5
 _CUT_IN_TWO = re.compile(r"\D?[1-9]\d{0,2},\d{3}(\.\d\d?)?")
 # Sterling is written with a decimal point, unless the figures show otherwise.
 _DECIMAL_COMMA = re.compile(r",\d\d?\b|\.\d{3}")
+_WITH_A_WORD = re.compile(r"\D?[\d.,]*\d ?([^\W\d_][^\d]{0,15})")
 _CURRENCY = re.compile(r"[\xa3$\u20ac]")
 
 
@@ -56,6 +57,17 @@ class MemberCells:
         is_cut = np.array([bool(pair and _CUT_IN_TWO.fullmatch(pair)) for pair in pairs])
         remedy = f"If it is whole, name its column with {Option('member_columns', 'pension=NAME')}"
         self.refuse("pension", is_cut, f"and the next field look like one figure, cut at its comma. {remedy}")
+
+    def take_unit(self, role: str) -> str:
+        """Take off any word that follows every figure of a column, as the k of 12.0k, and return it."""
+        place, cells = self.places[role], self.cells(role)
+        found = _WITH_A_WORD.fullmatch(text_of(cells[0]))
+        if not found or not all(isinstance(cell, str) and cell.endswith(found[1]) for cell in cells):
+            return ""
+        self._body = [
+            [*row[:place], row[place].removesuffix(found[1]).strip(), *row[place + 1 :]] for row in self._body
+        ]
+        return found[1]
 
     def is_filled(self, column: int) -> bool:
         return any(cell_at(cells, column) != "" for cells in self._body)

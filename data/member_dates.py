@@ -14,6 +14,8 @@ from ..core.wording import Option
 from .member_cells import MemberCells
 
 _ISO, _SLASHED = r"(\d{4})[-/](\d\d?)[-/](\d\d?)", r"(\d\d?)[-/.](\d\d?)[-/.](\d{4})"
+# With the year last, these digits would be a date before 1300.
+_UNSPACED = r"^((?:19|20)\d\d)(0\d|1[0-2])([0-3]\d)$"
 _MIDNIGHT = r"(?:[ T]0?0:00(?::00)?)?"
 _DAY, _MONTH, _GAP = r"(?P<day>\d\d?)(?:st|nd|rd|th)?", r"(?P<month>[a-z]{3,9})", r"[-/., ]*"
 _IN_WORDS = [
@@ -42,7 +44,7 @@ def dates_in(table: MemberCells, roles: Sequence[str], order: str | None) -> dic
     """These columns of dates, which share one order of day and month. Only a date of death may be blank."""
     codes, distinct = pd.factorize(np.array([text for role in roles for text in table.texts(role)], dtype=object))
     codes_of = dict(zip(roles, codes.reshape(len(roles), -1), strict=True))
-    texts = pd.Series(distinct, dtype=object)
+    texts = pd.Series(distinct, dtype=object).str.replace(_UNSPACED, r"\1-\2-\3", regex=True)
 
     def refuse(is_bad: pd.Series, cause: str) -> None:
         for role in roles:
@@ -59,6 +61,11 @@ def dates_in(table: MemberCells, roles: Sequence[str], order: str | None) -> dic
     parts = {"year": iso[0].fillna(slashed[2]), "month": iso[1].fillna(month), "day": iso[2].fillna(day)}
     dates = pd.to_datetime(pd.DataFrame(parts), errors="coerce")
     dates = dates.fillna(pd.to_datetime(texts[dates.isna()].map(_in_words), errors="coerce"))
+    refuse(
+        texts.str.fullmatch(r"\d{5}(\.\d+)?"),
+        "may be a spreadsheet's count of days, which starts in 1900 or in 1904. In the workbook that it came from, "
+        "format the column as dates and save it again",
+    )
     refuse(dates.isna(), "is not a date with its year in full, such as 1950-04-03")
     return {role: np.asarray(dates.to_numpy()[codes_of[role]]) for role in roles}
 

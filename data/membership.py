@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from pathlib import Path
 from typing import Any, NoReturn
 
 import numpy as np
@@ -14,16 +13,18 @@ from ..core.errors import InputError, did_you_mean, one_of, warn
 from ..core.unused import warn_unused
 from ..core.wording import Option
 from .member_ages import AGES_AT, DATING, dating
+from .member_assumptions import doubts_of_words
 from .member_cells import MOST_NAMED, MemberCells, without_currency
 from .member_dates import dates_in
 from .member_terms import MEMBER_TERMS, term_in
-from .member_units import pension_unit
+from .member_units import pension_unit, size_in
 from .reading import figures, vocabulary
 from .reading.candidates import listed
 from .reading.layouts import cell_at, text_of
 from .reading.named_columns import entries_in, position_of
-from .reading.sheets import Sheet, Source
-from .reading.tables import has_figures, sheets_called
+from .reading.sheets import AGES, UNIT, Sheet, Source
+from .reading.statements import Statements, line_of
+from .reading.tables import sheets_called
 from .sources.publishers import open_source
 
 _HEADERS = {
@@ -62,6 +63,7 @@ def read_members(
         identifier), `sex`, `age`, `born` and `pension`; `sheet` chooses a sheet. "unit=1000" says that pensions are in
         thousands, and "unit=12" that they are a month's. "male=1,female=2" gives the codes of the sexes, and
         "ages_at=2021-01-01" the date of the ages, from which a valuation moves them to its own.
+        "ages=next" takes a year off ages next birthday, and "ages=exact" confirms that they stand as they are.
         A table with no header needs numbers for its columns. Optional roles give a member's own
         `vesting_age`, `escalation`, `guarantee`, `spouse_share` and `percentage` of the table, and the date on which
         they `died`. A plain header such as NPA is taken with a warning, unless its role is given as "none".
@@ -93,16 +95,19 @@ def read_members(
     """
     named = {role.lower(): name for role, name in entries_in(columns)}
     for role in named:
-        one_of("A role in columns", role, (*_HEADERS, *_OPTIONAL, "sheet", "unit", AGES_AT, *SEXES))
-    given_unit, ages_at = named.pop("unit", None), named.pop(AGES_AT, None)
+        one_of("A role in columns", role, (*_HEADERS, *_OPTIONAL, "sheet", UNIT, AGES, AGES_AT, *SEXES))
+    given = {key: named.pop(key) for key in (UNIT, AGES, AGES_AT) if key in named}
     codes = {sex: named.pop(sex) for sex in SEXES if sex in named}
     sheets = open_source(source)
     sheet, header, places = _table(sheets, named)
     rows = [row for row in range(header + 1, len(sheet.rows)) if any(sheet.rows[row]) or 0.0 in sheet.rows[row]]
+    titles, notes = [text_of(cell) for cell in sheet.rows[header]], []
+    if rows and _is_row_of_units(sheet.rows[rows[0]], places):
+        units = sheet.rows[rows.pop(0)]
+        titles = [line_of([title, cell_at(units, k)]) for k, title in enumerate(titles)]
     if not rows:
         raise InputError(f"{sheet}: there are no members under the header.")
     table = MemberCells(sheet, rows, places)
-    titles, notes = [text_of(cell) for cell in sheet.rows[header]], []
     table.require_no_stray_fields(len(titles))
     if sheet.delimiter == "," and "pension" not in named:
         table.require_whole_pensions(len(titles))
@@ -119,21 +124,24 @@ def read_members(
         dates = dates_in(table, dated, date_order and one_of("date_order", date_order, ("day", "month")))
     else:
         warn_unused("the members have ages, not dates of birth", date_order=date_order)
-    above = [" ".join(map(text_of, cells)).strip() for cells in sheet.rows[:header]]
-    remarks, attrs = _remarks(sheet, sheets), {"source": str(sheet)}
-    if "age" in places:
-        members["age"] = table.amounts("age", notation, "an age")
-        of_ages = [text for text in remarks if re.search(r"\bage[sd]?\b", vocabulary.words(text))]
-        attrs |= dating(titles[places["age"]], [*above, sheet.name, Path(sheet.file).name, *of_ages], ages_at)
-    elif ages_at is not None:
-        raise InputError(f"{sheet} has dates of birth, not ages, so leave out {AGES_AT}.")
+    said = Statements.on(sheet, map(line_of, sheet.rows[:header]), (), rows[0], [places["pension"]])
+    attrs, of_ages = {"source": str(sheet)}, titles[places["age"]] if "age" in places else None
+    if of_ages is not None:
+        members["age"] = _ages(table, notation, given.get(AGES), notes)
+        # A date in a note is that of the ages only if the note speaks of them.
+        apart = [text for text in sheet.remarks if not re.search(r"\bage[sd]?\b", vocabulary.words(text))]
+        attrs |= dating(of_ages, [text for text in said.everything if text not in apart], given.get(AGES_AT))
+    elif unfit := [key for key in (AGES, AGES_AT) if key in given]:
+        raise InputError(f"{sheet} has dates of birth, not ages, so leave out {unfit[0]}.")
     else:
         members["born"] = dates["born"]
-    unit, of_unit = pension_unit(sheet, titles[places["pension"]], above, remarks, given_unit)
+    of_pensions = line_of([titles[places["pension"]], table.take_unit("pension")])
+    unit, of_unit = pension_unit(sheet, of_pensions, said.everything, given.get(UNIT))
     members["pension"] = table.amounts("pension", notation, "a pension") * unit
+    of_unit += doubts_of_words(sheet, said, of_pensions, unit, of_ages, given)
     for role in (role for role in _OPTIONAL if role in places):
         members[role] = dates[role] if role in dates else term_in(table, role, titles[places[role]], notation)
-    notes += [*of_unit, *_columns_used(table, titles, named), *map(warn, _doubts(table, titles, members))]
+    notes += [*of_unit, *_columns_used(table, titles, named), *map(warn, _doubts(table, members))]
     members.attrs = noted(attrs, notes)
     return members
 
@@ -267,11 +275,22 @@ def _roles(sheet: Sheet, header: int, named: Mapping[str, str]) -> dict[str, int
     return places
 
 
-def _remarks(sheet: Sheet, sheets: list[Sheet]) -> list[str]:
-    """The sheet's name, and the lines of any sheet of notes."""
-    notes = (other for other in sheets if other.name != sheet.name and not other.hidden and not has_figures(other))
-    lines = (" ".join(map(text_of, cells)).strip() for other in notes for cells in other.rows[:_LOOK_AHEAD])
-    return [sheet.name, *lines]
+def _is_row_of_units(cells: list[Any], places: Mapping[str, int]) -> bool:
+    """Whether a row has words where a member has figures, and nothing that would tell one member from another."""
+    texts = {role: text_of(cell_at(cells, column)) for role, column in places.items()}
+    age, pension = texts.get("age", texts.get("born", "")), texts["pension"]
+    is_amount = re.search(r"[1-9]", pension) and not size_in(pension, is_header=True)
+    is_nobody = vocabulary.words(texts["sex"]) in ("", "m f") and not texts.get("member")
+    return bool(is_nobody and (age or pension) and not re.search(r"\d", age) and not is_amount)
+
+
+def _ages(table: MemberCells, notation: figures.Notation, basis: str | None, notes: list[str]) -> np.ndarray:
+    ages = table.amounts("age", notation, "an age")
+    if basis is None or one_of(AGES, basis, ("exact", "next")) == "exact":
+        return ages
+    table.refuse("age", ages < 1, "is not an age next birthday")
+    notes.append(f"{table.sheet}: ages next birthday are taken down by one, and are then taken as exact.")
+    return ages - 1
 
 
 def _columns_used(table: MemberCells, titles: list[str], named: Mapping[str, str]) -> list[str]:
@@ -305,9 +324,7 @@ def _columns_used(table: MemberCells, titles: list[str], named: Mapping[str, str
     return notes
 
 
-def _doubts(table: MemberCells, titles: list[str], members: pd.DataFrame) -> Iterator[str]:
+def _doubts(table: MemberCells, members: pd.DataFrame) -> Iterator[str]:
     sheet, places = table.sheet, table.places
-    if "age" in places and re.search(r"birthday|last|next|nearest", titles[places["age"]], re.IGNORECASE):
-        yield f"{sheet}: the ages under {titles[places['age']]!r} are taken as exact. Dates of birth are better."
     if "member" in places and (repeated := members["member"][members["member"].duplicated()]).size:
         yield f"{sheet}: the members {listed(repeated[:MOST_NAMED])} are listed more than once, and each row counts."

@@ -5,15 +5,16 @@ import re
 import pandas as pd
 
 from ...core.errors import InputError, spans, warn
+from ...core.wording import columns_option
 from ..reading import vocabulary
-from ..reading.asides import aside
 from ..reading.layouts import Layout
 from ..reading.records import axis, refuse, refuse_duplicates
+from ..reading.sheets import AGES
 from .rate_columns import advice_on_units
 
 # Few enough live past this age that they may be taken to die within the year.
 _LAST_OPEN_AGE = 105
-_BIRTHDAY = re.compile(r"\bage (next|nearest|last)\b|\b(next|nearest|last) (?:birthday|age)\b|\banb\b")
+BIRTHDAY = re.compile(r"\bage (next|nearest|last)\b|\b(next|nearest|last) (?:birthday|age)\b|\banb\b")
 # The age in a select table's header: x+2 in qx+2, q[x]+2 or q(x+2), and x-1+1 in q[x-1]+1.
 _OFFSET = re.compile(r"(?<![a-z])(?:[ql][ _]?)?[\[({_]*[xy]((?:[\])} ]*[-+\u2212] ?\d{1,2}(?![\d.%]))+)", re.IGNORECASE)
 
@@ -37,20 +38,17 @@ def _offset(header: str) -> int:
 def at_exact_ages(layout: Layout, records: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     """The records by the exact age at which each year of age starts, and a note on any other way to count age."""
     texts = [layout.heading(layout.keys["age"]) if "age" in layout.keys else "", *layout.titles]
-    found = (_BIRTHDAY.search(vocabulary.words(text)) for text in texts)
-    said = next((match[1] or match[2] or "anb" for match in found if match), None)
+    found = (BIRTHDAY.search(vocabulary.words(text)) for text in texts)
+    said = layout.sheet.stated.get(AGES) or next((match[1] or match[2] or "anb" for match in found if match), None)
     if said == "next":
         refuse(records, records["age"] == 0, "nobody is aged 0 next birthday")
         note = warn(f"{layout.sheet}: ages next birthday are taken down by one, so q at 66 next birthday is q at 65.")
         return records.assign(age=records["age"] - 1), [note]
     if said == "anb":
-        advice = 'If it means next birthday, head the ages "Age next birthday".'
+        advice = f"If it means next birthday, add {columns_option(AGES, 'next')}."
         return records, [warn(f"{layout.sheet}: ANB is read as age nearest birthday, and so as exact age. {advice}")]
     if said == "nearest":
         return records, [f"{layout.sheet}: the rate at each age nearest birthday is used for lives of that exact age."]
-    if said is None and (text := aside(r"ages? (basis |definition )?(are |is )?next", layout)):
-        advice = 'If they are next birthday, head them "Age next birthday".'
-        return records, [warn(f"{layout.sheet} says {text!r}, but its ages are taken as exact. {advice}")]
     return records, []
 
 

@@ -25,17 +25,27 @@ from ..reading.named_columns import NamedColumns
 from ..reading.read_options import UnfitColumns
 from ..reading.records import read_records
 from ..reading.sheets import Sheet, Source
-from ..reading.tables import by_sex, has_figures, layouts_in, require_one_sheet
+from ..reading.statements import has_figures
+from ..reading.tables import by_sex, layouts_in, require_one_sheet
 from ..reading.units import PER
 from ..sources.publishers import open_source
 from . import rate_columns
 from .base_table_ages import at_attained_ages, at_exact_ages, rates_of
+from .base_table_assumptions import doubts_of_words, require_fit
 from .calendar_years import in_calendar_years, rates_by_year
 from .corroboration import doubts_of_sheet, weight_of
 from .era import LAST_YEAR_JUDGED, too_light_in
 from .life_tables import closed
 from .table_notes import SHOWN_AGE, as_read, contradictions, doubts, left_out
-from .table_periods import advice_on_years, has_years, of_period, period_name, periods_of, years_of_period
+from .table_periods import (
+    advice_on_years,
+    has_years,
+    of_period,
+    period_name,
+    periods_of,
+    require_single_years,
+    years_of_period,
+)
 
 _ROLE, _COLUMN, _SHEET = "the base table", Option("base_column"), Option("base_sheet")
 _TURNED = "the table is by year of birth. The rate at age x of those born in year b is taken as that of year b + x."
@@ -91,7 +101,9 @@ def _found(sheets: list[Sheet], choice: Choice) -> _Found:
         raise rate_columns.no_rates_error(layouts[0])
     names = [] if choice.column is None else _names(choice.column, everything, layouts)
     sex = choice.sex and vocabulary.parse_sex(choice.sex)
-    wanted = _of_sex(_named(everything, names) if names else by_role or everything, sex)
+    possible = _named(everything, names) if names else by_role or everything
+    require_fit(possible)
+    wanted = _of_sex(possible, sex)
     if per:
         rate_columns.require_scaled(wanted, per)
     # Publishers put a dash at the ages that a column does not cover. Among its ages, a missing figure is refused.
@@ -122,6 +134,8 @@ def rates_in_every_year(sheets: list[Sheet], choice: Choice) -> tuple[pd.DataFra
     found = _found(sheets, choice)
     if found.generation:
         raise UnfitColumns(f"columns: birth_year={found.generation} picks one generation, and a projection needs all.")
+    for layout in {one.layout for one in found.wanted}:
+        require_single_years(layout)
     chosen, by_birth = _by_calendar_if_any(found, projected=True)
     chosen = _one_a_run(chosen)
     # Where each year has a column or a sheet of its own, they are rivals only within a year.
@@ -137,6 +151,7 @@ def rates_in_every_year(sheets: list[Sheet], choice: Choice) -> tuple[pd.DataFra
     records, notes = _at_exact_ages(parts)
     rates = rates_by_year(records)
     notes += doubts(parts, found.sex, is_projected=True)
+    notes += [] if "notes" in found.recorded else doubts_of_words(parts, found.sex)
     if by_birth:
         last_born, rates = rates["year"].max(), in_calendar_years(rates)
         notes.append(f"{chosen[0].layout.sheet}: {_TURNED}")
@@ -164,6 +179,7 @@ def table_in_file(source: Source, choice: Choice) -> xr.Dataset:
     require_no_overlap(parts, _ROLE, _COLUMN)
     q, of_rates, is_cut = _rates(parts, is_aged=by_birth and bool(period))
     notes += of_rates + doubts(parts, sex, is_projected=by_birth)
+    notes += [] if "notes" in recorded else doubts_of_words(parts, sex)
     notes += left_out(chosen, found.everything, layouts, [] if choice.sheet else sheets)
     notes += [] if by_birth else contradictions(parts, found.sex, found.notation)
     if choice.sheet and sex in SEXES and "sex" not in q.coords:

@@ -11,10 +11,11 @@ from ..reading.candidates import Candidate, listed
 from ..reading.figures import is_figure
 from ..reading.layouts import Column, Layout, cell_at, text_of
 from ..reading.read_options import UnfitColumns
+from ..reading.sheets import RATES
 from ..reading.tables import figure_columns
 
 _Q = re.compile(r"\b[1n]?q ?[xy]?\b|\bprob(abilit(y|ies)|s)? of (death|dying)\b|\bdeath prob|\bmortality rates?\b")
-_CENTRAL = re.compile(r"\b([1n]?m ?x|mu ?x?|\u03bc ?x?|\xb5 ?x?|central( \w+)? rates?|force of mortality|hazard)\b")
+CENTRAL = re.compile(r"\b([1n]?m ?x|mu ?x?|\u03bc ?x?|\xb5 ?x?|central( \w+)? rates?|force of mortality|hazard)\b")
 _SURVIVORS = re.compile(r"\b(l ?[xy]|survivors|surviving|number (of )?(lives|living|alive))\b")
 # The rest of a life table, and what measures the doubt in q.
 _DERIVED = re.compile(
@@ -95,6 +96,8 @@ def no_rates_error(layout: Layout) -> InputError:
     found = _holds_something_else(layout) or ("a matrix of other figures" if layout.across else listed(titles))
     is_m = found == "central rates" or any(map(is_other_rate, titles))
     hint = " A central rate m is not q; q is about 2m/(2 + m)." * is_m
+    if found == "central rates" and "measure" not in layout.sheet.stated:
+        hint += f" To take q as 1 - exp(-m), add {columns_option(RATES, 'm')}."
     if not is_m and not layout.across and not _holds_something_else(layout):
         hint = f" Name it with {columns_option('q', 'NAME')}, or the survivors with {columns_option('lx', 'NAME')}."
     elif not is_m and not _holds_something_else(layout):
@@ -121,7 +124,7 @@ def require_scaled(candidates: Sequence[Candidate], size: float) -> None:
 def is_other_rate(title: str) -> bool:
     """Whether a header names the central rate or the force of mortality."""
     text = vocabulary.words(title)
-    return vocabulary.header(title).role == "m" or bool(_CENTRAL.search(text))
+    return vocabulary.header(title).role == "m" or bool(CENTRAL.search(text))
 
 
 def is_derived(column: Column) -> bool:
@@ -137,8 +140,11 @@ def is_life_table(layout: Layout) -> bool:
 
 def is_said_to_be_q(layout: Layout) -> bool:
     """Whether a matrix's headers or titles speak of q. "Mortality rates" may as well be central ones."""
-    texts = [vocabulary.words(text).replace("mortality rate", "") for text in layout.context]
-    return any(column.measure == "q" for column in layout.columns) or any(map(_Q.search, texts))
+    return RATES in layout.sheet.stated or any(c.measure == "q" for c in layout.columns) or is_titled_q(layout)
+
+
+def is_titled_q(layout: Layout) -> bool:
+    return any(_Q.search(vocabulary.words(text).replace("mortality rate", "")) for text in layout.context)
 
 
 def _holds_something_else(layout: Layout) -> str:
@@ -146,7 +152,7 @@ def _holds_something_else(layout: Layout) -> str:
     if any(column.measure in ("q", "l") or is_headed_q(column) for column in layout.columns):
         return ""
     stated = layout.sheet.stated.get("measure")
-    if stated == "m" or (_says(layout, _CENTRAL) and not is_said_to_be_q(layout)):
+    if stated == "m" or (_says(layout, CENTRAL) and not is_said_to_be_q(layout)):
         return "central rates"
     if stated is None and layout.across and not is_said_to_be_q(layout):
         stated = next(

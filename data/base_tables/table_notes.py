@@ -9,12 +9,14 @@ import xarray as xr
 
 from ...core.datasets import SEXES
 from ...core.errors import warn
+from ...core.wording import columns_option
 from ..reading import vocabulary
 from ..reading.candidates import Candidate, listed
 from ..reading.figures import Notation
 from ..reading.layouts import Layout
-from ..reading.sheets import Sheet
-from ..reading.tables import figure_columns, has_figures, unheaded_columns
+from ..reading.sheets import RATES, Sheet
+from ..reading.statements import has_figures
+from ..reading.tables import figure_columns, unheaded_columns
 from . import rate_columns
 from .corroboration import disagreements, doubts_of_sex
 from .table_periods import has_years
@@ -71,10 +73,13 @@ def doubts(parts: Sequence[tuple[Candidate, pd.DataFrame]], sex: str | None, is_
         layout, sheet = one.layout, one.layout.sheet
         notes += sheet.notes
         if layout.across and one.column.measure == "q" and not rate_columns.is_said_to_be_q(layout):
-            notes.append(warn(f"{sheet}: the figures are taken as q, though no title says so. m is not q."))
+            remedy = f"Add {columns_option(RATES, 'q')} to confirm that, or {RATES}=m if they are central rates."
+            notes.append(warn(f"{sheet}: the figures are taken as q, though no title says so. {remedy}"))
         titles = [] if is_projected or has_years(layout) else [*layout.context, one.column.title]
         if any(re.search(_ONE_GENERATION, vocabulary.words(text)) for text in titles):
             notes.append(warn(f"{sheet}: a table for one generation already allows for improvement."))
+        if sheet.stated.get(RATES) == "m":
+            notes.append(f"{sheet}: the figures are central rates m, and q is taken as 1 - exp(-m).")
         if sex in SEXES and (records["sex"] == "total").all():
             notes.append(warn(f"{sheet}: the rates are for both sexes together, and are used for {sex} lives."))
     return notes

@@ -1,10 +1,12 @@
 """Which period a file's life tables are for, and choosing one."""
 
 import re
+from itertools import islice
 
 from ...core.errors import InputError
 from ...core.wording import Option, columns_option
 from ..reading import vocabulary
+from ..reading.birth_years import YEARS
 from ..reading.candidates import Candidate
 from ..reading.layouts import Layout, cell_at, text_of
 
@@ -27,6 +29,20 @@ def of_period(candidates: list[Candidate], wanted: str | None) -> tuple[list[Can
             f"{file} has life tables for {has}. Choose one with {Option('base_period')}, such as {held[-1]}."
         )
     return [one for one, its in zip(candidates, periods, strict=True) if period in its], period
+
+
+def require_single_years(layout: Layout) -> None:
+    """A year such as 2024-25 may be one that starts part-way, or two that are pooled."""
+    held = (periods_of(Candidate(layout, column), asked=False) for column in layout.columns if has_years(layout))
+    periods = sorted(set().union(*(held if layout.across else islice(held, 1))))
+    for period in periods:
+        if (years := years_of_period(period)) and years[1] == years[0] + 1:
+            raise InputError(
+                f"{layout.sheet}: a projection needs single years, and this has {period}. To take that as {years[0]}, "
+                f"add {columns_option(YEARS, 'first')}, and give the day on which the years start with "
+                f"{Option('timing_date')}. As a base table, the file then takes {Option('base_period', years[0])} or "
+                f"the like, and that day as {Option('base_date')}."
+            )
 
 
 def advice_on_years(layout: Layout) -> str:

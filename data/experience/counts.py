@@ -9,24 +9,25 @@ import pandas as pd
 from ...core.datasets import SEXES
 from ...core.errors import InputError, one_of, spans, warn
 from ...core.wording import Option, columns_option
-from ..reading import asides, units, vocabulary, weeks
+from ..reading import units, vocabulary, weeks
 from ..reading.breakdowns import lexis_columns, one_figure_a_cell
 from ..reading.figures import Notation
 from ..reading.layouts import cell_at
 from ..reading.named_columns import NamedColumns
 from ..reading.read_options import ReadOptions
 from ..reading.records import place, read_records, refuse, refuse_duplicates
+from ..reading.sheets import LIVES, UNIT
 from .age_bands import assemble_named, in_common_bands, require_single_ages, with_widths, without_subtotals
 from .cohort_tables import require_calendar_years
 from .columns_read import account_for
 from .discovery import CountsTable, Found, row_measures
 from .populations import one_population, one_region
-from .qualifiers import unread_qualifiers
+from .qualifiers import doubts_of_words
 from .stated_rates import exposure_from_rates, rates_at_odds
 
-JANUARY, NEXT_BIRTHDAY = "january", "next"
+JANUARY, DECEMBER, NEXT_BIRTHDAY = "january", "december", "next"
 # What each is once it has been converted.
-CONVERTED: dict[str | None, str] = {JANUARY: "central", NEXT_BIRTHDAY: "last"}
+CONVERTED: dict[str | None, str] = {JANUARY: "central", DECEMBER: "central", NEXT_BIRTHDAY: "last"}
 _CELL = ["measure", "sex", "age", "year"]
 _AGE_WORDS = {
     "nearest": "age nearest|nearest (age|birthday)",
@@ -34,16 +35,18 @@ _AGE_WORDS = {
     "last": "last birthday|age last",
 }
 # A year's span, as in "1 January to 31 December", dates no population.
-_WHOLE_YEAR = r"jan(uary)?( 1)?( \d{4})? (to |and |until |through )?(31(st)? )?dec(ember)?"
-_DECEMBER = "december"
+_WHOLE_YEAR = r"jan\w*( 1)?( \d{4})? ([a-z]+ )?(31(st)? )?d[e\xe9i][cz]\w*"
 _COUNTED_AT = r"(populations?|lives|exposures?|in ?force) (is |are )?(as )?(at )?(the )?"
+# A day and a month in figures date a population only if they have no year, and end no span.
+_ON = r"(?=\d\d? \d\d?$)(?<!\d )"
 _EXPOSURE_WORDS = {
-    JANUARY: rf"(1|1st) jan(uary)?|jan(uary)? (1|1st)|{_COUNTED_AT}(start|beginning) of (the )?year",
-    _DECEMBER: rf"(31|31st) dec(ember)?|dec(ember)? (31|31st)|{_COUNTED_AT}(end of (the )?year|year end)"
+    JANUARY: rf"0?1(st|er)? jan\w*|jan(uary)? (1|1st)|{_ON}01 01|{_COUNTED_AT}(start|beginning) of (the )?year",
+    DECEMBER: rf"31(st)? d[e\xe9i][cz]\w*|{_ON}31 12|dec(ember)? (31|31st)|{_COUNTED_AT}(end of (the )?year|year end)"
     r"|(year end|end (of )?year) (populations?|lives)",
     "initial": r"initial (expos\w+|etr)|(exposure|risk) initial",
     "central": "central (expos\\w+|etr)|(exposure|risk) central|mid ?year",
 }
+_ACTED_ON = "|".join([*_AGE_WORDS.values(), _WHOLE_YEAR, *_EXPOSURE_WORDS.values()])
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +61,7 @@ class Counts:
 def check_definitions(exposure: str | None, age_definition: str | None) -> None:
     """Refuse an unknown kind of exposure or age before any file is read."""
     if exposure is not None:
-        one_of("exposure type", exposure, ("central", "initial", JANUARY))
+        one_of("exposure type", exposure, ("central", "initial", JANUARY, DECEMBER))
     if age_definition is not None:
         one_of("age definition", age_definition, ("last", "nearest", NEXT_BIRTHDAY))
 
@@ -81,7 +84,7 @@ def counts_in(found: Found, asked: ReadOptions, grouped: bool = False) -> Counts
     records, region = one_region(records, asked.population or population, source)
 
     attrs: dict[str, Any] = {"source": source, "checksum": " ".join(files), **_definitions(tables, asked)}
-    notes += _bases_said_aside(tables, found, asked, attrs) + unread_qualifiers(tables)
+    notes += doubts_of_words(tables, asked, attrs, (records["sex"] != "").any(), _ACTED_ON)
     attrs |= {"population": region or population} if region or population else {}
     attrs |= {"in_force": 1} if (records["measure"] == "in_force").any() else {}
     if (records["measure"] == "q").any():
@@ -99,7 +102,7 @@ def counts_in(found: Found, asked: ReadOptions, grouped: bool = False) -> Counts
         notes.append("Exposure is the deaths over the death rates.")
         if ((records["measure"] == "deaths") & (records["value"] == 0)).any() and not grouped:
             notes.append(warn(f"{source}: cells with no deaths show no exposure, so the rates that are left run high."))
-    if asked.exposure == JANUARY:
+    if asked.exposure in (JANUARY, DECEMBER):
         records = _mean_of_januaries(records)
         notes.append("Exposure is the mean of the populations on 1 January of each year and of the next.")
     records, territory_notes = _one_territory(records)
@@ -113,6 +116,10 @@ def _records(
     table: CountsTable, asked: ReadOptions, has_exposure: bool, grouped: bool
 ) -> tuple[pd.DataFrame, list[str]]:
     layout, named = table.layout, NamedColumns.parse(asked.columns)
+    for key in sorted(named.stated.keys() - {LIVES, UNIT}):
+        raise InputError(
+            f"columns: {key} describes a table of rates. Aim it there, as {Option('columns', 'FILE=...')}."
+        )
     _require_one_column_a_role(table)
     by_week = weeks.week_columns(layout, named)
     if not grouped and any(vocabulary.is_total(cell_at(cells, c.index)) for c in by_week for cells in layout.body):
@@ -130,7 +137,7 @@ def _records(
     records = with_widths(layout, records, named)
     if not grouped:
         require_single_ages(layout, records)
-    doubts = [] if asked.exposure == JANUARY else rates_at_odds(table, records, asked)
+    doubts = [] if asked.exposure in (JANUARY, DECEMBER) else rates_at_odds(table, records, asked)
     if table.by_row is not None:
         names = pd.Series([cell_at(layout.sheet.rows[row], table.by_row.index) for row in records["row"]])
         measures = row_measures(table)
@@ -146,7 +153,8 @@ def _records(
         refuse(records, records["age"] == 0, "nobody is aged 0 next birthday")
         records = records.assign(age=records["age"] - 1)
         notes.append(f"{layout.sheet}: ages next birthday are taken down by one, to ages last birthday.")
-    if asked.exposure == JANUARY and "exposure" in table.measures and _exposure_type(table) == _DECEMBER:
+    ends_year = asked.exposure == DECEMBER or (asked.exposure == JANUARY and _exposure_type(table) == DECEMBER)
+    if ends_year and "exposure" in table.measures:
         records = records.assign(year=records["year"] + ~records["measure"].isin(["deaths", "m", "q"]))
         notes.append(f"{layout.sheet}: each population on 31 December is taken as that on the next 1 January.")
     return records, [*layout.sheet.notes, *map(warn, layout.sheet.cautions), *doubts, *triangle_notes, *notes]
@@ -203,7 +211,7 @@ def _exposure_type(table: CountsTable) -> str | None:
     stated = table.recorded.get("exposure_type") or table.layout.sheet.stated.get("exposure_type")
     said = [name for name, words in _EXPOSURE_WORDS.items() if table.says(words)]
     if table.says(_WHOLE_YEAR):
-        said = [name for name in said if name not in (JANUARY, _DECEMBER)]
+        said = [name for name in said if name not in (JANUARY, DECEMBER)]
     return stated or next(iter(said), None)
 
 
@@ -217,7 +225,7 @@ def _definitions(tables: list[CountsTable], asked: ReadOptions) -> dict[str, Any
                 f"{Option('exposure', 'january')} to "
                 "take the mean of each year's and the next's. From HMD, Exposures_1x1.txt is better."
             )
-        if asked.exposure is None and _exposure_type(table) == _DECEMBER:
+        if asked.exposure is None and _exposure_type(table) == DECEMBER:
             raise InputError(
                 f"{table.layout.sheet}: this is the population on 31 December, not exposure. Give "
                 f"{Option('exposure', 'january')} "
@@ -240,24 +248,6 @@ def _definitions(tables: list[CountsTable], asked: ReadOptions) -> dict[str, Any
         if given is None and stated:
             found[name] = stated[0]
     return found
-
-
-def _bases_said_aside(tables: list[CountsTable], found: Found, asked: ReadOptions, stated: dict[str, Any]) -> list[str]:
-    """Warn where a default is about to be used, and a footnote or the like says otherwise."""
-    doubts = {}
-    if asked.age_definition is None and "age_definition" not in stated:
-        doubts[asides.OTHER_AGES] = (
-            f"ages are taken as last birthday. Say which they are with {Option('age_definition')}"
-        )
-    if asked.exposure is None and "exposure_type" not in stated:
-        doubts[asides.OTHER_EXPOSURE] = f"exposure is taken as central. Say which it is with {Option('exposure')}"
-        doubts[asides.DATED_POPULATION] = f"exposure is taken as central. Say which it is with {Option('exposure')}"
-    notes = []
-    for words, doubt in doubts.items():
-        said = (asides.aside(words, table.layout, found.sheets) for table in tables)
-        if text := next(filter(None, said), None):
-            notes.append(warn(f"{tables[0].layout.sheet.file} says {text!r}, but {doubt}."))
-    return notes
 
 
 def _one_kind_of_sex(records: pd.DataFrame, sex: str | None) -> pd.DataFrame:

@@ -32,12 +32,13 @@ from ...core.datasets.estimates import with_tidy_marks
 from ...core.errors import InputError, warn
 from ...core.fitting.cells import WITHOUT_EXPOSURE, absent_years
 from ...core.unused import warn_unused
+from ...core.wording import columns_option
 from ..reading import vocabulary
 from ..reading.named_columns import NamedColumns
 from ..reading.read_options import ReadOptions
-from ..reading.sheets import is_netcdf, shown
+from ..reading.sheets import UNIT, is_netcdf, shown
 from ..writing import netcdf
-from .counts import CONVERTED, JANUARY, NEXT_BIRTHDAY, check_definitions, counts_in
+from .counts import CONVERTED, DECEMBER, JANUARY, NEXT_BIRTHDAY, check_definitions, counts_in
 from .discovery import files_in, find_tables
 from .marks_read import marked
 from .pairing import paired
@@ -69,9 +70,9 @@ def read(
         one that has none.
     sex : str, optional
         Keep this sex alone. A table that states no sex is taken to be of this one.
-    exposure : {"central", "initial", "january"}, optional
+    exposure : {"central", "initial", "january", "december"}, optional
         Overrides what the source says; if neither says, central. "january" is for populations on 1 January: the
-        exposure is the mean of each year's and the next's.
+        exposure is the mean of each year's and the next's. "december" is for those on 31 December.
     age_definition : {"last", "nearest", "next"}, optional
         Which birthday. Overrides what the source says; if neither says, last. Ages next birthday are taken down by one.
     open_age : int, optional
@@ -177,9 +178,10 @@ def parts_of(source: Any, ages: Sequence[int] | None, years: Sequence[int] | Non
 
 def _converted(dataset: xr.Dataset, exposure: str | None, age_definition: str | None) -> xr.Dataset:
     """A dataset's 1 January populations as exposure, and its ages next birthday as ages last birthday."""
-    if exposure == JANUARY:
-        mean = (dataset.exposure + dataset.exposure.shift(year=-1)) / 2
-        dataset = dataset.assign(exposure=mean).isel(year=slice(None, -1))
+    if exposure in (JANUARY, DECEMBER):
+        step, years = (-1, slice(None, -1)) if exposure == JANUARY else (1, slice(1, None))
+        mean = (dataset.exposure + dataset.exposure.shift(year=step)) / 2
+        dataset = dataset.assign(exposure=mean).isel(year=years)
     if age_definition == NEXT_BIRTHDAY:
         if dataset.age[0] == 0:
             raise InputError(f"{source_of(dataset)}: nobody is aged 0 next birthday.")
@@ -243,8 +245,9 @@ def _plausibility(dataset: xr.Dataset) -> list[str]:
         raise InputError(f"{source}: no cell has both deaths and exposure.")
     if (both & (deaths >= exposure)).sum() > both.sum() / 2:
         rates = float(exposure.where(both).median()) < 1
-        cause = "The exposure looks like death rates" if rates else "Are deaths and exposure swapped"
-        raise InputError(f"{source}: deaths reach or exceed exposure in most cells. {cause}{'.' if rates else '?'}")
+        in_thousands = f"If the exposure is in thousands, add {columns_option(UNIT, 1000)}."
+        cause = "The exposure looks like death rates." if rates else "Are deaths and exposure swapped?"
+        raise InputError(f"{source}: deaths reach or exceed exposure in most cells. {cause} {in_thousands}")
     if float(deaths.where(both).quantile(0.75)) < 1 and float(exposure.where(both).median()) > 100:
         raise InputError(f"{source}: most deaths are fractions below 1. They look like death rates, not counts.")
     notes = []

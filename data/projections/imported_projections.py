@@ -22,8 +22,9 @@ from ..reading.layouts import Layout
 from ..reading.named_columns import NamedColumns
 from ..reading.read_options import UnfitColumns
 from ..reading.records import refuse
-from ..reading.sheets import Sheet, Source, is_file, is_netcdf, shown
-from ..reading.tables import by_sex, has_figures, layouts_in, refuse_percentages, require_complete
+from ..reading.sheets import LIVES, Sheet, Source, is_file, is_netcdf, shown
+from ..reading.statements import has_figures
+from ..reading.tables import by_sex, layouts_in, refuse_percentages, require_complete
 from ..sources import soa_scales
 from ..sources.publishers import open_source
 from ..writing import netcdf
@@ -143,6 +144,8 @@ def projection_or_forecast(
     named = NamedColumns.parse(columns)
     if any(role.rpartition("_")[2] in ("q", "lx") for role in named.roles):
         raise UnfitColumns(f"columns: q and lx are roles in a projection only with {Option('kind', 'q')}.")
+    for key in sorted(named.stated.keys() - {LIVES}):
+        raise UnfitColumns(f"columns: {key} describes a projection only with {Option('kind', 'q')}.")
     layouts, recorded = layouts_in(sheets, sheet, named=named)
     _refuse_birth_years([] if "timing_date" in recorded else layouts)
     passed_over = [one for one in sheets if not one.hidden and all(t.sheet.name != one.name for t in layouts)]

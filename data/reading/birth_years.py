@@ -4,7 +4,7 @@ import datetime as dt
 import re
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Literal
+from typing import Any, Literal
 
 from ...core.errors import InputError
 from ...core.wording import columns_option
@@ -12,6 +12,7 @@ from . import vocabulary
 from .candidates import listed
 from .layouts import Layout, cell_at, text_of
 from .sheets import Sheet
+from .statements import Statements
 
 Years = Literal["calendar", "birth"]
 # Under this key a sheet's `stated` holds what its publisher, or the user, says that its years are.
@@ -31,7 +32,6 @@ _BIRTH = re.compile(r"(?<!\bat )\b(birth ?(years?)?|yob|dob)\b|(?<!foreign )\bbo
 _GENERATION = re.compile(r"\b([ck]oh[o]?rt|g[eé]n[eé]rati)|\b([mfb]lt)?coh\b")
 # Notes speak of births for many reasons, so only this counts there.
 _IN_A_NOTE = re.compile(r"\b(years? of birth|birth ?years?)\b")
-_NOTED = "note of birth"
 _CALENDAR = re.compile(r"\b([ck]alend[ae]r|period)")
 _PROJECTED = re.compile(r"\b(proje[ck]t|forecast|prognos)")
 _WORDED_YEAR = re.compile(r"(\D{3,30}?)[ _:]*([12]\d{3})")
@@ -61,12 +61,17 @@ def with_plain_years(sheet: Sheet) -> Sheet:
     return sheet
 
 
-def with_notes_of_birth(sheets: list[Sheet]) -> list[Sheet]:
-    """A footnote, or a sheet of notes, may be all that speaks of years of birth."""
-    ends = (cells for sheet in sheets for cells in (*sheet.rows[:_HEADER_ROWS], *sheet.rows[-_HEADER_ROWS:]))
-    sentences = (cells[0] for cells in ends if cells and isinstance(cells[0], str) and not any(cells[1:]))
-    note = next((text for text in sentences if _says(_IN_A_NOTE, text)), None)
-    return [replace(sheet, stated={**sheet.stated, _NOTED: note}) for sheet in sheets] if note else sheets
+def with_first_years(sheet: Sheet) -> Sheet:
+    """The sheet with each year such as 2024-25 written as the calendar year in which it starts."""
+
+    def first(cell: Any) -> Any:
+        span = vocabulary.span_label(cell) if isinstance(cell, str) else None
+        return str(span[0]) if span and span[1] == span[0] + 1 and vocabulary.year_label(str(span[0])) else cell
+
+    rows = [list(map(first, cells)) for cells in sheet.rows]
+    if rows == sheet.rows:
+        return sheet
+    return replace(sheet, rows=rows, notes=(*sheet.notes, f"{sheet}: a year such as 2024-25 is taken as 2024."))
 
 
 def with_cohorts_as_births(layout: Layout) -> Layout:
@@ -137,7 +142,8 @@ def is_by_birth(layout: Layout, too_light_in: Callable[[], int | None], projecte
         return True
     if generation and not any("calendar" in vocabulary.words(text) for text in calendar):
         raise _ask(layout, f"it says {listed(generation[:1])}")
-    if (note := layout.sheet.stated.get(_NOTED)) and not calendar:
+    note = next((text for text in Statements.about(layout).asides if _says(_IN_A_NOTE, text)), None)
+    if note and not calendar:
         raise _ask(layout, f"the file says {note[:80]!r}")
     if calendar:
         return False

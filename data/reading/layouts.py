@@ -6,13 +6,14 @@ an age, a year, a sex or a measure of their own.
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from itertools import takewhile
 from typing import Any
 
 from ...core import limits
 from ...core.errors import InputError
 from . import vocabulary
 from .figures import is_figure
-from .sheets import Sheet
+from .sheets import LIVES, Sheet
 
 LABELS: dict[str, Callable[[object], vocabulary.Label | None]] = {
     "age": vocabulary.age_label,
@@ -56,7 +57,9 @@ class Layout:
     @property
     def sex(self) -> str | None:
         """The sex that the publisher, a title, the sheet's name or the file's name gives the whole table."""
-        return self.sheet.stated.get("sex") or self.stated(vocabulary.sex_in)
+        settled = takewhile(lambda text: not vocabulary.is_anothers_sex(text), self.context)
+        stated = self.sheet.stated
+        return stated.get(LIVES) or stated.get("sex") or next(filter(None, map(vocabulary.sex_in, settled)), None)
 
     @property
     def body(self) -> list[list[Any]]:

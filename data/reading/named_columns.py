@@ -14,7 +14,7 @@ from .finding import find_layouts, layouts_found_by
 from .layouts import LABELS, Layout, cell_at, text_of
 from .long_tables import HeaderRows, header_at, roles_of, tables_under
 from .matrices import matrices_at
-from .sheets import Sheet
+from .sheets import AGES, LIVES, RATES, UNIT, Sheet
 from .vocabulary import Header
 
 _MEASURES = {"deaths": "deaths", "exposure": "exposure", "rate": "m", "q": "q", "lx": "l"}
@@ -31,6 +31,8 @@ _KEY_ROLES = [name for name, header in ROLES.items() if header.role in vocabular
 _ROW_WORDS = {"deaths": "deaths", "exposure": "exposure", "rate": "death rate", "male": "male", "female": "female"}
 _RANGE = re.compile(r"\d{1,4}-\d{1,4}\+?")
 _LOOK_AHEAD = 200
+# With any other value, each of these is the header of a column, and picks rows.
+_STATEMENTS = {LIVES: "male|female|both", AGES: "exact|next", RATES: "q|m", UNIT: "10{0,9}"}
 _AREAS = re.compile(r"country|(census |hhs )?region|territory|nation|(residence |occurrence )?(state|county)")
 
 
@@ -46,17 +48,20 @@ class NamedColumns:
     across: str | None = None  # Which kind of year a matrix's header holds.
     week: str = ""  # The column of weeks.
     width: str = ""  # The column of the widths of age bands, or `TO_NEXT` if each runs up to the next.
+    stated: dict[str, str] = field(default_factory=dict)  # What the user says of the figures, where the file does not.
 
     @classmethod
     def parse(cls, columns: str | Mapping[str, Any] | None) -> "NamedColumns":
-        roles, kept = {}, {}
+        roles, kept, stated = {}, {}, {}
         for key, value in entries_in(columns):
             role = vocabulary.words(key).replace(" ", "_")
-            if role in roles or key in kept:
+            if role in roles or key in kept or key in stated:
                 raise InputError(f"columns gives {key} twice.")
             # Week=sum and Week=3 choose among the rows of a column that is headed so.
             if role in (*ROLES, "sheet") or (role in ("week", "width") and not re.fullmatch(r"(?i:sum)|[\d+]+", value)):
                 roles[role] = value
+            elif key in _STATEMENTS and re.fullmatch(_STATEMENTS[key], value):
+                stated[key] = "total" if value == "both" else value
             else:
                 kept[key] = value
         sheets = tuple(name.strip() for name in roles.pop("sheet", "").split("+") if name.strip())
@@ -65,7 +70,7 @@ class NamedColumns:
         roles.pop(across or "", None)
         codes: dict[str, str] = {sex: roles.pop(sex) for sex in ("male", "female") if sex in roles and "sex" in roles}
         week, width = roles.pop("week", ""), roles.pop("width", "")
-        return cls(roles, codes, kept, sheets, ranges, across, week, width)
+        return cls(roles, codes, kept, sheets, ranges, across, week, width, stated)
 
     @property
     def spans(self) -> dict[str, str]:
@@ -91,6 +96,9 @@ class Naming:
     def chosen(self, sheets: list[Sheet]) -> list[Sheet]:
         """The sheets that are named, as such or for a role, or all of them if the workbook has none of the names."""
         named = self.named
+        sheets = (
+            [replace(sheet, stated={**sheet.stated, **named.stated}) for sheet in sheets] if named.stated else sheets
+        )
         figures = [(role, name) for role, name in named.roles.items() if role not in _KEY_ROLES]
         entries = [*(("sheet", name) for name in named.sheets), *figures]
         self._seen += [sheet.name for sheet in sheets if sheet.name and entries]

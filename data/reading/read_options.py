@@ -28,7 +28,8 @@ class ReadOptions:
 
     population: str | None = row("NAME", "Which population of the file (the ONS workbook also has UK), or its name.")
     exposure: str | None = row(
-        "central|initial|january", "Overrides what the file says; january is for populations on 1 January."
+        "central|initial|january|december",
+        "Overrides what the file says; the months are for populations on 1 January and 31 December.",
     )
     age_definition: str | None = row("last|nearest|next", "Overrides what the file says.")
     open_age: int | None = row("AGE", "The top age is an open group, though a plain number.", parsing.whole)
@@ -80,6 +81,11 @@ class Readings:
         """Within `shared_options`, warn of each entry unless some file is read with it."""
         for entry in self.entries:
             reason = "that file is not among those that it can describe" if entry.file else _NO_FILE
+            if entry.name == "age_definition" and entry.value == "next":
+                reason += (
+                    f". A base table takes {Option('columns', 'ages=next')}, and members "
+                    f"{Option('member_columns', 'ages=next')}"
+                )
             warn_unused(reason, entry.option)
 
     def shared(self, name: str) -> Entry | None:

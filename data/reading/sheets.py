@@ -6,9 +6,11 @@ import hashlib
 import io
 import re
 import tomllib
+import zipfile
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
+from html import unescape
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -25,6 +27,8 @@ from .xlsx_size import check_zipped
 
 Source: TypeAlias = str | PathLike[str] | pd.DataFrame
 
+# Under these keys, as in `columns`, a sheet's `stated` holds what the user says of its figures.
+LIVES, AGES, RATES, UNIT = "lives", "ages", "rates", "unit"
 NETCDF_MARKS = (b"\x89HDF", b"CDF\x01", b"CDF\x02")
 # UTF-32's marks begin with UTF-16's, so they go first.
 _MARKS = (
@@ -42,6 +46,7 @@ class Sheet:
     `stated` is what a publisher's format settles, so that no title need say it: `measure`, `sex`, `population`,
     `age_definition`, `exposure_type` and `edition`. If the sheet is used, `notes` go into the result's, and
     `cautions` are warnings too. `aside` is why it is not searched for experience unless the user names it.
+    `remarks` are the notes on the file's other sheets. A publisher's own words have been allowed for already.
     """
 
     file: str
@@ -58,6 +63,10 @@ class Sheet:
     origin: Callable[[int, int | None], str] | None = None
     # The (row, column) of each cell that is formatted as a percentage, or None if the format does not tell.
     percent_cells: Callable[[], frozenset[tuple[int, int]] | None] = frozenset
+    # For a row, by column, each number format that shows words beside the figure, as 0.0"k" does.
+    worded_formats: Callable[[int], dict[int, str]] = lambda _: {}
+    remarks: tuple[str, ...] = ()
+    is_publishers: bool = False
 
     def __str__(self) -> str:
         return f"{self.file}, sheet {self.name!r}" if self.name else self.file
@@ -81,6 +90,7 @@ class Sheet:
             stated={**self.stated, **stated},
             origin=lambda row, _: self.place(origins[max(row, 0)]),
             percent_cells=frozenset,
+            worded_formats=lambda _: {},
         )
 
 
@@ -220,7 +230,8 @@ def _workbook(content: bytes, file: str, checksum: str) -> list[Sheet]:
                 rows = [[c if type(c) is float else _plain(c) for c in row] for row in cells]
                 hidden = info.visible != SheetVisibleEnum.Visible
                 formats = cache(partial(_percent_cells, content, info.name))
-                sheets.append(Sheet(file, rows, checksum, info.name, hidden=hidden, percent_cells=formats))
+                sheet = Sheet(file, rows, checksum, info.name, hidden=hidden, percent_cells=formats)
+                sheets.append(replace(sheet, worded_formats=partial(_worded_formats, content, info.name)))
     except BaseException as error:
         # The reader is written in Rust, and its panics are not Exceptions.
         if isinstance(error, KeyboardInterrupt | SystemExit):
@@ -243,6 +254,28 @@ def _percent_cells(content: bytes, name: str) -> frozenset[tuple[int, int]] | No
         return frozenset((cell.row - 1, cell.column - 1) for cell in cells if is_percent(cell.number_format))
     except Exception:  # openpyxl refuses the other kinds of workbook in many ways.
         return None
+
+
+def _worded_formats(content: bytes, name: str, row: int) -> dict[int, str]:
+    """The slow reader is used only if the workbook's list of formats has one with words."""
+    try:
+        styles = zipfile.ZipFile(io.BytesIO(content)).read("xl/styles.xml").decode()
+        if not any(_is_worded(unescape(form)) for form in re.findall(r'formatCode="([^"]*)"', styles)):
+            return {}
+        from openpyxl import load_workbook
+
+        page = load_workbook(io.BytesIO(content), read_only=True)[name]
+        page.reset_dimensions()
+        cells = next(page.iter_rows(min_row=row + 1, max_row=row + 1))
+        return {column: cell.number_format for column, cell in enumerate(cells) if _is_worded(cell.number_format or "")}
+    except Exception:  # The other kinds of workbook fail in many ways.
+        return {}
+
+
+def _is_worded(form: str) -> bool:
+    """A comma after the last digit divides the figure that is shown, so that 12000 is 12k and means what it says."""
+    literal = "".join(re.findall(r'"[^"]*"|\\.', form))
+    return bool(re.search(r"[^\W\d_]", literal)) and not re.search(r"[0#],(?![0#])", form)
 
 
 def _frame_sheet(frame: pd.DataFrame) -> Sheet:

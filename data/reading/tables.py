@@ -13,7 +13,7 @@ from ...core.datasets.dimensions import first_place
 from ...core.errors import InputError, did_you_mean, one_of, warn
 from ...core.wording import Option
 from . import vocabulary
-from .birth_years import YEARS, with_notes_of_birth, with_plain_years
+from .birth_years import YEARS, with_first_years, with_plain_years
 from .candidates import Candidate, listed, require_one_a_sex
 from .figures import is_figure
 from .layouts import Column, Layout, cell_at, counts_rows, text_of
@@ -21,7 +21,8 @@ from .named_columns import NamedColumns, Naming, position_of
 from .read_options import UnfitColumns
 from .recorded import CARRIED, recorded_in
 from .records import axis, refuse, refuse_duplicates, to_array
-from .sheets import Sheet
+from .sheets import UNIT, Sheet
+from .statements import has_figures
 
 _SHEET = Option("sheet")
 
@@ -35,7 +36,6 @@ def layouts_in(
     """
     recorded = recorded_in(sheets)
     file = sheets[0].file if sheets else "The workbook"
-    sheets = with_notes_of_birth(sheets)
     if sheet is not None:
         sheets = sheets_called(sheets, sheet, file)
     layouts = _named_layouts(sheets, named or NamedColumns())
@@ -65,8 +65,12 @@ def _named_layouts(sheets: list[Sheet], named: NamedColumns) -> list[Layout]:
     """The tables as the user names their columns, with only the rows that are wanted."""
     if counts := [role for role in named.roles if role.rpartition("_")[2] in ("deaths", "exposure", "rate")]:
         raise UnfitColumns(f"columns: {counts[0]} is a role in deaths and exposure, and not in a table of rates.")
+    if UNIT in named.stated:
+        raise UnfitColumns(f"columns: {UNIT} is for deaths and exposure, and not for a table of rates.")
     kept = dict(named.kept)
     said = kept.pop(YEARS, "calendar" if named.across == "year" else None)
+    if said and one_of(YEARS, said, ("calendar", "birth", "first")) == "first":
+        sheets, said = list(map(with_first_years, sheets)), "calendar"
     stated = {YEARS: one_of(YEARS, said, ("calendar", "birth"))} if said else {}
     sheets = [replace(s, stated={**s.stated, **stated}) if stated else s for s in map(with_plain_years, sheets)]
     naming = Naming(replace(named, kept={}), keys=())
@@ -117,11 +121,6 @@ def sheets_called(sheets: list[Sheet], name: str, file: str) -> list[Sheet]:
     if not found:
         raise InputError(f"{file} has no sheet {name!r}.{did_you_mean(name, [sheet.name for sheet in sheets])}")
     return found
-
-
-def has_figures(sheet: Sheet) -> bool:
-    """Whether a sheet has more numbers than a page of notes would."""
-    return sum(sum(map(is_figure, cells[:40])) > 1 for cells in sheet.rows[:200]) > 1
 
 
 def figure_columns(layout: Layout) -> list[Column]:

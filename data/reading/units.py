@@ -7,6 +7,7 @@ import numpy as np
 from ...core.arrays import Floats
 from ...core.errors import InputError
 from .layouts import Column, Layout, cell_at
+from .sheets import RATES, UNIT
 
 # Under this key a sheet's `stated` holds the number that the user says its q is per.
 PER = "per"
@@ -28,6 +29,7 @@ _PER = re.compile(
 _PER_WORDS = {r"\u2030|\bper (mille?|thousand)\b": 1e3, r"\bper hundred thousand\b": 1e5}
 _MULTIPLES = {
     r"\bin thousands\b|\( ?thousands? ?\)|^thousands$|[a-z][,:_ ]+thousands\W*$": 1e3,
+    r"\bin 1[ ,.']?000s?\W*$": 1e3,
     r"(?<![\d,])['\u2019]?000['\u2019]?s\b|['\u2019(]000\b": 1e3,
     r"(?:[\xa3$\u20ac]|\b(?:gbp|usd|eur)) ?(?:000s?|k|thousands?)\b|\bk([\xa3$\u20ac]|gbp|usd|eur)": 1e3,
     r"(?:[\xa3$\u20ac]|\b(?:gbp|usd|eur)) ?(?:mn?|mln|mio|millions?)\b": 1e6,
@@ -54,7 +56,12 @@ def multiple(text: str) -> float | None:
 
 
 def in_units(layout: Layout, column: Column, rows: list[int], values: Floats) -> Floats:
-    """One column's figures as plain counts, or as fractions."""
+    """One column's figures as plain counts, or as fractions. Where the user says that they are m, they become q."""
+    plain = _plain_figures(layout, column, rows, values)
+    return -np.expm1(-plain) if column.measure == "q" and layout.sheet.stated.get(RATES) == "m" else plain
+
+
+def _plain_figures(layout: Layout, column: Column, rows: list[int], values: Floats) -> Floats:
     if column.measure in COUNTS:
         time = _SHORT_TIME.search(column.title) if column.measure == "exposure" else None
         return values * count_unit(layout, column) * (_IN_YEARS[time[1].lower()] if time else 1)
@@ -87,6 +94,9 @@ def _are_fractions(layout: Layout, values: Floats) -> bool:
 
 def count_unit(layout: Layout, column: Column) -> float:
     """What one stands for in a column of deaths or exposure."""
+    # A unit of 1 only confirms how the file is read.
+    if column.measure != "deaths" and (given := float(layout.sheet.stated.get(UNIT, 1))) > 1:
+        return given
     if multiplier := multiple(column.title):
         return multiplier
     role = "deaths" if column.measure == "deaths" else "exposure"

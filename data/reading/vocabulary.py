@@ -1,7 +1,7 @@
 """The words that people put in headers, titles and labels, and what they mean."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -57,6 +57,15 @@ _SEXES = {
     "male": r"males?|m[ae]n|boys|mlt(?:per|coh)|mannen|hommes|m\xe4nner",
     "female": r"females?|wom[ae]n|girls|flt(?:per|coh)|vrouwen|femmes|frauen",
 }
+RELATIONS = r"spouses?|widow(er)?s?|wife|wives|husbands?|partners?|depend[ae]nts?"
+# Words that change the meaning of no table's figures.
+_HARMLESS = re.compile(
+    r"an?|s|the|of|in|at|on|as|by|to|for|from|and|or|are|is|all|each|both|totals?|sheet\d*|tab(le)?s?\d*|data|figures"
+    r"|values?|notes?|numbers?|no|ages?d?|years?|yrs?|exact|attained|single|calendar|sex(es)?|gender|persons?|people"
+    r"|lives|life|members?|pensioners?|annuitants?|deaths?|mortality|rates?|provisional|revised|final|rounded|national"
+    r"|england|wales|scotland|northern|ireland|united|kingdom|uk|great|britain"
+    r"|alter|jahr|leeftijd|jaar|\xe2ge|ann[e\xe9]e|edad|a\xf1o|et\xe0|anno"
+)
 _BOTH_SEXES = r"totals?|persons?|both( sexes)?|all( persons| people)?|t"
 _POPULATIONS = {
     ENGLAND_AND_WALES: r"england (and )?wales|e ?w|gbrtenw",
@@ -143,6 +152,7 @@ def stacked_header(cells: Sequence[object]) -> Header:
     sex = next((header_sex for _, header_sex in headers if header_sex), None) or next(
         filter(None, map(sex_in, cells)), None
     )
+    sex = None if is_anothers_sex(" ".join(map(str, cells))) else sex
     roles = [role for role, _ in headers]
     # A word that mortlab does not know, under a sex, names some measure or other: it is not that sex's only figure.
     return Header(next((role for role in roles if role not in (None, "value")), roles[0]), sex)
@@ -168,9 +178,31 @@ def _only(text: object, patterns: dict[str, str]) -> list[str]:
 
 
 def sex_in(title: object) -> str | None:
-    """The sex that a title names, if it names just one."""
+    """The sex that a title names, if it names just one, and as that of the lives themselves."""
     found = _only(title, _SEXES)
-    return found[0] if len(found) == 1 else None
+    return found[0] if len(found) == 1 and not is_anothers_sex(title) else None
+
+
+def is_anothers_sex(title: object) -> bool:
+    """Whether a sex that a title names may be someone else's.
+
+    >>> is_anothers_sex("Widows of male pensioners"), is_anothers_sex("Deaths of males")
+    (True, False)
+    """
+    text, sexes = words(title), sex_words(_SEXES)
+    owners = re.findall(rf"(\w+) of (?:an? |the )?(?:{sexes})\b", text)
+    is_owned = any(not (is_harmless(word) or header(word).role or measure_in(word)) for word in owners)
+    return is_owned or all(re.search(rf"\b({pattern})\b", text) for pattern in (sexes, RELATIONS))
+
+
+def sex_words(sexes: Iterable[str]) -> str:
+    """A pattern of the words for these sexes."""
+    return "|".join(_SEXES[sex] for sex in sexes)
+
+
+def is_harmless(word: str) -> bool:
+    """Whether a word is known to say nothing of a table's unit, sex, kind of rate or kind of age."""
+    return bool(_HARMLESS.fullmatch(word))
 
 
 def measure_in(title: object) -> str | None:

@@ -14,6 +14,7 @@ from ..reading.sheets import Sheet
 _NUMBERED_TITLE = re.compile(r"(table|worksheet|mye)[ _]?\d+[a-z]?\W+\w", re.IGNORECASE)
 _NUMBERED_NAME = re.compile(r"(table|mye)[ _]?\d.*|\d\d?[a-z]?", re.IGNORECASE)
 _SIGNATURE = re.compile(r"office for national statistics|\bons\.(gsi\.)?gov\.uk", re.IGNORECASE)
+_TERMS = "A National Statistics publication"
 _RELEASED = re.compile(
     r"(?:^date published|^released|^release date|^publication date|originally published)\b.{0,20}?"
     r"\b(\d\d? [a-z]+ \d{4})",
@@ -31,9 +32,10 @@ _OPEN_AGE = 90
 def tidied(sheets: list[Sheet]) -> list[Sheet] | None:
     """The tables by single year of age, with what their titles say made explicit. The other tables are set aside."""
     tidy = [_tidied(sheet) for sheet in sheets]
-    if not any(tidy):
-        return None
     prose = [text for sheet in sheets for text in _prose(sheet)]
+    if not any(tidy):
+        # The older workbooks need no tidying, and are known by their page of terms.
+        return sheets if len(sheets) > 1 and _TERMS in prose else None
     signed = any(map(_SIGNATURE.search, prose))
     released = next(filter(None, map(_RELEASED.search, prose)), None)
     edition = {"edition": released[1]} if released else {}

@@ -8,6 +8,7 @@ from os import PathLike
 from ..reading.compressed import unpacked
 from ..reading.sheet_sexes import with_lettered_sexes
 from ..reading.sheets import Sheet, Source, open_sheets, read_bytes, sheets_of, shown
+from ..reading.statements import with_remarks
 from . import cdc, eurostat, hmd, ons, r, soa_files, ssa, weekly
 
 # For formats of a publisher's own: (content, file name) to sheets, or None if the file is not theirs.
@@ -28,13 +29,18 @@ def open_source(source: Source) -> list[Sheet]:
     """Every sheet of a file or DataFrame, rid of whatever is peculiar to its publisher."""
     sheets = _open_file(source) if isinstance(source, str | PathLike) else open_sheets(source)
     tidied = (tidier(sheets) for tidier in _TIDIERS)
-    return with_lettered_sexes(next((found for found in tidied if found is not None), sheets))
+    published = next((found for found in tidied if found is not None), None)
+    return with_lettered_sexes(with_remarks(sheets) if published is None else _as_publishers(published))
+
+
+def _as_publishers(sheets: list[Sheet]) -> list[Sheet]:
+    return [replace(sheet, is_publishers=True) for sheet in sheets]
 
 
 def _open_file(path: str | PathLike[str]) -> list[Sheet]:
     packed, file = read_bytes(path), shown(path)
     content = unpacked(packed, file)
     own_format = (opener(content, file) for opener in _OPENERS)
-    sheets = next((found for found in own_format if found is not None), None) or sheets_of(content, file)
+    sheets = _as_publishers(next(filter(None, own_format), [])) or sheets_of(content, file)
     checksum = hashlib.sha256(packed).hexdigest()
     return [replace(sheet, checksum=checksum) for sheet in sheets]

@@ -44,7 +44,8 @@ def shared_by(inputs: Inputs, *bases: BasisRequest) -> Inputs:
     """The inputs, knowing which data these bases take, and no other's."""
     requests = [request for basis in bases for request in (basis.projection, basis.spouse_projection) if request]
     for_tables = [source for basis in bases if _tables_take_data(basis) for source in basis.projection.data or ()]
-    return sharing_data(replace(inputs, taken=tuple(for_tables)), *requests)
+    projected = inputs.projected | {str(basis.projection.name) for basis in bases if basis.projection.kind == "q"}
+    return sharing_data(replace(inputs, taken=tuple(for_tables), projected=projected), *requests)
 
 
 def inputs_for(basis: BasisRequest, inputs: Inputs) -> Inputs:
@@ -61,7 +62,7 @@ def table_of(basis: BasisRequest, role: str, inputs: Inputs) -> xr.Dataset | Non
     request = getattr(basis, role)
     sex = basis.projection.sex if role == "base" else None
     projection = basis.projection
-    is_projected = projection.kind == "q" and str(projection.name) == str(request and request.table)
+    is_projected = str(request and request.table) in shared_by(inputs, basis).projected
     return request and load_table(request, role, inputs_for(basis, inputs), sex, projection.data, is_projected)
 
 

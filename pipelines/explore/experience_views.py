@@ -11,7 +11,7 @@ from .script import File, Ref, Script, flags
 SEXES = ("male", "female")
 READING = {
     "sex": ("", *SEXES),
-    "exposure": ("", "central", "initial", "january"),
+    "exposure": ("", "central", "initial", "january", "december"),
     "age_definition": ("", "last", "nearest", "next"),
     "decimal": ("", "point", "comma"),
     "dash": ("", "zero", "missing"),

@@ -30,6 +30,7 @@ class Inputs:
     progress: parallel.Progress = None
     timed: bool = True
     taken: tuple[Path | xr.Dataset, ...] = ()
+    projected: frozenset[str] = frozenset()  # The files that are read as projected death probabilities.
     _read: dict[tuple[Path, ...], list[xr.Dataset]] = field(default_factory=dict)
 
     def experience(self, sources: Sequence[Path | xr.Dataset] | None) -> list[xr.Dataset]:

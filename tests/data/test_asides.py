@@ -74,7 +74,7 @@ def test_changes_in_mortality_are_not_improvements(tmp_path):
 
 @pytest.mark.parametrize("header", ["Exposure (expected)", "Exposure (amounts)", "Population [excluding armed forces]"])
 def test_a_qualifier_that_is_not_acted_on_is_named(tmp_path, header):
-    with pytest.warns(MortlabWarning, match="is read as if it did not say"):
+    with pytest.warns(MortlabWarning, match="not wholly taken into account"):
         data.read(experience(tmp_path / "a.csv", header))
 
 

@@ -1,0 +1,105 @@
+"""What is taken for granted of a table of rates from a user's file: its sex, its ages, and that it holds q."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import pandas as pd
+
+from ...core.datasets import SEXES
+from ...core.wording import columns_option
+from ..reading import vocabulary
+from ..reading.candidates import Candidate
+from ..reading.read_options import UnfitColumns
+from ..reading.sheets import AGES, LIVES, RATES
+from ..reading.statements import Statements
+from ..reading.unheeded import Assumption, unheeded, words_left
+from . import rate_columns
+from .base_table_ages import BIRTHDAY
+
+_PLAIN = (
+    r"(q ?)?x( \d)+|[a-z]|[qlde][xy]t?\d*|probabilit(y|ies)|dying|survivors|base|ultimate|select|graduated"
+    r"|project(ed|ions?)"
+    r"|period|cohort|generation(al)?|birth|born|expectation|expectancy|last birthday|(age )?nearest( birthday)?"
+)
+
+
+def doubts_of_words(parts: Sequence[tuple[Candidate, pd.DataFrame]], sex: str | None) -> list[str]:
+    """One warning, of the first table that says more than was understood."""
+    for layout in dict.fromkeys(one.layout for one, _ in parts):
+        chosen = [one for one, _ in parts if one.layout is layout]
+        sexes = {label for one, records in parts if one in chosen for label in records["sex"].unique()}
+        assumptions = [*_of_sex(chosen, sexes, sex), *_of_kind(chosen), *_of_ages(chosen)]
+        plain = "|".join([_PLAIN, vocabulary.sex_words([sex] if "" in sexes and sex in SEXES else sexes and SEXES)])
+        said = Statements.about(layout)
+        if notes := unheeded(layout.sheet, said, assumptions, plain, lambda text: words_left(text, BIRTHDAY.pattern)):
+            return notes
+    return []
+
+
+def require_fit(chosen: Sequence[Candidate]) -> None:
+    """What the user says of a table cannot overrule what the table states. It may be meant for another file."""
+    for one in chosen:
+        sheet = one.layout.sheet
+        if lives := sheet.stated.get(LIVES):
+            unaided = replace(sheet, stated={key: value for key, value in sheet.stated.items() if key != LIVES})
+            if "sex" in one.layout.keys or Candidate(replace(one.layout, sheet=unaided), one.column).sex not in (
+                "",
+                lives,
+            ):
+                raise UnfitColumns(f"columns: {LIVES}={lives}, but {sheet} states the sex of its rates.")
+        unnamed = replace(one, layout=replace(one.layout, sheet=replace(sheet, file="")))
+        if sheet.stated.get(RATES) == "m" and _is_plainly_q(unnamed):
+            raise UnfitColumns(f"columns: {RATES}=m, but {sheet} states that it has q or survivors.")
+
+
+def _of_sex(chosen: Sequence[Candidate], stated: set[str], sex: str | None) -> list[Assumption]:
+    if "" not in stated:
+        return []
+    others = [other for other in SEXES if other != sex]
+    options = " or ".join(str(columns_option(LIVES, one)) for one in ([sex] if sex in SEXES else [*SEXES, "both"]))
+    return [
+        Assumption(
+            f"The rates are taken to be for {f'{sex} lives' if sex in SEXES else 'any life that is valued on them'}",
+            f"add {options} "
+            + ("to confirm that, or choose another table" if sex in SEXES else "to say whose they are"),
+            vocabulary.sex_words(others) + "|" + vocabulary.RELATIONS,
+            [one.column.title for one in chosen],
+        )
+    ]
+
+
+def _is_plainly_q(one: Candidate) -> bool:
+    return one.column.measure == "l" or rate_columns.is_headed_q(one.column) or rate_columns.is_titled_q(one.layout)
+
+
+def _of_kind(chosen: Sequence[Candidate]) -> list[Assumption]:
+    if RATES in chosen[0].layout.sheet.stated:
+        return []
+    if all(one.column.measure == "l" or rate_columns.is_headed_q(one.column) for one in chosen):
+        return []
+    return [
+        Assumption(
+            "The figures are taken as q",
+            f"add {columns_option(RATES, 'q')} to confirm that, or {RATES}=m if they are central rates",
+            rf"{rate_columns.CENTRAL.pattern}|death rates?",
+            [one.column.title for one in chosen],
+            firm=all(map(_is_plainly_q, chosen)),
+        )
+    ]
+
+
+def _of_ages(chosen: Sequence[Candidate]) -> list[Assumption]:
+    layout = chosen[0].layout
+    heading = layout.heading(layout.keys["age"]) if "age" in layout.keys else ""
+    if AGES in layout.sheet.stated or any(BIRTHDAY.search(vocabulary.words(t)) for t in (heading, *layout.titles)):
+        return []
+    return [
+        Assumption(
+            "The ages are taken as exact",
+            f"add {columns_option(AGES, 'exact')} to confirm that, or {AGES}=next for ages next birthday",
+            r"ages?( \w+){0,2} next|next birthday|anb",
+            [heading],
+            # By definition, q and l are at exact ages.
+            firm=all(map(_is_plainly_q, chosen)),
+        )
+    ]

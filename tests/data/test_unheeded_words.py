@@ -1,0 +1,182 @@
+"""Whatever a file says of its figures, wherever it says it, is acted on or is quoted in one warning."""
+
+import math
+import warnings
+
+import openpyxl
+import pandas as pd
+import pytest
+
+from mortlab import data
+from mortlab.core import InputError
+from support import run, shared
+
+MEMBERS = [["Sex", "Age", "Pension"], ["M", 65, 12], ["F", 70, 8]]
+RATES = [[age, age / 1000] for age in range(60, 101)]
+
+
+@pytest.fixture(autouse=True)
+def in_a_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def written(name, rows):
+    with open(name, "w", encoding="utf-8") as file:
+        file.writelines(",".join(map(str, cells)) + "\n" for cells in rows)
+    return name
+
+
+def workbook(number_format="General", **sheets):
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for name, rows in sheets.items():
+        page = book.create_sheet(name)
+        for cells in rows:
+            page.append(cells)
+    book.worksheets[0]["C2"].number_format = number_format
+    book.save("a.xlsx")
+    return "a.xlsx"
+
+
+def doubted(read, *arguments, **options):
+    """What is read, and the warnings of words that were not accounted for."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        found = read(*arguments, **options)
+    return found, [str(one.message) for one in caught if "not wholly" in str(one.message)]
+
+
+def table(name, **options):
+    return doubted(data.base_table, name, date="2020-01-01", extend=True, **options)
+
+
+def experience(header, title="", size=1):
+    rows = [[year, age, 20, 100 * year / size] for year in range(2000, 2006) for age in (60, 61)]
+    return written("e.csv", [[title], ["Year", "Age", "Deaths", header], *rows])
+
+
+@pytest.mark.parametrize(
+    ("make", "quoted"),
+    [
+        (lambda: workbook(Kuukausi=MEMBERS), "Kuukausi"),
+        (lambda: workbook(Members=MEMBERS, Notes=[["Pensions are per month"]]), "per month"),
+        (lambda: workbook('0.00"k"', Members=MEMBERS), '0.00"k"'),
+        (lambda: written("monthly_pensions.csv", MEMBERS), "monthly_pensions"),
+        (lambda: written("a.csv", [["Beträge in Tausend Euro"], *MEMBERS]), "Tausend"),
+        (lambda: written("a.csv", [["", "Retirement", "Annual"], *MEMBERS]), "Retirement"),
+        (lambda: written("a.csv", [MEMBERS[0], ["", "years", "pcm"], *MEMBERS[1:]]), "Pension pcm"),
+    ],
+)
+def test_members_words_are_quoted_once_until_the_user_confirms(make, quoted):
+    _, [warning] = doubted(data.read_members, make())
+    assert quoted in warning
+    assert not doubted(data.read_members, make(), columns="unit=1,ages=exact")[1]
+
+
+def test_plain_files_are_quiet():
+    assert not doubted(data.read_members, written("acme_2024_v3.csv", [["Pensioners"], *MEMBERS]))[1]
+    assert not doubted(data.read_members, workbook('#,##0,"k"', Sheet1=MEMBERS))[1]
+    assert not table(written("acme.csv", [["Mortality table 2020"], ["Age", "qx"], *RATES]), sex="female")[1]
+    assert not doubted(data.read, experience("Exposure", "Deaths and exposure by age and year"), sex="male")[1]
+
+
+def test_the_ons_workbook_is_quiet():
+    assert not doubted(data.read, shared("data/ons/MF_ewuksyoadeathspopdata_tcm77-427952.xlsx"))[1]
+
+
+@pytest.mark.parametrize(
+    "rows", [[MEMBERS[0], ["", "years", "£000"], *MEMBERS[1:]], [MEMBERS[0], ["M", 65, "£12.0k"], ["F", 70, "£8k"]]]
+)
+def test_a_unit_under_the_header_or_in_the_cells(rows):
+    members, doubts = doubted(data.read_members, written("a.csv", rows))
+    assert (list(members["pension"]), doubts) == ([12000, 8000], [])
+
+
+def test_a_member_with_blanks_is_no_row_of_units():
+    with pytest.raises(InputError, match="line 2 has no sex and no age"):
+        data.read_members(written("a.csv", [MEMBERS[0], ["", "", 1200], *MEMBERS[1:]]))
+
+
+def test_dates_as_numbers():
+    rows = [["Sex", "DOB", "Pension"], ["M", 19590203, 1]]
+    assert data.read_members(written("a.csv", rows))["born"][0] == pd.Timestamp(1959, 2, 3)
+    with pytest.raises(InputError, match="format the column as dates"):
+        data.read_members(written("a.csv", [rows[0], ["M", 21551, 1]]))
+
+
+def test_ages_next_birthday_on_request():
+    assert list(data.read_members(written("a.csv", MEMBERS), columns="ages=next")["age"]) == [64, 69]
+    assert table(written("q.csv", [["Age", "qx"], *RATES]), columns="ages=next")[0].q.sel(age=65) == 0.066
+
+
+@pytest.mark.parametrize("title", ["Sterbetafel männlich", "Miehet", "Widows of male pensioners"])
+def test_a_title_that_may_give_the_sex(title):
+    name = written("q.csv", [[title], ["Age", "qx"], *RATES])
+    _, [warning] = table(name, sex="female")
+    assert title in warning
+    assert not table(name, sex="female", columns="lives=female")[1]
+
+
+def test_a_stated_sex_is_not_overruled():
+    with pytest.raises(InputError, match="states the sex"):
+        table(written("q.csv", [["Mortality of males"], ["Age", "qx"], *RATES]), columns="lives=female")
+
+
+def test_a_members_sex_is_not_the_spouses():
+    rows = [["Age", "Spouse of male member", "Spouse of female member"], *([x, q, 2 * q] for x, q in RATES)]
+    with pytest.raises(InputError, match="could each be"):
+        table(written("q.csv", rows), sex="female")
+    assert table("q.csv", sex="female", column="Spouse of male member")[0].q.sel(age=65) == 0.065
+
+
+def test_central_rates_in_a_footnote():
+    name = written("q.csv", [["Age", "Males"], *RATES, ["Figures are central death rates"]])
+    assert "central death rates" in table(name)[1][0]
+    converted, doubts = table(name, columns="rates=m,ages=exact")
+    assert (converted.q.sel(age=65).item(), doubts) == (pytest.approx(1 - math.exp(-0.065)), [])
+
+
+@pytest.mark.parametrize(
+    ("header", "exposure", "mean"),
+    [
+        ("Bevölkerung am 31.12.", "january", 200250),
+        ("Bevolking op 1 januari", "january", 200350),
+        ("Väestö vuoden lopussa", "december", 200250),
+    ],
+)
+def test_a_dated_population_in_another_language(header, exposure, mean):
+    name = experience(header)
+    if exposure == "january":
+        with pytest.raises(InputError, match="not exposure"):
+            data.read(name, columns="exposure=4")
+    else:
+        assert header in doubted(data.read, name, columns="exposure=4")[1][0]
+    read, doubts = doubted(data.read, name, columns="exposure=4,unit=1", exposure=exposure)
+    assert (read.exposure.sel(age=60, year=2003), doubts) == (mean, [])
+
+
+@pytest.mark.parametrize(("header", "more"), [("Bevölkerung in 1000", ""), ("Väestö tuhansina", ",unit=1000")])
+def test_exposure_in_thousands(header, more):
+    read, _ = doubted(data.read, experience(header, size=1000), columns="exposure=4" + more)
+    assert read.exposure.sel(age=60, year=2003).item() == pytest.approx(200300)
+
+
+def projected(label):
+    years = range(2020, 2030)
+    rows = ([age, *(0.01 * 0.98 ** (year - 2020) for year in years)] for age in range(60, 70))
+    return written("p.csv", [["Female qx"], ["Age", *map(label, years)], *rows])
+
+
+def test_years_that_start_part_way():
+    name = projected(lambda year: f"{year}-{year + 1}")
+    with pytest.raises(InputError, match="years=first"):
+        data.read_projection(name, kind="q")
+    read = data.read_projection(name, kind="q", columns="years=first", date="2020-04-01")
+    assert (read.year[-1], read.improvement.sel(age=65, year=2025).item()) == (2029, pytest.approx(0.02))
+
+
+def test_a_projected_file_is_a_base_table_beside_any_projection():
+    years = range(2020, 2126)
+    written("p.csv", [["Female qx"], ["Age", *years], *([x] + [0.1 if x < 100 else 1] * 106 for x in range(60, 101))])
+    terms = ["--kind", "q", "--base", "p.csv", "--base-period", "2024", "--date", "2024-01-01", "--ages", "65"]
+    assert run("compare", "p.csv", "No projection", *terms).exit_code == 0

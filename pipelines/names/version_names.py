@@ -167,6 +167,10 @@ def _derived(experience: xr.Dataset, recipe: Recipe, smoothing: float | None, we
     from ..annual.shocks import shocks_of
 
     options = {} if smoothing is None else {"smoothing": smoothing}
+    later = [year for year in weights if year > (recipe.last_year or year)]
+    for year in later:
+        warn(f"W{year} has no effect: {recipe.name} is fitted to the years up to {recipe.last_year}.", MortlabWarning)
+    weights = {year: weight for year, weight in weights.items() if year not in later}
     plan = planned(experience, RefreshRequest(recipe=recipe.name, year_weights=weights, options=options))
 
     def initial_rates(selection: dict[str, Any], part: xr.Dataset) -> xr.Dataset:

@@ -167,7 +167,7 @@ def _noted(counted: YearOfDeaths, weekly: pd.DataFrame, year: int, population: s
     ]
     if counted.thin_weeks:
         days = ", ".join(map(str, counted.thin_weeks[:5]))
-        thin = f"{files}: there are far fewer {who} than usual in the weeks ending {days}"
+        thin = f"{files}: there are far fewer {who} than usual, at some ages, in the weeks ending {days}"
         notes.append(warn(f"{thin}. If those are incomplete, the gap will pass for a fall in mortality."))
     if counted.of_unknown_week:
         notes.append(f"{counted.of_unknown_week:,.0f} {who} of unknown week are counted in {year}.")

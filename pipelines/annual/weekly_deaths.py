@@ -78,13 +78,17 @@ def in_year_to(weekly: pd.DataFrame, end: date, youngest: int, oldest: int) -> Y
         bands.agg(value=("value", "sum"), file=("file", "last"), edition=("edition", "last")),
         of_unknown_age=float((by_week["unknown"] * by_week["share"]).sum()),
         of_unknown_week=float(by_week.loc[by_week.index == 0, ["aged", "unknown"]].to_numpy().sum()),
-        thin_weeks=_thin_weeks((by_week["aged"] + by_week["unknown"]).drop(0, errors="ignore")),
+        thin_weeks=_thin_weeks(aged[aged["last_day"] > 0]),
     )
 
 
-def _thin_weeks(totals: pd.Series) -> list[date]:
-    usual = totals.median()
-    return [date.fromordinal(day) for day in totals.index[totals < min(usual / 2, usual - 5 * usual**0.5)]]
+def _thin_weeks(aged: pd.DataFrame) -> list[date]:
+    """Those in which all ages together, or any one band, have under half the usual deaths, and not by chance."""
+    by_band = aged.pivot_table("value", "last_day", ["age", "last"], "sum")
+    counts = pd.concat([by_band, by_band.sum(axis=1)], axis=1, ignore_index=True)
+    usual = counts.median()
+    is_thin = (counts < usual / 2) & (counts < usual - 5 * usual**0.5)
+    return [date.fromordinal(day) for day in counts.index[is_thin.any(axis=1)]]
 
 
 def _with_unknown_ages(figures: pd.DataFrame) -> pd.DataFrame:
@@ -137,7 +141,11 @@ def _require_every_band(aged: pd.DataFrame, figures: pd.DataFrame, youngest: int
         for first, last in [*sorted(by_week.get(day, [])), (NO_END + 1, NO_END + 1)]:
             if reached < oldest and first > reached + 1:
                 gap = band_name(reached + 1, min(first - 1, oldest))
-                raise InputError(f"{_place(figures, day)} has no deaths for ages {gap}. If nobody died, write 0.")
+                in_others = ((aged["age"] <= reached + 1) & (aged["last"] > reached)).any()
+                remedy = (
+                    "If nobody died, write 0" if in_others else "No week has: leave them out of the yearly files too"
+                )
+                raise InputError(f"{_place(figures, day)} has no deaths for ages {gap}. {remedy}.")
             reached = max(reached, last)
 
 

@@ -93,6 +93,7 @@ def test_deaths_of_unknown_week_or_age_are_counted():
     ("dropped", "message"),
     [
         ("week == 30", "no deaths for week 30 of 2019"),
+        ("age == '60-64'", "no deaths for ages 60 to 64. No week has"),
         ("year == 2020", "no deaths for week 1 of 2020"),
         ("week == 30 and age == '65-69'", r"week 30 of 2019 .* no deaths for ages 65 to 69"),
     ],
@@ -178,8 +179,9 @@ def test_england_and_wales_comes_close_to_its_final_figures(year):
 
 
 def test_a_week_that_looks_incomplete_is_named():
-    table = weekly().assign(deaths=lambda weeks: 10 * weeks["deaths"] * (weeks["week"] != 51))
-    with pytest.warns(DataWarning, match="far fewer deaths than usual in the weeks ending 2019-12-22"):
+    table = weekly().assign(deaths=lambda weeks: 10 * weeks["deaths"])
+    table.loc[(table["week"] == 51) & (table["age"] == "60-64"), "deaths"] = 0
+    with pytest.warns(DataWarning, match="far fewer deaths than usual, at some ages, in the weeks ending 2019-12-22"):
         provisional(yearly(), table)
 
 

@@ -23,10 +23,11 @@ _LEAST_OFFSET = 1e-9
 _TINY = np.finfo(float).tiny
 
 
-def split(totals: Floats, widths: Ints, offset: Floats | None = None) -> Floats:
+def split(totals: Floats, widths: Ints, offset: Floats | None = None, skip: int = 0) -> Floats:
     """Counts by single age that add up to each band's total. The bands adjoin, and a total of NaN is not known.
 
-    The counts are a smooth multiple of `offset`, as deaths are of the exposure.
+    The counts are a smooth multiple of `offset`, as deaths are of the exposure. The first `skip` bands keep their
+    totals, but do not shape the curve.
     """
     band = np.repeat(np.arange(widths.size), widths)
     seen = ~np.isnan(totals)
@@ -36,6 +37,7 @@ def split(totals: Floats, widths: Ints, offset: Floats | None = None) -> Floats:
     composition = (band == np.arange(widths.size)[:, None]).astype(float)
     # A band with nobody in it says nothing of the rate.
     telling = seen & (composition @ offset > 2 * _LEAST_OFFSET * widths)
+    telling[:skip] = False
     curve = _fitted(totals[telling], composition[telling], offset)
     curve = np.maximum(curve, _TINY)
     shares = curve / (composition @ curve)[band]

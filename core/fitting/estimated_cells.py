@@ -24,9 +24,9 @@ from ..wording import Option
 
 _TOO_SMOOTH = "Cells that were split from bands of ages are smoother than real ones"
 # Improvements were measured to survive five-year bands up to 85+. An open group from 100 hardly matters.
-_WIDEST_BAND, _YOUNGEST_GROUP, _HARMLESS_GROUP = 5, 85, 100
-# Too few die younger for the width of a band to matter.
-_YOUNGEST_THAT_MATTERS = 50
+_YOUNGEST_GROUP, _HARMLESS_GROUP = 85, 100
+# The widest that pass without a warning, and the age from which it matters.
+_WIDEST_BANDS = {"deaths": (10, 20), "exposure": (5, 50)}
 
 
 @dataclass(frozen=True)
@@ -141,12 +141,14 @@ def _doubt(deaths_band: np.ndarray, exposure_band: np.ndarray) -> str:
             f"an open group starts as young as {group}. That can move life expectancy at 65 by a year or more. "
             f"Fit only the ages below {group}."
         )
-    for first, last in sorted(of_exposure):
-        if _YOUNGEST_THAT_MATTERS <= last < np.inf and last - first >= _WIDEST_BAND:
-            return (
-                f"the exposure is in bands as wide as {first}-{last}. That can move life expectancy at 65 by some "
-                "months. Give exposure in narrower bands."
-            )
+    for measure, bands in (("deaths", of_deaths), ("exposure", of_exposure)):
+        widest, from_age = _WIDEST_BANDS[measure]
+        for first, last in sorted(bands):
+            if from_age <= last < np.inf and last - first >= widest:
+                return (
+                    f"the bands of {measure} are as wide as {first}-{last}. That can move life expectancy by some "
+                    f"months. Give bands of {widest} years or less."
+                )
     groups = [
         next((ages_of_band(name)[0] for name in year if name.endswith("+")), _HARMLESS_GROUP)
         for year in exposure_band.T

@@ -68,8 +68,10 @@ class _Bands:
         totals, widths = self.figures["value"].to_numpy(float)[at], self.widths[at]
         if (widths == 1).all() and not np.isnan(totals).any():
             return totals
+        # Infants die at many times the rate of children. A curve through both would swing across the bands above.
+        infants = measure == "deaths" and self.figures["last"].iloc[at[0]] == 0
         try:
-            return composite_link.split(totals, widths, offset)
+            return composite_link.split(totals, widths, offset, skip=int(infants))
         except ConvergenceError as error:
             what = f"{sex} {measure}".strip()
             raise ConvergenceError(

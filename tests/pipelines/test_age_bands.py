@@ -248,3 +248,12 @@ def test_the_year_that_a_refresh_drops_keeps_its_marks(denmark, recwarn):
     experience = pipelines.assemble(*(banded(longer, name, FIVES) for name in ("deaths", "exposure"))).experience
     assert pipelines.refresh(experience, recipe="CMI_2016", last_year=2012, paths=0).movement is not None
     assert not [warning for warning in recwarn if "changed the improvements" in str(warning.message)]
+
+
+def test_infant_deaths_do_not_bend_the_curve_above_them(gompertz):
+    experience = gompertz.copy(deep=True)
+    experience.deaths[0] = 400
+    deaths = banded(experience, "deaths", [0, 1, 15, 45, 65, 75, 85])
+    with pytest.warns(DataWarning, match="bands of deaths are as wide as 15-44"):
+        found = pipelines.assemble(deaths, banded(experience, "exposure", list(AGES))).experience
+    np.testing.assert_allclose(found.deaths, experience.deaths, rtol=1e-4)

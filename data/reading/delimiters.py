@@ -22,7 +22,12 @@ def delimiter_of(text: str) -> str:
     """
     opening = [line for line in _QUOTED.sub("0", text[:CHUNK]).split("\n")[:_OPENING_LINES] if line.strip()]
     starts = {delimiter: _start_of_table(opening, delimiter) for delimiter in _DELIMITERS}
-    rivals = [delimiter for delimiter in _DELIMITERS if starts[delimiter] == min(starts.values())]
+    # A title may split as the rows do by chance, so to start higher is no advantage over one that has a header too.
+    rivals = [
+        delimiter
+        for delimiter, start in starts.items()
+        if start == min(starts.values()) or (start < len(opening) and _is_header(opening[start], delimiter))
+    ]
     if len(rivals) == 1:
         return rivals[0]
     return _by_figures(_some_lines(text), rivals, "," if "," in rivals else rivals[0])
@@ -30,6 +35,10 @@ def delimiter_of(text: str) -> str:
 
 def _fields(line: str, delimiter: str) -> list[str]:
     return line.split(delimiter.strip(" ") or None)
+
+
+def _is_header(line: str, delimiter: str) -> bool:
+    return not any(re.match(r"[-+]?\d", field.strip()) for field in _fields(line, delimiter))
 
 
 def _start_of_table(lines: list[str], delimiter: str) -> int:

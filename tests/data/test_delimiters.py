@@ -37,3 +37,13 @@ def test_addresses_and_thousands_do_not_split_a_row(delimiter, title, count, end
 )
 def test_decimal_commas_and_spaces(text, second_row):
     assert sheets_of(text.encode(), "table.txt")[0].rows[1] == second_row
+
+
+@pytest.mark.parametrize("delimiter", [",", ";", "|"])
+@pytest.mark.parametrize("title", ["Pensioner data", "Acme scheme\nPensioners 2024"])
+@pytest.mark.parametrize("pension", ["Annual pension", "Pension 2024"])
+@pytest.mark.parametrize("row", [["John Smith", "M", "1959-01-01", "900"], ["A1", "M", "1959-01-01 00:00:00", "900"]])
+def test_a_title_with_as_many_spaces_as_the_rows(delimiter, title, pension, row):
+    table = [["Name", "Sex", "DOB", pension], row, row, row]
+    [sheet] = sheets_of("\n".join([title, *map(delimiter.join, table)]).encode(), "members.csv")
+    assert sheet.rows[-4:] == table

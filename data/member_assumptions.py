@@ -10,12 +10,16 @@ from .member_units import UNIT_WORD, size_in
 from .reading import vocabulary
 from .reading.sheets import AGES, UNIT, Sheet
 from .reading.statements import Statements
-from .reading.unheeded import Assumption, unheeded
+from .reading.unheeded import YEAR, Assumption, unheeded
 
+_DAY, _MONTH = r"\d\d?(st|nd|rd|th)?", "|".join(f"{name[:3]}({name[3:]})?" for name in MONTHS)
+# A day dates the list. A month may be what the pensions were paid for.
 _PLAIN = (
-    r"p ?a|(per|a) (annum|year)|annual|yearly|pensions?|annuity|annuities|benefits?|amounts?|gross|current|payment"
+    rf"{_DAY} (of )?({_MONTH}|\d\d?) ({YEAR}|\d\d)|({_MONTH}) {_DAY} {YEAR}|{YEAR} ?\d\d ?\d\d"
+    rf"|(at|as of) ({_MONTH}) {YEAR}"
+    r"|p ?a|(per|a) (annum|year)|annual|yearly|pensions?|annuity|annuities|benefits?|amounts?|gross|current|payment"
     r"|gbp|usd|eur|pounds|dollars|euros?|schemes?|membership|schedule|list|extract|valuation|dates?|birth|id|ref"
-    rf"|{vocabulary.sex_words(['male', 'female'])}|{'|'.join(f'{name[:3]}({name[3:]})?' for name in MONTHS)}"
+    rf"|{vocabulary.sex_words(['male', 'female'])}"
 )
 
 
@@ -30,7 +34,7 @@ def doubts_of_words(
         words = vocabulary.words(text.replace("\xa2", " cents "))
         if text == ages:
             # Any date in it is checked against the calculation date.
-            return re.sub(r"(?<!column )\b\d+(st|nd|rd|th)?\b", " ", words)
+            return re.sub(rf"(?<!column )\b(\d+(st|nd|rd|th)?|{_MONTH})\b", " ", words)
         # Only the one word that gave the size is explained by it.
         return UNIT_WORD.sub(" ", words, count=1) if size_in(text, is_header=text == pensions) else words
 

@@ -1,18 +1,20 @@
-"""What is taken for granted of a table of rates from a user's file: its sex, its ages, and that it holds q."""
+"""What is taken for granted of a table of rates from a user's file: its sex, ages and years, and that it holds q."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 
 import pandas as pd
 
 from ...core.datasets import SEXES
-from ...core.wording import columns_option
+from ...core.wording import Option, columns_option
 from ..reading import vocabulary
+from ..reading.birth_years import YEARS, says_which_years, years_in
 from ..reading.candidates import Candidate
 from ..reading.read_options import UnfitColumns
 from ..reading.sheets import AGES, LIVES, RATES
 from ..reading.statements import Statements
-from ..reading.unheeded import Assumption, unheeded, words_left
+from ..reading.unheeded import YEAR, Assumption, is_remark, of_years, unheeded, words_left
 from . import rate_columns
 from .base_table_ages import BIRTHDAY
 
@@ -28,7 +30,7 @@ def doubts_of_words(parts: Sequence[tuple[Candidate, pd.DataFrame]], sex: str | 
     for layout in dict.fromkeys(one.layout for one, _ in parts):
         chosen = [one for one, _ in parts if one.layout is layout]
         sexes = {label for one, records in parts if one in chosen for label in records["sex"].unique()}
-        assumptions = [*_of_sex(chosen, sexes, sex), *_of_kind(chosen), *_of_ages(chosen)]
+        assumptions = [*_of_sex(chosen, sexes, sex), *_of_kind(chosen), *_of_ages(chosen), *_of_years(chosen)]
         plain = "|".join([_PLAIN, vocabulary.sex_words([sex] if "" in sexes and sex in SEXES else sexes and SEXES)])
         said = Statements.about(layout)
         if notes := unheeded(layout.sheet, said, assumptions, plain, lambda text: words_left(text, BIRTHDAY.pattern)):
@@ -42,10 +44,9 @@ def require_fit(chosen: Sequence[Candidate]) -> None:
         sheet = one.layout.sheet
         if lives := sheet.stated.get(LIVES):
             unaided = replace(sheet, stated={key: value for key, value in sheet.stated.items() if key != LIVES})
-            if "sex" in one.layout.keys or Candidate(replace(one.layout, sheet=unaided), one.column).sex not in (
-                "",
-                lives,
-            ):
+            labels = [title for title in one.layout.titles if not is_remark(title)]
+            own = Candidate(replace(one.layout, sheet=unaided, titles=labels), one.column).sex
+            if "sex" in one.layout.keys or own not in ("", lives):
                 raise UnfitColumns(f"columns: {LIVES}={lives}, but {sheet} states the sex of its rates.")
         unnamed = replace(one, layout=replace(one.layout, sheet=replace(sheet, file="")))
         if sheet.stated.get(RATES) == "m" and _is_plainly_q(unnamed):
@@ -54,7 +55,7 @@ def require_fit(chosen: Sequence[Candidate]) -> None:
 
 def _of_sex(chosen: Sequence[Candidate], stated: set[str], sex: str | None) -> list[Assumption]:
     if "" not in stated:
-        return []
+        return _of_titled_sex(chosen[0])
     others = [other for other in SEXES if other != sex]
     options = " or ".join(str(columns_option(LIVES, one)) for one in ([sex] if sex in SEXES else [*SEXES, "both"]))
     return [
@@ -66,6 +67,35 @@ def _of_sex(chosen: Sequence[Candidate], stated: set[str], sex: str | None) -> l
             [one.column.title for one in chosen],
         )
     ]
+
+
+def titles_giving_sex(one: Candidate) -> list[str]:
+    """The titles that name a column's sex, if nothing else does."""
+    layout = one.layout
+    if "sex" in layout.keys or Candidate(replace(layout, titles=[]), one.column).sex:
+        return []
+    return [title for title in layout.titles if vocabulary.sex_in(title) == one.sex]
+
+
+def _of_titled_sex(one: Candidate) -> list[Assumption]:
+    if not (titles := titles_giving_sex(one)):
+        return []
+    taken = f"The rates are taken to be those of {one.sex} lives as they stand"
+    options = f"add {columns_option(LIVES, one.sex)} to confirm that"
+    if any(map(is_remark, titles)):
+        options += f", or adjust them with {Option('base_age_rating')} or {Option('base_percentage')}"
+    return [Assumption(taken, options, vocabulary.RELATIONS, firm=True, titles=titles)]
+
+
+def _of_years(chosen: Sequence[Candidate]) -> list[Assumption]:
+    layout = chosen[0].layout
+    if YEARS in layout.sheet.stated or "birth_year" in (layout.across, *layout.keys):
+        return []
+    if len(years_in(layout)) > 1:
+        return [of_years([], firm=says_which_years(layout))]
+    # Each year may have a column of its own, with more in its header than the year.
+    headers = [column.title for column in layout.columns if re.search(rf"\b{YEAR}\b", column.title)]
+    return [of_years(headers[:1], firm=says_which_years(layout))] if len(headers) > 2 else []
 
 
 def _is_plainly_q(one: Candidate) -> bool:

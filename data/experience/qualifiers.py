@@ -15,7 +15,8 @@ from .discovery import CountsTable
 
 _AMOUNTS = re.compile(r"\b(amounts?|sums? (assured|insured)|gbp|usd|eur)\b|[\xa3$\u20ac]", re.IGNORECASE)
 _PLAIN = (
-    r"[a-z]|[de][cxt]?xt?|v\d+|assured|investigation|duration|dths?|expo?s?|pop[sn]?|actual|observed|registered|registrations?|occurrences?|recorded|raw"
+    r"[a-z]|[de][cxt]?xt?|v\d+|assured|investigation( \d+)?|duration( 0+)?"
+    r"|dths?|expo?s?|pop[sn]?|actual|observed|registered|registrations?|occurrences?|recorded|raw"
     r"|counts?|causes?|exposures?|exposed|risk|etr|populations?|residents?|estimate[sd]?|experience|central|mid|midyear"
     r"|average|mean|(30 )?june|(1 )?july|last birthday|age last|completed|crude|in force|weeks?|weekly"
 )

@@ -15,6 +15,7 @@ from ...core.errors import InputError, one_of, warn
 from ...core.rates import improvements
 from ...core.unused import warn_unused
 from ...core.wording import Option, columns_option
+from ..reading import vocabulary
 from ..reading.birth_years import YEARS, sign_of_birth, unknown_label
 from ..reading.candidates import listed
 from ..reading.figures import Notation, notation_of
@@ -23,8 +24,9 @@ from ..reading.named_columns import NamedColumns
 from ..reading.read_options import UnfitColumns
 from ..reading.records import refuse
 from ..reading.sheets import LIVES, Sheet, Source, is_file, is_netcdf, shown
-from ..reading.statements import has_figures
+from ..reading.statements import Statements, has_figures
 from ..reading.tables import by_sex, layouts_in, refuse_percentages, require_complete
+from ..reading.unheeded import of_years, unheeded
 from ..sources import soa_scales
 from ..sources.publishers import open_source
 from ..writing import netcdf
@@ -176,6 +178,9 @@ def _refuse_birth_years(layouts: Sequence[Layout]) -> None:
                 f"{layout.sheet}: mortlab does not understand {label[:80]!r}, and takes the years as calendar years, "
                 f"not years of birth. To confirm that, give {columns_option(YEARS, 'calendar')}."
             )
+        elif "year" in (layout.across, *layout.keys) and YEARS not in layout.sheet.stated:
+            # A projection's title names its model and parameters, so only words that are known to matter count.
+            unheeded(layout.sheet, Statements.about(layout), [of_years([], firm=True)], "", vocabulary.words)
 
 
 def _settled(dataset: xr.Dataset, kind: str | None, source: str) -> xr.Dataset:

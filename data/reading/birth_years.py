@@ -105,6 +105,11 @@ def sign_of_birth(layout: Layout) -> str:
     return next(filter(speaks_of_birth, _texts(layout)), "")
 
 
+def says_which_years(layout: Layout) -> bool:
+    """Whether a table's words name either kind of year."""
+    return any(speaks_of_birth(text) or _says(_CALENDAR, text) for text in _texts(layout))
+
+
 def unknown_label(layout: Layout) -> str:
     """Any text in a matrix's corner, or over a table's years, that has words which mortlab does not know."""
     if YEARS in layout.sheet.stated or "birth_year" in layout.keys:

@@ -1,5 +1,6 @@
 """What the readers of base tables, parameters and projections share."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -23,6 +24,7 @@ from .recorded import CARRIED, recorded_in
 from .records import axis, refuse, refuse_duplicates, to_array
 from .sheets import UNIT, Sheet
 from .statements import has_figures
+from .unheeded import YEAR
 
 _SHEET = Option("sheet")
 
@@ -79,7 +81,10 @@ def _named_layouts(sheets: list[Sheet], named: NamedColumns) -> list[Layout]:
         naming.require_all_met()
     except InputError as error:
         raise UnfitColumns(str(error)) from None
-    if YEARS in named.kept and layouts and not any({"year", "birth_year"} & {t.across, *t.keys} for t in layouts):
+    has_years = any({"year", "birth_year"} & {t.across, *t.keys} for t in layouts) or (
+        said == "calendar" and any(re.search(YEAR, column.title) for t in layouts for column in t.columns)
+    )
+    if YEARS in named.kept and layouts and not has_years:
         raise UnfitColumns(f"columns: {YEARS}={said}, but {sheets[0].file} has no years.")
     for name, value in kept.items():
         layouts = _with_rows(layouts, name, value) if layouts else []

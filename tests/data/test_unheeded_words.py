@@ -161,10 +161,10 @@ def test_exposure_in_thousands(header, more):
     assert read.exposure.sel(age=60, year=2003).item() == pytest.approx(200300)
 
 
-def projected(label):
+def projected(label, title="Female qx"):
     years = range(2020, 2030)
     rows = ([age, *(0.01 * 0.98 ** (year - 2020) for year in years)] for age in range(60, 70))
-    return written("p.csv", [["Female qx"], ["Age", *map(label, years)], *rows])
+    return written("p.csv", [[title], ["Age", *map(label, years)], *rows])
 
 
 def test_years_that_start_part_way():
@@ -180,3 +180,41 @@ def test_a_projected_file_is_a_base_table_beside_any_projection():
     written("p.csv", [["Female qx"], ["Age", *years], *([x] + [0.1 if x < 100 else 1] * 106 for x in range(60, 101))])
     terms = ["--kind", "q", "--base", "p.csv", "--base-period", "2024", "--date", "2024-01-01", "--ages", "65"]
     assert run("compare", "p.csv", "No projection", *terms).exit_code == 0
+
+
+@pytest.mark.parametrize("title", ["Females: set back 4 years", "For females age 3", "Female rates are the table"])
+def test_a_sex_does_not_account_for_the_rest_of_its_title(title):
+    name = written("q.csv", [[title], ["Age", "qx"], *RATES])
+    _, [warning] = table(name, sex="female")
+    assert title in warning
+    for sex in ("male", "female"):
+        assert not table(name, sex=sex, columns=f"lives={sex}")[1]
+
+
+@pytest.mark.parametrize("title", ["Table 3: females 2005-07", "Female qx, ages 60 to 100"])
+def test_numbers_that_label_a_table_are_quiet(title):
+    assert not table(written("q.csv", [[f'"{title}"'], ["Age", "qx"], *RATES]), sex="female")[1]
+
+
+@pytest.mark.parametrize(
+    ("title", "count"),
+    [("Pensions for December", 1), ("Pensions for May 2024", 1), ("Pensions 80%", 1), ("Pensions at 1 May 2024", 0)],
+)
+def test_a_month_or_a_number_over_pensions(title, count):
+    assert len(doubted(data.read_members, written("a.csv", [[title], *MEMBERS]))[1]) == count
+
+
+@pytest.mark.parametrize(
+    ("kind", "title", "label"),
+    [
+        ("q", "Projected female qx by year of 65th birthday", str),
+        ("q", "Projected female qx at 65", str),
+        ("q", "Projected female qx", "Aged 65 in {}".format),
+        ("improvement", "Improvements by year of retirement", str),
+    ],
+)
+def test_years_that_may_follow_a_generation(kind, title, label):
+    name = projected(label, title)
+    _, [warning] = doubted(data.read_projection, name, kind=kind)
+    assert "years=calendar" in warning
+    assert not doubted(data.read_projection, name, kind=kind, columns="years=calendar")[1]

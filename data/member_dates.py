@@ -36,6 +36,10 @@ MONTHS = [
     "november",
     "december",
 ]
+YEAR_ALONE = (
+    "gives a year alone, which leaves an age open by a year. Add a column of exact ages, or of whole dates, such as "
+    "1950-07-01 for the middle of 1950"
+)
 # Three dates in five have a day over 12. With far fewer, those that do may be slips.
 _FEWEST_TELLING = 1 / 4
 
@@ -66,6 +70,7 @@ def dates_in(table: MemberCells, roles: Sequence[str], order: str | None) -> dic
         "may be a spreadsheet's count of days, which starts in 1900 or in 1904. In the workbook that it came from, "
         "format the column as dates and save it again",
     )
+    refuse(texts.str.fullmatch(r"(19|20)\d\d"), YEAR_ALONE)
     refuse(dates.isna(), "is not a date with its year in full, such as 1950-04-03")
     return {role: np.asarray(dates.to_numpy()[codes_of[role]]) for role in roles}
 

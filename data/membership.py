@@ -15,7 +15,7 @@ from ..core.wording import Option
 from .member_ages import AGES_AT, DATING, dating
 from .member_assumptions import doubts_of_words
 from .member_cells import MOST_NAMED, MemberCells, without_currency
-from .member_dates import dates_in
+from .member_dates import YEAR_ALONE, dates_in
 from .member_terms import MEMBER_TERMS, term_in
 from .member_units import pension_unit, size_in
 from .reading import figures, vocabulary
@@ -269,6 +269,9 @@ def _roles(sheet: Sheet, header: int, named: Mapping[str, str]) -> dict[str, int
             places[role] = rivals[0]
     if {"age", "born"} <= set(places):
         refuse("there are both ages and dates of birth", "born")
+    years = [title for title in titles if vocabulary.header(title).role == "birth_year"]
+    if years and not {"age", "born"} & set(places):
+        raise InputError(f"{sheet.place(header)}: {years[0]!r} {YEAR_ALONE}.")
     for roles in (("sex",), ("age", "born"), ("pension",)):
         if not set(roles) & set(places):
             refuse(f"no column among {listed(titles)} is the {'yearly ' * ('pension' in roles)}{roles[0]}", roles[0])

@@ -69,7 +69,17 @@ def _of_sex(chosen: Sequence[Candidate], stated: set[str], sex: str | None) -> l
     ]
 
 
-def titles_giving_sex(one: Candidate) -> list[str]:
+def advice_on_sex(found: Candidate, wanted: str) -> str:
+    """What to do when a table seems to be the other sex's."""
+    titles = _titles_giving_sex(found)
+    if not titles or not all(map(is_remark, titles)):
+        return f"Choose a table for {wanted} lives."
+    return (
+        f"That is taken from {titles[0][:80]!r}. If they are for {wanted} lives, add {columns_option(LIVES, wanted)}."
+    )
+
+
+def _titles_giving_sex(one: Candidate) -> list[str]:
     """The titles that name a column's sex, if nothing else does."""
     layout = one.layout
     if "sex" in layout.keys or Candidate(replace(layout, titles=[]), one.column).sex:
@@ -78,7 +88,7 @@ def titles_giving_sex(one: Candidate) -> list[str]:
 
 
 def _of_titled_sex(one: Candidate) -> list[Assumption]:
-    if not (titles := titles_giving_sex(one)):
+    if not (titles := _titles_giving_sex(one)):
         return []
     taken = f"The rates are taken to be those of {one.sex} lives as they stand"
     options = f"add {columns_option(LIVES, one.sex)} to confirm that"

@@ -31,7 +31,7 @@ from ..reading.units import PER
 from ..sources.publishers import open_source
 from . import rate_columns
 from .base_table_ages import at_attained_ages, at_exact_ages, rates_of
-from .base_table_assumptions import doubts_of_words, require_fit
+from .base_table_assumptions import advice_on_sex, doubts_of_words, require_fit
 from .calendar_years import in_calendar_years, rates_by_year
 from .corroboration import doubts_of_sheet, weight_of
 from .era import LAST_YEAR_JUDGED, too_light_in
@@ -257,7 +257,10 @@ def _of_sex(candidates: list[Candidate], sex: str | None) -> list[Candidate]:
     ]
     found = [one for one in kept if sex is None or one.sex == sex or one.sex not in SEXES]
     if not found and sex in SEXES:
-        raise MissingSex(f"{kept[0].layout.sheet} has no {sex} rates here: those found are for {kept[0].sex} lives.")
+        raise MissingSex(
+            f"{kept[0].layout.sheet} has no {sex} rates here: those found are for {kept[0].sex} lives. "
+            + advice_on_sex(kept[0], str(sex))
+        )
     return found or kept
 
 

@@ -10,6 +10,7 @@ import pandas as pd
 from ...core import limits
 from ...core.arrays import Floats, Ints
 from ...core.errors import InputError, LimitError, spans, warn
+from ...core.wording import Option
 from . import vocabulary
 from .figures import Notation, is_figure, parse
 from .layouts import LABELS, Column, Layout, cell_at, label_error, mostly_digits, text_of
@@ -195,7 +196,11 @@ def _labelled_rows(
             if row > last and len(unread) == len(found) and figures < len(columns) and not mostly_digits(cell):
                 continue  # A footnote that happens to hold a number.
             if key == "sex":
-                raise InputError(f"{sheet.place(row, layout.keys[key])}: sex must be male or female; got {cell!r}.")
+                codes = Option("columns", f"sex={layout.heading(layout.keys[key]) or 'NAME'},male=CODE,female=CODE")
+                raise InputError(
+                    f"{sheet.place(row, layout.keys[key])}: sex must be male or female; got {cell!r}. "
+                    f"Say what the codes stand for with {codes}."
+                )
             raise label_error(sheet, row, layout.keys[key], key, cell)
     return rows, labels | ({"section": sections} if any(sections) else {}), spare
 

@@ -218,3 +218,18 @@ def test_years_that_may_follow_a_generation(kind, title, label):
     _, [warning] = doubted(data.read_projection, name, kind=kind)
     assert "years=calendar" in warning
     assert not doubted(data.read_projection, name, kind=kind, columns="years=calendar")[1]
+
+
+def test_remedies_for_a_sex_that_is_in_a_remark_or_in_code():
+    with pytest.raises(InputError, match="lives=male"):
+        table(written("q.csv", [["Female lives are rated down 3 years"], ["Age", "qx"], *RATES]), sex="male")
+    rows = [[x, code, q * size] for code, size in (("H", 2), ("M", 1)) for x, q in RATES]
+    with pytest.raises(InputError, match="sex=Sex,male=CODE,female=CODE"):
+        table(written("q.csv", [["Age", "Sex", "qx"], *rows]), sex="male")
+    assert table("q.csv", sex="male", columns="sex=Sex,male=H,female=M")[0].q.sel(age=65) == 0.13
+
+
+@pytest.mark.parametrize("columns", [None, "born=2"])
+def test_a_year_of_birth_is_no_date(columns):
+    with pytest.raises(InputError, match="a year alone"):
+        data.read_members(written("a.csv", [["Sex", "Year of birth", "Pension"], ["M", 1959, 12]]), columns=columns)

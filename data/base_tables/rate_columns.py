@@ -24,6 +24,7 @@ _DERIVED = re.compile(
 )
 _FRACTION = re.compile(r"['=\"+]*(0?[.,]\d*[1-9]\d*|[\d.,]+[eE]-\d+|[\d.,]+ ?%)\"?")
 _LIFE = re.compile(r"(?<![a-z])[ql] ?([xy])(?![a-z])")
+ADVICE_ON_SURVIVAL = "For probabilities of survival, px, add a column headed qx that holds 1 - px."
 _OTHER_RATES = ("improvement", "reduction_factor", "log_mu", "se", "age_period", "cohort", "m")
 
 
@@ -98,7 +99,9 @@ def no_rates_error(layout: Layout) -> InputError:
     hint = " A central rate m is not q; q is about 2m/(2 + m)." * is_m
     if found == "central rates" and "measure" not in layout.sheet.stated:
         hint += f" To take q as 1 - exp(-m), add {columns_option(RATES, 'm')}."
-    if not is_m and not layout.across and not _holds_something_else(layout):
+    if any(re.search(r"\b1?p ?[xy]\b", vocabulary.words(title)) for title in titles):
+        hint += f" {ADVICE_ON_SURVIVAL}"
+    elif not is_m and not layout.across and not _holds_something_else(layout):
         hint = f" Name it with {columns_option('q', 'NAME')}, or the survivors with {columns_option('lx', 'NAME')}."
     elif not is_m and not _holds_something_else(layout):
         hint = f" {advice_on_units()}"

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from ...core.datasets import SEXES
-from ...core.errors import warn
+from ...core.errors import InputError, warn
 from ...core.wording import columns_option
 from ..reading import vocabulary
 from ..reading.candidates import Candidate, listed
@@ -22,6 +22,7 @@ from .corroboration import disagreements, doubts_of_sex
 from .table_periods import has_years
 
 SHOWN_AGE = 65
+_HEAVIEST_AT_WORK = 0.2
 _ONE_GENERATION = r"\b(cohort|generational) ((life )?tables?|q ?x?)\b|\b(year of birth|birth year|born in)\b"
 
 
@@ -71,7 +72,7 @@ def doubts(parts: Sequence[tuple[Candidate, pd.DataFrame]], sex: str | None, is_
     notes: list[str] = []
     for one, records in parts:
         layout, sheet = one.layout, one.layout.sheet
-        notes += sheet.notes
+        notes += [*sheet.notes, *(_doubts_of_shape(sheet, records) if one.column.measure == "q" else [])]
         if layout.across and one.column.measure == "q" and not rate_columns.is_said_to_be_q(layout):
             remedy = f"Add {columns_option(RATES, 'q')} to confirm that, or {RATES}=m if they are central rates."
             notes.append(warn(f"{sheet}: the figures are taken as q, though no title says so. {remedy}"))
@@ -83,6 +84,18 @@ def doubts(parts: Sequence[tuple[Candidate, pd.DataFrame]], sex: str | None, is_
         if sex in SEXES and (records["sex"] == "total").all():
             notes.append(warn(f"{sheet}: the rates are for both sexes together, and are used for {sex} lives."))
     return notes
+
+
+def _doubts_of_shape(sheet: Sheet, records: pd.DataFrame) -> list[str]:
+    """In any adult population, q is small before old age and rises into it."""
+    working, old = (records["value"][records["age"].between(*ages)].median() for ages in ((20, 65), (75, 100)))
+    falls = 0 < old < working
+    if not falls and not working > _HEAVIEST_AT_WORK:
+        return []
+    sign = f"{sheet}: the figures are about {working:.3g} at working ages" + " and fall with age" * bool(falls)
+    if falls and working > 0.5:
+        raise InputError(f"{sign}, so are not q. {rate_columns.ADVICE_ON_SURVIVAL}")
+    return [warn(f"{sign}, which is unlike q. Check the column and its units.")]
 
 
 def left_out(

@@ -233,3 +233,13 @@ def test_remedies_for_a_sex_that_is_in_a_remark_or_in_code():
 def test_a_year_of_birth_is_no_date(columns):
     with pytest.raises(InputError, match="a year alone"):
         data.read_members(written("a.csv", [["Sex", "Year of birth", "Pension"], ["M", 1959, 12]]), columns=columns)
+
+
+def test_figures_that_are_not_q():
+    name = written("q.csv", [["Age", "px"], *([x, 1 - q] for x, q in RATES)])
+    for columns in (None, "q=px"):
+        with pytest.raises(InputError, match="1 - px"):
+            table(name, columns=columns)
+    for rates in ([[x, 0.11 - q] for x, q in RATES], [[x, 5 * q] for x, q in RATES]):
+        with pytest.warns(UserWarning, match="unlike q"):
+            data.base_table(written("q.csv", [["Age", "qx"], *rates]), date="2020-01-01", extend=True)

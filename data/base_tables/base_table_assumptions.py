@@ -25,12 +25,19 @@ _PLAIN = (
 )
 
 
-def doubts_of_words(parts: Sequence[tuple[Candidate, pd.DataFrame]], sex: str | None) -> list[str]:
+def doubts_of_words(
+    parts: Sequence[tuple[Candidate, pd.DataFrame]], sex: str | None, is_told_q: bool = False
+) -> list[str]:
     """One warning, of the first table that says more than was understood."""
     for layout in dict.fromkeys(one.layout for one, _ in parts):
         chosen = [one for one, _ in parts if one.layout is layout]
         sexes = {label for one, records in parts if one in chosen for label in records["sex"].unique()}
-        assumptions = [*_of_sex(chosen, sexes, sex), *_of_kind(chosen), *_of_ages(chosen), *_of_years(chosen)]
+        assumptions = [
+            *_of_sex(chosen, sexes, sex),
+            *_of_kind(chosen, is_told_q),
+            *_of_ages(chosen),
+            *_of_years(chosen),
+        ]
         plain = "|".join([_PLAIN, vocabulary.sex_words([sex] if "" in sexes and sex in SEXES else sexes and SEXES)])
         said = Statements.about(layout)
         if notes := unheeded(layout.sheet, said, assumptions, plain, lambda text: words_left(text, BIRTHDAY.pattern)):
@@ -112,7 +119,7 @@ def _is_plainly_q(one: Candidate) -> bool:
     return one.column.measure == "l" or rate_columns.is_headed_q(one.column) or rate_columns.is_titled_q(one.layout)
 
 
-def _of_kind(chosen: Sequence[Candidate]) -> list[Assumption]:
+def _of_kind(chosen: Sequence[Candidate], is_told_q: bool) -> list[Assumption]:
     if RATES in chosen[0].layout.sheet.stated:
         return []
     if all(one.column.measure == "l" or rate_columns.is_headed_q(one.column) for one in chosen):
@@ -123,7 +130,8 @@ def _of_kind(chosen: Sequence[Candidate]) -> list[Assumption]:
             f"add {columns_option(RATES, 'q')} to confirm that, or {RATES}=m if they are central rates",
             rf"{rate_columns.CENTRAL.pattern}|death rates?",
             [one.column.title for one in chosen],
-            firm=all(map(_is_plainly_q, chosen)),
+            # An untitled matrix has a warning of its own.
+            firm=is_told_q or all(_is_plainly_q(one) or rate_columns.is_untitled_matrix(one) for one in chosen),
         )
     ]
 

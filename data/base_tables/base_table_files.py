@@ -150,8 +150,8 @@ def rates_in_every_year(sheets: list[Sheet], choice: Choice) -> tuple[pd.DataFra
     require_no_overlap(parts, "the projection", _COLUMN)
     records, notes = _at_exact_ages(parts)
     rates = rates_by_year(records)
-    notes += doubts(parts, found.sex, is_projected=True)
-    notes += [] if "notes" in found.recorded else doubts_of_words(parts, found.sex)
+    notes += doubts(parts, found.sex, is_projected=True, is_told_q=True)
+    notes += [] if "notes" in found.recorded else doubts_of_words(parts, found.sex, is_told_q=True)
     if by_birth:
         last_born, rates = rates["year"].max(), in_calendar_years(rates)
         notes.append(f"{chosen[0].layout.sheet}: {_TURNED}")

@@ -146,6 +146,11 @@ def is_said_to_be_q(layout: Layout) -> bool:
     return RATES in layout.sheet.stated or any(c.measure == "q" for c in layout.columns) or is_titled_q(layout)
 
 
+def is_untitled_matrix(one: Candidate) -> bool:
+    """Whether a matrix is taken as q by the look of its figures alone."""
+    return bool(one.layout.across) and one.column.measure == "q" and not is_said_to_be_q(one.layout)
+
+
 def is_titled_q(layout: Layout) -> bool:
     return any(_Q.search(vocabulary.words(text).replace("mortality rate", "")) for text in layout.context)
 

@@ -67,13 +67,15 @@ def contradictions(
     return notes
 
 
-def doubts(parts: Sequence[tuple[Candidate, pd.DataFrame]], sex: str | None, is_projected: bool) -> list[str]:
+def doubts(
+    parts: Sequence[tuple[Candidate, pd.DataFrame]], sex: str | None, is_projected: bool, is_told_q: bool = False
+) -> list[str]:
     """The publisher's notes, and a warning of each sign that the figures are not the q that is wanted."""
     notes: list[str] = []
     for one, records in parts:
         layout, sheet = one.layout, one.layout.sheet
         notes += [*sheet.notes, *(_doubts_of_shape(sheet, records) if one.column.measure == "q" else [])]
-        if layout.across and one.column.measure == "q" and not rate_columns.is_said_to_be_q(layout):
+        if not is_told_q and rate_columns.is_untitled_matrix(one):
             remedy = f"Add {columns_option(RATES, 'q')} to confirm that, or {RATES}=m if they are central rates."
             notes.append(warn(f"{sheet}: the figures are taken as q, though no title says so. {remedy}"))
         titles = [] if is_projected or has_years(layout) else [*layout.context, one.column.title]

@@ -13,6 +13,8 @@ from ...core.unused import taking
 from ...core.wording import renamed
 from ...data.base_tables.loading import UndatedTable, needs_experience
 from ...data.reading.birth_years import YEARS, UnseenYears
+from ...data.reading.named_columns import entries_in
+from ...data.reading.sheets import RATES
 from ..library.sheet_recipes import matching
 from ..names.family import Inputs
 from .table_request import ROLES, BaseTableRequest, option_of
@@ -28,7 +30,7 @@ def load_table(
 ) -> xr.Dataset:
     """The table in this role. One that is computed from experience takes that of these sources.
 
-    The file `is_projected` if it is the projection too, whose reader settles what its years are.
+    The file `is_projected` if it is the projection too, whose reader settles what its rates and years are.
     """
     # A table of employees stops at retirement ages.
     is_deferred = role == "deferred_base"
@@ -38,6 +40,8 @@ def load_table(
     in_messages = {option_of("base", name): option for name, option in options.items()}
 
     def read(columns: str | None, **reading: Any) -> xr.Dataset:
+        if is_projected and RATES not in dict(entries_in(columns)):
+            columns = ",".join(filter(None, [columns, f"{RATES}=q"]))
         try:
             return data.base_table(request.table, sex=sex, columns=columns, **reading, **arguments)
         except UnseenYears:

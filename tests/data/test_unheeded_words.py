@@ -243,3 +243,12 @@ def test_figures_that_are_not_q():
     for rates in ([[x, 0.11 - q] for x, q in RATES], [[x, 5 * q] for x, q in RATES]):
         with pytest.warns(UserWarning, match="unlike q"):
             data.base_table(written("q.csv", [["Age", "qx"], *rates]), date="2020-01-01", extend=True)
+
+
+def test_the_kind_is_asked_for_once_and_not_when_it_is_given():
+    rows = ([x] + [0.1 if x < 100 else 1] * 106 for x in range(60, 101))
+    written("p.csv", [["Prognosetafel"], ["Age", *range(2020, 2126)], *rows])
+    terms = ["--base", "p.csv", "--base-period", "2024", "--date", "2024-01-01", "--ages", "65", "--sex", "male"]
+    told = run("value", "p.csv", "--kind", "q", *terms)
+    assert (told.exit_code, told.output.count("rates=q")) == (0, 0)
+    assert run("value", "No projection", *terms).output.count("rates=q") == 1

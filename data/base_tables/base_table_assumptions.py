@@ -87,11 +87,12 @@ def advice_on_sex(found: Candidate, wanted: str) -> str:
 
 
 def _titles_giving_sex(one: Candidate) -> list[str]:
-    """The titles that name a column's sex, if nothing else does."""
+    """The titles that name a column's sex: all of them if nothing else does, and otherwise any that is a remark."""
     layout = one.layout
-    if "sex" in layout.keys or Candidate(replace(layout, titles=[]), one.column).sex:
+    if "sex" in layout.keys or LIVES in layout.sheet.stated:
         return []
-    return [title for title in layout.titles if vocabulary.sex_in(title) == one.sex]
+    is_sole = Candidate(replace(layout, titles=[]), one.column).sex != one.sex
+    return [title for title in layout.titles if vocabulary.sex_in(title) == one.sex and (is_sole or is_remark(title))]
 
 
 def _of_titled_sex(one: Candidate) -> list[Assumption]:

@@ -217,7 +217,7 @@ def test_years_that_may_follow_a_generation(kind, title, label):
     name = projected(label, title)
     _, [warning] = doubted(data.read_projection, name, kind=kind)
     assert "years=calendar" in warning
-    assert not doubted(data.read_projection, name, kind=kind, columns="years=calendar")[1]
+    assert not doubted(data.read_projection, name, kind=kind, columns="years=calendar,lives=female")[1]
 
 
 def test_remedies_for_a_sex_that_is_in_a_remark_or_in_code():

@@ -252,7 +252,7 @@ def _definitions(tables: list[CountsTable], asked: ReadOptions) -> dict[str, Any
 
 def _one_kind_of_sex(records: pd.DataFrame, sex: str | None) -> pd.DataFrame:
     """Drop a total beside the sexes. A table that states no sex takes the one asked for, or its partner's only one."""
-    labels, wanted = set(records["sex"]), sex and vocabulary.parse_sex(sex)
+    labels, wanted = set(records["sex"].unique()), sex and vocabulary.parse_sex(sex)
     if wanted in labels:
         # A measure that has this sex's own figures has no use for those of no stated sex.
         is_wanted = records["sex"] == wanted

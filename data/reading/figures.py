@@ -75,6 +75,10 @@ def parse(sheet: Sheet, rows: Sequence[int], columns: Sequence[int], notation: N
     known: dict[str | float, float] = {}
     values = np.empty((len(rows), len(columns)))
     for i, row in enumerate(cells):
+        # Most rows of a workbook are numbers already.
+        if all(isinstance(cell, float) and math.isfinite(cell) for cell in row):
+            values[i] = row
+            continue
         for j, cell in enumerate(row):
             if cell not in known:
                 try:

@@ -22,6 +22,8 @@ def tidied(sheets: list[Sheet]) -> list[Sheet] | None:
 
 def _tidied(sheet: Sheet) -> Sheet:
     for row, cells in enumerate(sheet.rows[:_TOP]):
+        if sum(isinstance(cell, str) and any(map(str.isalpha, cell)) for cell in cells) < 2:
+            continue
         names = [vocabulary.words(cell).replace(" ", "") for cell in cells]
         if {"popcode", "year", "week", "age"} <= set(names):
             return _input_layout(sheet, row, names)

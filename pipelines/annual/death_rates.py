@@ -5,6 +5,7 @@ from dataclasses import replace
 import pandas as pd
 
 from ...core.errors import InputError
+from ...data.experience.age_bands import band_name
 from .editions import Edition
 
 _CELL = ["sex", "year", "age", "last"]
@@ -27,6 +28,13 @@ def _converted(edition: Edition, counts: pd.DataFrame) -> Edition:
         raise InputError(
             f"{edition.name}: death rates cannot be assembled unless the other files have deaths or exposure, and not "
             "both, for the same ages and years. Give those, or leave this file out."
+        )
+    is_inside = rates["year"].isin(counts["year"]) & rates["sex"].isin(counts["sex"])
+    is_inside &= (rates["age"] >= counts["age"].min()) & (rates["age"] < counts["age"].max())
+    for rate in rates[is_inside & deaths.isna() & exposure.isna() & (rates["last"] > rates["age"])].itertuples():
+        raise InputError(
+            f"{edition.name} has a death rate for ages {band_name(rate.age, rate.last)} in {rate.year}, and no file "
+            "has deaths or exposure for just those ages. Give them in the same bands as the rates."
         )
     parts = [
         rates.assign(measure="exposure", value=deaths / rates["value"])[gives_exposure & (rates["value"] > 0)],

@@ -127,10 +127,11 @@ def _shared_out(bands: pd.DataFrame, weights: pd.Series, cells: pd.DataFrame) ->
     bands = bands[(bands["last"] >= youngest) & (bands["age"] <= oldest)]
     runs_over = (bands["last"] > oldest) & (top < _FEW_ABOVE)
     for band in bands[(bands["age"] < youngest) | runs_over].itertuples():
+        if_open = f" If {top} is an open group, give {Option('open_age', top)}." * bool(band.last > oldest)
         raise InputError(
             f"{band.file}: the figures for ages {band_name(band.age, band.last)} cannot be shared out, since the "
             f"earlier years have only ages {youngest} to {top}{'+' * (oldest == NO_END)}. Give those years with all "
-            f"that band's ages. If {top} is an open group, give {Option('open_age', top)}."
+            f"that band's ages, or leave that band's ages out of every file.{if_open}"
         )
     shared = cells.assign(value=0.0)
     # Where weeks differ in their bands, a cell is named for the one that gave it most.

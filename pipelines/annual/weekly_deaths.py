@@ -83,12 +83,15 @@ def in_year_to(weekly: pd.DataFrame, end: date, youngest: int, oldest: int) -> Y
 
 
 def _thin_weeks(aged: pd.DataFrame) -> list[date]:
-    """Those in which all ages together, or any one band, have under half the usual deaths, and not by chance."""
+    """Those with far fewer deaths than usual, and not by chance. At Christmas one band can fall below half."""
     by_band = aged.pivot_table("value", "last_day", ["age", "last"], "sum")
-    counts = pd.concat([by_band, by_band.sum(axis=1)], axis=1, ignore_index=True)
-    usual = counts.median()
-    is_thin = (counts < usual / 2) & (counts < usual - 5 * usual**0.5)
-    return [date.fromordinal(day) for day in counts.index[is_thin.any(axis=1)]]
+
+    def is_thin(counts: pd.DataFrame, share: float) -> pd.Series:
+        usual = counts.median()
+        return ((counts < share * usual) & (counts < usual - 5 * usual**0.5)).any(axis=1)
+
+    thin = is_thin(by_band, 1 / 4) | is_thin(by_band.sum(axis=1).to_frame(), 1 / 2)
+    return [date.fromordinal(day) for day in by_band.index[thin]]
 
 
 def _with_unknown_ages(figures: pd.DataFrame) -> pd.DataFrame:

@@ -58,6 +58,7 @@ class EstimatedCells:
         )
         is_weekly = np.isin(provisional, PROVISIONAL_IN["deaths"])
         deaths_band = np.where(is_weekly, "", deaths_band)
+        is_final = used.any(axis=0) & (provisional == "").all(axis=0)
         in_open_group = np.char.endswith(deaths_band, "+") | np.char.endswith(exposure_band, "+")
 
         def years_with(mark: np.ndarray) -> tuple[int, ...]:
@@ -71,7 +72,7 @@ class EstimatedCells:
             provisional_years=years_with(provisional),
             is_rolled_forward=bool(np.isin(provisional, PROVISIONAL_IN["exposure"]).any()),
             has_weekly_deaths=bool(is_weekly.any()),
-            doubt=_doubt(deaths_band, exposure_band[:, used.any(axis=0) & (provisional == "").all(axis=0)]),
+            doubt=_doubt(deaths_band[:, is_final], exposure_band[:, is_final]),
         )
 
     def notes(self, subject: str) -> list[str]:
@@ -149,16 +150,21 @@ def _doubt(deaths_band: np.ndarray, exposure_band: np.ndarray) -> str:
                     f"the bands of {measure} are as wide as {first}-{last}. That can move life expectancy by some "
                     f"months. Give bands of {widest} years or less."
                 )
-    groups = [
-        next((ages_of_band(name)[0] for name in year if name.endswith("+")), _HARMLESS_GROUP)
-        for year in exposure_band.T
-    ]
-    if (youngest := min(groups, default=_HARMLESS_GROUP)) < min(max(groups, default=0), _HARMLESS_GROUP):
-        return (
-            f"the exposure at {youngest}+ is one open group in only some years, and an error in splitting it passes "
-            f"for a change in mortality. Compare a fit to the ages below {youngest}."
-        )
+    # Deaths are split well on a true exposure, so it is the exposure's open group that lets a change matter.
+    if min(_open_groups(exposure_band), default=_HARMLESS_GROUP) < _HARMLESS_GROUP:
+        for measure, groups in (("exposure", _open_groups(exposure_band)), ("deaths", _open_groups(deaths_band))):
+            if len(groups) > 1:
+                return (
+                    f"only some years have their {measure} at {min(groups)}+ as one open group, and an error in "
+                    f"splitting it passes for a change in mortality. Compare a fit to the ages below {min(groups)}."
+                )
     return ""
+
+
+def _open_groups(band: np.ndarray) -> set[int]:
+    """Where each year's open group starts. A year with none counts as having a harmless one."""
+    starts = ([ages_of_band(name)[0] for name in set(year) if name.endswith("+")] for year in band.T)
+    return {min([*ages, _HARMLESS_GROUP]) for ages in starts}
 
 
 def under_their_names(said: Sequence[tuple[dict[str, Any], list[str]]]) -> list[str]:

@@ -176,7 +176,7 @@ def assemble(
         *week_notes,
         *provisional_dropped(editions, cells),
         *_large_revisions(compared),
-        *_seams_noted(seams),
+        *_seams_noted(seams, editions),
     ]
     attrs |= {"open_age": int(figures["age"].max())} if figures["open"].any() else {}
     attrs = noted(attrs, map(as_provenance, notes))
@@ -205,14 +205,26 @@ def _in_single_ages(
         figures, rate_notes = splitting.unseen_exposure(figures)
         notes += rate_notes
     figures, top_notes = ages_with_both(figures, years, editions)
+    require_every_cell(figures[figures["year"].isin(years)], years)
+    # Kannisto-Thatcher does better than a curve, so it has the years before the deaths come in bands.
+    banded = figures.loc[splitting.is_band(figures) & (figures["measure"] == "deaths"), "year"]
+    early = range(years.start, min(set(banded) & set(years), default=years.start))
+    if early and can_rebuild_groups(figures, early, attrs):
+        figures = pd.concat(
+            [_split(figures, early, attrs)[0], figures[~figures["year"].isin(early)]], ignore_index=True
+        )
+    figures, group_notes = _split(figures, years, attrs)
+    figures = splitting.with_bands_to_the_top(figures)
+    return figures, [*notes, *top_notes, *splitting.splits_noted(figures), *group_notes]
+
+
+def _split(figures: pd.DataFrame, years: range, attrs: dict[str, Any]) -> tuple[pd.DataFrame, list[str]]:
+    """These years, with their bands and open groups split."""
     is_used = figures["year"].isin(years)
-    require_every_cell(figures[is_used], years)
     singles = splitting.in_single_ages(figures[is_used], keep_groups=can_rebuild_groups(figures, years, attrs))
     # Earlier years' deaths help to rebuild the oldest ages.
     others = figures[~is_used & ~splitting.is_band(figures)]
-    figures, group_notes = with_one_top_age(pd.concat([others, singles], ignore_index=True), years, attrs)
-    figures = splitting.with_bands_to_the_top(figures)
-    return figures, [*notes, *top_notes, *splitting.splits_noted(figures), *group_notes]
+    return with_one_top_age(pd.concat([others, singles], ignore_index=True), years, attrs)
 
 
 def _side_by_side(figures: pd.DataFrame) -> pd.DataFrame:
@@ -245,13 +257,15 @@ def _large_revisions(compared: pd.DataFrame) -> list[str]:
     ]
 
 
-def _seams_noted(seams: pd.DataFrame) -> list[str]:
-    notes = []
+def _seams_noted(seams: pd.DataFrame, editions: list[Edition]) -> list[str]:
+    notes, origins = [], [set(edition.figures["file"]) for edition in editions]
     for (measure, year, earlier, later), steps in seams.groupby(["measure", "year", "earlier_file", "later_file"]):
         what = "the death rate steps" if measure == "deaths" else "cohorts step in size"
         sizes = ", ".join(f"{step:+.2%} {sex}".strip() for sex, step in zip(steps["sex"], steps["step"], strict=True))
         seam = f"seam in the {measure} in {year}, from {earlier} to {later}: {what} by {sizes}."
-        notes.append(warn(f"There is a large {seam}") if steps["large"].any() else f"There is a {seam}")
+        # An earlier assembly judged its own seams, when it could see where its files overlapped.
+        is_new = not any({earlier, later} <= files for files in origins)
+        notes.append(warn(f"There is a large {seam}") if steps["large"].any() and is_new else f"There is a {seam}")
     return notes
 
 

@@ -214,7 +214,7 @@ def test_cohorts_of_single_ages_guide_the_split_of_a_later_year():
     grid = ("age", "year")
     true = xr.Dataset({"deaths": (grid, exposure * mu), "exposure": (grid, exposure)}, {"age": AGES, "year": years})
     parts = [(true.sel(year=[2000]), list(AGES)), (true.sel(year=[2001, 2002]), FIVES)]
-    with pytest.warns(DataWarning, match="90\\+ is one open group in only some years"):
+    with pytest.warns(DataWarning, match="only some years have their exposure at 90"):
         result = pipelines.assemble(*(banded(part, name, starts) for part, starts in parts for name in true))
     np.testing.assert_allclose(result.experience.exposure, true.exposure, rtol=1e-3)
 
@@ -257,3 +257,29 @@ def test_infant_deaths_do_not_bend_the_curve_above_them(gompertz):
     with pytest.warns(DataWarning, match="bands of deaths are as wide as 15-44"):
         found = pipelines.assemble(deaths, banded(experience, "exposure", list(AGES))).experience
     np.testing.assert_allclose(found.deaths, experience.deaths, rtol=1e-4)
+
+
+def test_a_last_year_in_bands_leaves_the_earlier_oldest_ages_to_kannisto_thatcher():
+    true = data.read(shared("data/hmd/GBRTENW")).sel(sex="male", year=slice(2000, 2019), drop=True)
+    deaths = [
+        banded(true.sel(year=slice(None, 2018)), "deaths", list(AGES)),
+        banded(true.sel(year=[2019]), "deaths", FIVES),
+    ]
+    found = pipelines.assemble(*deaths, banded(true, "exposure", [*range(0, 86, 5)])).experience
+    oldest = [each.exposure.sel(age=slice(95, 99)).sum("age") for each in (found, true)]
+    np.testing.assert_allclose(*oldest, rtol=0.1)
+
+
+def test_an_open_group_of_deaths_that_changes_is_warned_of(gompertz):
+    deaths = [
+        banded(gompertz.sel(year=years), "deaths", starts)
+        for years, starts in (([2000], list(AGES)), ([2001, 2002], FIVES))
+    ]
+    with pytest.warns(DataWarning, match="only some years have their deaths at 90"):
+        pipelines.assemble(*deaths, banded(gompertz, "exposure", FIVES))
+
+
+def test_rates_in_other_bands_than_the_deaths_are_refused(gompertz):
+    rates = banded(gompertz, "deaths", [0, 1, *FIVES[1:]]).assign(mx=0.01).drop(columns="deaths")
+    with pytest.raises(InputError, match="a death rate for ages 1 to 4 in 2000"):
+        pipelines.assemble(banded(gompertz, "deaths", list(AGES)), rates)

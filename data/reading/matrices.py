@@ -20,7 +20,8 @@ NUMBERED = "they may be row or column numbers, not ages"
 def matrices_at(sheet: Sheet, row: int, named: Mapping[str, int] | None = None) -> list[Layout]:
     """The matrices whose ages or years run along this row. `named` has the key columns that the user has placed."""
     cells = sheet.rows[row]
-    if len(cells) < 2:
+    # Titles, notes and blank rows are padded to the width of the sheet.
+    if len(cells) - cells.count("") < 2:
         return []
     for across, down in (("year", "age"), ("age", "year")):
         if named and (across in named or (across == "year" and "birth_year" in named)):
@@ -40,8 +41,8 @@ def _matrix(
     sheet: Sheet, row: int, cells: list[Any], span: tuple[int, int], across: str, down: str, placed: Mapping[str, int]
 ) -> Layout | None:
     within, read = range(*span), LABELS[across]
-    labels = {c: read(cells[c]) for c in within if cells[c] != "" and read(cells[c])}
-    grouped = [c for c in within if c not in labels and isinstance(cells[c], str) and _is_group(cells[c], across)]
+    labels = {c: label for c in within if cells[c] != "" and (label := read(cells[c]))}
+    grouped = [c for c in within if c not in labels and _is_group(cells[c], across)]
     at = sorted([*labels, *grouped])
     if len(at) < 2:
         return None
@@ -77,7 +78,9 @@ def _matrix(
     return replace(layout, problem=_numbering_problem(layout))
 
 
-def _is_group(cell: str, key: str) -> bool:
+def _is_group(cell: Any, key: str) -> bool:
+    if not isinstance(cell, str) or not cell:
+        return False
     is_band = vocabulary.band_label(cell) is not None
     return is_band if key == "age" else not is_band and vocabulary.span_label(cell) is not None
 

@@ -22,7 +22,7 @@ def tidied(sheets: list[Sheet]) -> list[Sheet] | None:
 
 def _tidied(sheet: Sheet) -> Sheet:
     for row, cells in enumerate(sheet.rows[:_TOP]):
-        if sum(isinstance(cell, str) and any(map(str.isalpha, cell)) for cell in cells) < 2:
+        if sum(isinstance(cell, str) and any(map(str.isalpha, cell)) for cell in set(cells)) < 2:
             continue
         names = [vocabulary.words(cell).replace(" ", "") for cell in cells]
         if {"popcode", "year", "week", "age"} <= set(names):

@@ -14,6 +14,7 @@ from .sheets import Sheet
 
 # What R and pandas put above a column of row names.
 _NO_NAME = re.compile(r"|X|\.\.\.1|V1|Unnamed: 0|row[._ ]?names?|index")
+_FOOTNOTED_YEAR = re.compile(r"((?:Mid-)?[12]\d{3}) ?[1-9](,\d)*")
 NUMBERED = "they may be row or column numbers, not ages"
 
 
@@ -126,7 +127,7 @@ def _without_footnote_numbers(cells: list[Any]) -> list[Any]:
 
     plain = list(cells)
     for c, cell in enumerate(cells):
-        marked = re.fullmatch(r"((?:Mid-)?[12]\d{3}) ?[1-9](,\d)*", cell) if isinstance(cell, str) else None
+        marked = _FOOTNOTED_YEAR.fullmatch(cell) if isinstance(cell, str) else None
         marked_year = year(marked[1]) if marked else None
         if (
             marked

@@ -49,7 +49,7 @@ def as_key(heading: object) -> str:
 def _last_columns(sheet: Sheet) -> list[Sequence[Any]]:
     """Each heading with its first cell, and any further notes. A user may have put titles above them."""
     for row, cells in enumerate(sheet.rows[:20]):
-        header = [as_key(cell) for cell in cells]
+        header = [as_key(cell) if isinstance(cell, str) else cell for cell in cells]
         if "format_version" in header:
             version = header.index("format_version")
             body = [line for line in sheet.rows[row + 1 :] if cell_at(line, version) != ""]

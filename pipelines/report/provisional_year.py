@@ -21,9 +21,11 @@ class TrackRecord:
     deaths: float
     weeks_with_true_population: float
     weeks_with_rolled_population: float
+    # Without the weeks that show a hard or a mild winter.
+    weeks_with_plain_roll: float
 
 
-TRACK_RECORD = TrackRecord("England & Wales", "2011-2019", 0.004, 2.8, 3.2)
+TRACK_RECORD = TrackRecord("England & Wales", "2011-2019", 0.004, 2.8, 3.2, 5.6)
 
 
 def provisional_years(result: Refresh) -> list[int]:
@@ -45,5 +47,6 @@ def provisional_caveat(result: Refresh) -> str:
         f"For {record.population} in each of {record.years}, weekly deaths came within {record.deaths:.1%} of the "
         f"final ones. Cohort life expectancy at 65 came within {record.weeks_with_true_population:g} weeks of the "
         f"final run's with the true population, and within {record.weeks_with_rolled_population:g} weeks with one "
-        "rolled forward. Another population, model or year may turn out further off."
+        f"rolled forward on 30 months of weekly deaths. On fewer it was as much as {record.weeks_with_plain_roll:g} "
+        "weeks out. Another population, model or year may turn out further off."
     )

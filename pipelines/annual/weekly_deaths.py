@@ -75,11 +75,15 @@ def in_year_to(weekly: pd.DataFrame, end: date, youngest: int, oldest: int) -> Y
     bands = weighted.loc[aged.index].groupby(["age", "last"], as_index=False)
     by_week = _with_unknown_ages(figures)
     return YearOfDeaths(
-        bands.agg(value=("value", "sum"), file=("file", "last"), edition=("edition", "last")),
+        bands.agg(value=("value", "sum"), file=("file", _joined), edition=("edition", _joined)),
         of_unknown_age=float((by_week["unknown"] * by_week["share"]).sum()),
         of_unknown_week=float(by_week.loc[by_week.index == 0, ["aged", "unknown"]].to_numpy().sum()),
         thin_weeks=_thin_weeks(aged[aged["last_day"] > 0]),
     )
+
+
+def _joined(names: pd.Series) -> str:
+    return " + ".join(names.unique())
 
 
 def _thin_weeks(aged: pd.DataFrame) -> list[date]:
@@ -148,7 +152,8 @@ def _require_every_band(aged: pd.DataFrame, figures: pd.DataFrame, youngest: int
                 remedy = (
                     "If nobody died, write 0" if in_others else "No week has: leave them out of the yearly files too"
                 )
-                raise InputError(f"{_place(figures, day)} has no deaths for ages {gap}. {remedy}.")
+                whole = " A later file replaces the whole of a week." * (figures["rank"].nunique() > 1)
+                raise InputError(f"{_place(figures, day)} has no deaths for ages {gap}.{whole} {remedy}.")
             reached = max(reached, last)
 
 

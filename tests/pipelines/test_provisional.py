@@ -178,6 +178,14 @@ def test_england_and_wales_comes_close_to_its_final_figures(year):
         assert round(float(abs(deaths[0] / deaths[1] - 1).max()), 3) <= record.deaths
 
 
+def test_a_later_file_replaces_its_weeks_and_both_are_named(tmp_path):
+    weekly().to_csv(first := tmp_path / "first.csv", index=False)
+    weekly().query("week == 30").assign(deaths=20).to_csv(second := tmp_path / "second.csv", index=False)
+    cells = pipelines.assemble(yearly(), first, second, provisional=2019).cells.query("year == 2019")
+    assert cells["deaths"].sum() == pytest.approx(3 * (365 + 9 * 8) - 21 + 40)
+    assert set(cells["deaths_file"]) == {"first.csv + second.csv"}
+
+
 def test_a_week_that_looks_incomplete_is_named():
     table = weekly().assign(deaths=lambda weeks: 10 * weeks["deaths"])
     table.loc[(table["week"] == 51) & (table["age"] == "60-64"), "deaths"] = 0

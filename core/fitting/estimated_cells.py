@@ -155,8 +155,8 @@ def _doubt(deaths_band: np.ndarray, exposure_band: np.ndarray) -> str:
         for measure, groups in (("exposure", _open_groups(exposure_band)), ("deaths", _open_groups(deaths_band))):
             if len(groups) > 1:
                 return (
-                    f"only some years have their {measure} at {min(groups)}+ as one open group, and an error in "
-                    f"splitting it passes for a change in mortality. Compare a fit to the ages below {min(groups)}."
+                    f"only some years have their {measure} at {min(groups)}+ split by a smooth curve, and its error "
+                    f"passes for a change in mortality. Compare a fit to the ages below {min(groups)}."
                 )
     return ""
 

@@ -13,6 +13,7 @@ from ...core.errors import ConvergenceError, spans, warn
 from ...core.threads import one_thread
 from ...data.experience.age_bands import NO_END, band_name
 from ...psplines import composite_link
+from .kannisto_thatcher import COHORTS, YEARS_OF_DEATHS
 from .open_groups import YEAR
 
 # An open group is spread over the ages up to this one, which stays open.
@@ -39,7 +40,7 @@ def in_single_ages(figures: pd.DataFrame, keep_groups: bool) -> pd.DataFrame:
     bands = _Bands(figures, widths, figures.groupby(YEAR).indices)
     rows, singles = [], []
     with one_thread():
-        for sex, banded in figures[in_band].groupby("sex"):
+        for sex, banded in figures[in_band | _is_beyond_rebuilding(figures)].groupby("sex"):
             for year, exposure, deaths in _years_split(bands, str(sex), banded):
                 rows += [bands.rows["exposure", sex, year], bands.rows["deaths", sex, year]]
                 singles += [exposure, deaths]
@@ -48,6 +49,16 @@ def in_single_ages(figures: pd.DataFrame, keep_groups: bool) -> pd.DataFrame:
     is_kept = ~figures.index.isin(split) | (figures["open"] & keep_groups)
     estimates = _spread(figures.iloc[split], widths[split]).assign(value=np.concatenate(singles))
     return pd.concat([figures[is_kept], estimates.drop(figures.index[is_kept], errors="ignore")], ignore_index=True)
+
+
+def _is_beyond_rebuilding(figures: pd.DataFrame) -> pd.Series:
+    """The open groups of exposure that Kannisto-Thatcher could rebuild only from deaths that are split themselves."""
+    deaths = figures[figures["measure"] == "deaths"]
+    banded = deaths.loc[is_band(deaths), "year"]
+    has_enough_after = figures["year"].max() - banded.max() >= YEARS_OF_DEATHS + COHORTS
+    is_among = figures["year"].between(banded.min(), banded.max() if has_enough_after else figures["year"].max())
+    top_of_deaths = figures.join(deaths.groupby(["sex", "year"])["age"].max().rename("top"), on=["sex", "year"])["top"]
+    return is_among & figures["open"] & (figures["age"] < top_of_deaths)
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +93,10 @@ class _Bands:
 
 def _years_split(bands: _Bands, sex: str, banded: pd.DataFrame) -> Iterator[tuple[int, Floats, Floats]]:
     """One sex's years that have bands. After a year of single ages, its cohorts guide the split of the exposure."""
-    years, of_exposure = set(banded["year"]), set(banded.loc[banded["measure"] == "exposure", "year"])
+    years, of_exposure = (
+        set(banded["year"]),
+        set(banded.loc[(banded["measure"] == "exposure") & is_band(banded), "year"]),
+    )
     guide = None
     for year in sorted(years):
         if year - 1 not in years and ("exposure", sex, year - 1) in bands.rows:

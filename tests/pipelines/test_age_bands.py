@@ -283,3 +283,11 @@ def test_rates_in_other_bands_than_the_deaths_are_refused(gompertz):
     rates = banded(gompertz, "deaths", [0, 1, *FIVES[1:]]).assign(mx=0.01).drop(columns="deaths")
     with pytest.raises(InputError, match="a death rate for ages 1 to 4 in 2000"):
         pipelines.assemble(banded(gompertz, "deaths", list(AGES)), rates)
+
+
+def test_one_year_of_single_ages_is_too_few_for_kannisto_thatcher(gompertz):
+    longer = xr.concat([gompertz.assign_coords(year=gompertz.year + 3 * k) for k in range(4)], "year")
+    early, last = longer.isel(year=slice(-1)), longer.isel(year=[-1])
+    files = [banded(early, name, FIVES) for name in early]
+    result = pipelines.assemble(*files, banded(last, "deaths", list(AGES)), banded(last, "exposure", [*range(91)]))
+    assert (result.experience.exposure_band.sel(age=95) == "90+").all()

@@ -6,11 +6,11 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
+from ..core.charts.style import COLOURS, GREY, basis_of, finish, one, start
 from ..core.datasets import GRID, SurfaceConventions, labels_of
 from ..core.errors import InputError
 from ..core.fitting.cells import prepare
 from ..core.rates import WEEKS_IN_YEAR
-from .style import COLOURS, GREY, basis_of, finish, one, start
 
 # The bar that each step is part of. The roll-forward is the last part of taking in a new year.
 _BARS = {

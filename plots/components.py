@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import xarray as xr
 from matplotlib.axes import Axes
 
+from ..core.charts.style import COLOURS, GREY, PERCENT, basis_of, finish, lines, one, start, within
 from ..core.datasets import InitialRatesConventions, rates_by_age
 from ..core.datasets.initial_rates import IN_Q
 from ..core.errors import InputError, one_of
 from .inputs import COMPONENTS
-from .style import COLOURS, GREY, PERCENT, basis_of, finish, lines, one, start, within
 
 _TOP_AGE = 110
 

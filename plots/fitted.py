@@ -5,8 +5,8 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.colors import BoundaryNorm
 
+from ..core.charts.style import COLOURS, SEQUENTIAL, basis_of, finish, lines, mark_projection, one, start, within
 from ..core.errors import InputError, one_of
-from .style import COLOURS, SEQUENTIAL, basis_of, finish, lines, mark_projection, one, start, within
 
 _AXES = {"age": "Age", "year": "Year", "birth_year": "Year of birth"}
 

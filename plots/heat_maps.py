@@ -1,34 +1,11 @@
 """Heat maps by age and calendar year."""
 
-from typing import Any
-
-import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.colors import Normalize
 
-from ..core.datasets import GRID, SurfaceConventions
+from ..core.charts.painting import centred, fitted_improvements, paint
+from ..core.charts.style import DIVERGING, SEQUENTIAL, basis_of, mark_projection, one, start, window
 from ..core.errors import InputError
-from ..core.rates import improvements, q_from_mu
-from .style import DIVERGING, SEQUENTIAL, basis_of, mark_projection, one, percent_format, start, window
-
-
-def _paint(ax: Axes, values: xr.DataArray, label: str, percent: bool, **colours: Any) -> Axes:
-    mesh = ax.pcolormesh(
-        values.year, values.age, values.transpose(*GRID), shading="nearest", rasterized=True, **colours
-    )
-    low, high = mesh.get_clim()
-    extend = ("neither", "min", "max", "both")[bool(values.min() < low) + 2 * bool(values.max() > high)]
-    bar = ax.figure.colorbar(mesh, ax=ax, extend=extend, format=percent_format() if percent else None, pad=0.02)
-    bar.set_label(label, fontsize=9)
-    bar.ax.tick_params(labelsize=8.5)
-    return ax
-
-
-def _centred(values: xr.DataArray, limit: float | None, unit: float) -> dict[str, Any]:
-    """A diverging scale centred on zero, wide enough for all but the most extreme cells."""
-    limit = limit or unit * max(1, np.ceil(np.nanpercentile(np.abs(values), 99) / unit))
-    return {"cmap": DIVERGING, "norm": Normalize(-limit, limit)}
 
 
 def improvement_heatmap(
@@ -66,7 +43,7 @@ def improvement_heatmap(
     """
     shown = window(projection, to_year, to_age)
     ax = start(ax, "Yearly improvement in mortality", basis_of(shown), "Year", "Age")
-    _paint(ax, shown.improvement, "Improvement a year", True, **_centred(shown.improvement, limit, 0.01))
+    paint(ax, shown.improvement, "Improvement a year", True, **centred(shown.improvement, limit, 0.01))
     mark_projection(ax, shown, 0.5)
     return ax
 
@@ -107,7 +84,7 @@ def reduction_heatmap(
     shown = window(projection, to_year, to_age).sel(year=slice(base_year, None))
     factors = shown.reduction_factor / shown.reduction_factor.isel(year=0, drop=True)
     ax = start(ax, f"Mortality as a percentage of that in {int(shown.year[0])}", basis_of(shown), "Year", "Age")
-    _paint(ax, factors, "Reduction factor", True, cmap=SEQUENTIAL)
+    paint(ax, factors, "Reduction factor", True, cmap=SEQUENTIAL)
     mark_projection(ax, shown, 0.5)
     return ax
 
@@ -136,16 +113,7 @@ def fit_heatmap(surface: xr.Dataset, *, horizon: int = 0, limit: float | None = 
     InputError
         If the input is of another kind, has several members, or lacks what is asked for.
     """
-    surface = one(surface, "surface")
-    conventions = SurfaceConventions.of(surface)
-    shown = surface.sel(year=slice(None, conventions.last_data_year + horizon))
-    log_mu = shown.log_mu.transpose(*GRID)
-    rates = improvements(q_from_mu(np.exp(log_mu.values), conventions.age_definition))
-    values = log_mu.copy(data=rates).isel(year=slice(1, None))
-    ax = start(ax, "Fitted yearly improvement", basis_of(shown), "Year", "Age")
-    _paint(ax, values, "Improvement a year", True, **_centred(values, limit, 0.01))
-    mark_projection(ax, shown, 0.5)
-    return ax
+    return fitted_improvements(surface, horizon, limit, ax)
 
 
 def residual_heatmap(residuals: xr.Dataset, *, limit: float | None = None, ax: Axes | None = None) -> Axes:
@@ -173,8 +141,8 @@ def residual_heatmap(residuals: xr.Dataset, *, limit: float | None = None, ax: A
     residuals = one(residuals)
     ax = start(ax, "Deviance residuals", basis_of(residuals), "Year", "Age")
     ax.set_facecolor("#BBBBBB")
-    colours = _centred(residuals.residual, limit, 1.0) | {"cmap": f"{DIVERGING}_r"}
-    return _paint(ax, residuals.residual, "Residual", False, **colours)
+    colours = centred(residuals.residual, limit, 1.0) | {"cmap": f"{DIVERGING}_r"}
+    return paint(ax, residuals.residual, "Residual", False, **colours)
 
 
 def difference_heatmap(
@@ -216,4 +184,4 @@ def difference_heatmap(
     if not shown.count():
         raise InputError(f"The two projections share no improvement up to {to_year} and age {to_age}.")
     ax = start(ax, "Difference in yearly improvement", basis_of(difference), "Year", "Age")
-    return _paint(ax, shown, "Difference a year", True, **_centred(shown, limit, 0.0025))
+    return paint(ax, shown, "Difference a year", True, **centred(shown, limit, 0.0025))

@@ -7,6 +7,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from .. import data, projector
+from ..core.charts.style import GREY, PERCENT, basis_of, finish, lines, one, start
 from ..core.datasets import (
     SEXES,
     BaseTableConventions,
@@ -22,7 +23,6 @@ from ..core.parsing import percent
 from ..projector.log_m import convergence_of
 from ..projector.parameters import core_values
 from ..projector.paths import weight
-from .style import GREY, PERCENT, basis_of, finish, lines, one, start
 
 COMPONENTS = {"aggregate": "Aggregate", "age_period": "Age/period", "cohort": "Cohort"}
 _TOP_AGE = 110

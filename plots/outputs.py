@@ -7,9 +7,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from .. import valuation
-from ..core.datasets import youngest_published
-from ..core.dates import DateLike, parse_date
-from .style import (
+from ..core.charts.style import (
     PERCENT,
     basis_of,
     finish,
@@ -21,6 +19,8 @@ from .style import (
     window,
     within,
 )
+from ..core.datasets import youngest_published
+from ..core.dates import DateLike, parse_date
 
 _AGES = (45, 55, 65, 75, 85, 95)
 _TOP_AGE = 110

@@ -8,9 +8,9 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from ..core.charts.style import COLOURS, GREY, PERCENT, basis_of, finish, lines, one, percent_format, start, within
 from ..core.errors import InputError, one_of
 from ..core.parsing import percent
-from .style import COLOURS, GREY, PERCENT, basis_of, finish, lines, one, percent_format, start, within
 
 _SCORES = {
     "rmse": "Rms error in log mu",

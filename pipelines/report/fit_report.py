@@ -4,11 +4,11 @@ import numpy as np
 import xarray as xr
 
 from ... import plots
+from ...core.charts.style import basis_of
 from ...core.datasets import described
 from ...core.fitting.fits import Fit
 from ...core.fitting.simulation import Simulation
 from ...leecarter import Bootstrap
-from ...plots.style import basis_of
 from ...psplines import PSplineFit, WhittakerFit
 from ..research.diagnostics import fit_measures
 from .page import NOTES, Chart, Notes, Section, chart, render

@@ -14,12 +14,12 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from ...core import parallel
+from ...core.charts.style import SIZE
 from ...core.datasets.notes import Note, NoteKind
 from ...core.errors import InputError, MortlabError
 from ...data.format_version import stamp
 from ...data.writing.atomic import temporary_files
 from ...data.writing.spreadsheets import INDEPENDENT
-from ...plots.style import SIZE
 from ..annual.sample_basis import in_words
 from .margins import fit_margins
 from .text_tables import Table

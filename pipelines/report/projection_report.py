@@ -5,13 +5,13 @@ import datetime as dt
 import xarray as xr
 
 from ... import data, plots, valuation
+from ...core.charts.style import basis_of
 from ...core.datasets import SEXES, BaseTableConventions, described, notes_of, sex_of, youngest_published
 from ...core.dates import DateLike, parse_date
 from ...core.errors import InputError, spans
 from ...core.parsing import parse_rate, percent
 from ...core.wording import Option
 from ...data.experience.selection import pick_sex
-from ...plots.style import basis_of
 from ...valuation.samples import POINTS
 from ..annual.sample_basis import in_words
 from .page import NOTES, Block, Notes, Section, chart, render

@@ -12,9 +12,9 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 from matplotlib.transforms import ScaledTranslation
 
-from ..core.datasets import check_projection, require, settled, sex_of, table_name, trimmed
-from ..core.datasets.dimensions import extra_dims
-from ..core.errors import InputError
+from ..datasets import check_projection, require, settled, sex_of, table_name, trimmed
+from ..datasets.dimensions import extra_dims
+from ..errors import InputError
 
 # Okabe and Ito's colours, which stay distinct under the common kinds of colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")

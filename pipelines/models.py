@@ -4,13 +4,14 @@ import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, TypeAlias
 
 import xarray as xr
 
 from .. import apc, leecarter, psplines
 from ..core.errors import InputError, did_you_mean
 from ..core.fitting.fits import Fit, FitSet
+from .own_model import OwnModel
 
 
 @dataclass(frozen=True)
@@ -34,11 +35,22 @@ class Model:
     # Those of its options that leave the fitted years as they are.
     forecast_options: tuple[str, ...] = ()
 
+    def __str__(self) -> str:
+        return self.name if isinstance(self.reference, str) else self.title
+
+    @property
+    def reference(self) -> "str | Model":
+        """What to keep in order to find it again. A user's own has no name to be found by."""
+        return self if isinstance(self.function, OwnModel) else self.name
+
     @property
     def options(self) -> set[str]:
         """The function's arguments after the experience, but for those that make it this model."""
         fixed = self.function.keywords if isinstance(self.function, partial) else ()
         return set(list(inspect.signature(self.function).parameters)[1:]).difference(fixed)
+
+
+AnyModel: TypeAlias = str | Model | Callable[[xr.Dataset, int], Any]
 
 
 def _pspline(name: str, title: str, layout: str) -> Model:
@@ -84,10 +96,13 @@ MODELS = {
 }
 
 
-def model_of(given: str | Model) -> Model:
-    """The model that a name, an alias or a formula stands for. This is the one place that tells them apart."""
+def model_of(given: AnyModel) -> Model:
+    """The model that a name, an alias, a formula or a function stands for. Nothing else tells them apart."""
     if isinstance(given, Model):
         return given
+    if callable(given):
+        own = OwnModel(given)
+        return Model(own.name, f"{own.name} (own model)", own)
     if isinstance(given, str):
         key = _plain(given)
         for model in MODELS.values():
@@ -103,7 +118,7 @@ def _plain(name: str) -> str:
     return name.lower().replace("-", "").replace("_", "").strip()
 
 
-def fitter(given: str | Model, /, **options: Any) -> Callable[[xr.Dataset], Fit | FitSet[Fit]]:
+def fitter(given: AnyModel, /, **options: Any) -> Callable[[xr.Dataset], Fit | FitSet[Fit]]:
     """A picklable function that fits this model, once its options are known to apply to it."""
     model = model_of(given)
     if unknown := set(options) - model.options:
@@ -112,13 +127,14 @@ def fitter(given: str | Model, /, **options: Any) -> Callable[[xr.Dataset], Fit 
     return partial(model.function, **options)
 
 
-def fit(model: str, experience: xr.Dataset, **options: Any) -> Fit | FitSet[Fit]:
+def fit(model: AnyModel, experience: xr.Dataset, **options: Any) -> Fit | FitSet[Fit]:
     """Fit any model, by its name.
 
     Parameters
     ----------
-    model : str
-        A key of `pipelines.MODELS`, such as "psac" or "lc"; or a formula, which is run as Python.
+    model : str or callable
+        A key of `pipelines.MODELS`, such as "psac" or "lc"; a formula, which is run as Python; or your own function
+        `model(experience, horizon)`, which returns a `Fit`, or `log_mu` for the data's years and `horizon` more.
     experience : xarray.Dataset
         `deaths` and `exposure` (age, year), as `data.read` gives them.
     **options

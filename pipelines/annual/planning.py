@@ -22,7 +22,7 @@ from ...core.unused import warn_unused
 from ...core.wording import Option
 from ...data.experience.shock_detection import counted_years
 from ...data.reading.vocabulary import ENGLAND_AND_WALES
-from ..models import fitter, model_of
+from ..models import AnyModel, fitter, model_of
 from .recipes import LATEST_OVERLAID, LATEST_WEIGHTED, Recipe, recipe_for
 from .settings import GUIDE_FIRST_YEAR, Settings, scope, split_options
 from .shocks import without_shocks
@@ -44,7 +44,7 @@ class RefreshRequest:
     last_year: int | None = None
     first_year: int | None = None
     ages: tuple[int, int] | None = None
-    method: str | None = None
+    method: AnyModel | None = None
     step_back: int | None = None
     correct_exposure: bool = False
     split: Mapping[str, Any] | None = None
@@ -168,7 +168,7 @@ def _last_with_data(experience: xr.Dataset) -> int:
 
 
 def _settings(used: xr.Dataset, recipe: Recipe, request: RefreshRequest) -> Settings:
-    method = model_of(request.method or recipe.method).name
+    method = model_of(request.method or recipe.method).reference
     ages, first = (int(used.age[0]), int(used.age[-1])), int(used.year[0])
     split, options = split_options(request.split, request.step_back, recipe.step_back), dict(request.options)
     if recipe.last_year and method != recipe.method:
@@ -179,7 +179,7 @@ def _settings(used: xr.Dataset, recipe: Recipe, request: RefreshRequest) -> Sett
         options = ({"overdispersion": True} if recipe.overdispersion else {}) | options
         if model_of(method).has_own_split:
             held = {name: split.pop(name, None) for name in ("cohort_zero_to_age", "cohort_zero_oldest")}
-            warn_unused(f"{method.upper()} brings its own split into age/period and cohort", **held)
+            warn_unused(f"{str(method).upper()} brings its own split into age/period and cohort", **held)
         fitter(method, **options)
         return Settings(method, ages, first, is_corrected, options, split, recipe.name, years)
 

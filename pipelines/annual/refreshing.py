@@ -19,7 +19,7 @@ from ...core.fitting.fits import Fit, FitSet
 from ...core.unused import UnusedOption, warn_unused
 from ...valuation.assumptions import other_sex
 from ..basis.basis import Basis
-from ..models import model_of
+from ..models import AnyModel, model_of
 from .basis_record import basis_attrs
 from .bridge import STEPS, previous_basis_of
 from .last_year import last_years_run
@@ -127,7 +127,7 @@ def refresh(
     last_year: int | None = None,
     first_year: int | None = None,
     ages: tuple[int, int] | None = None,
-    method: str = _METHOD,
+    method: AnyModel = _METHOD,
     step_back: int = _STEP_BACK,
     correct_exposure: bool = False,
     previous: str | PathLike[str] | None = None,
@@ -159,8 +159,9 @@ def refresh(
         The first. By default 1961, or from CMI_2014 the last year less 40, as far as the data has them.
     ages : (int, int), optional
         The youngest and oldest ages fitted. By default the recipe's, as far as the data has them: 18-102 for CMI_2009.
-    method : str, default "psac"
-        Any model of `pipelines.fit`. Every recipe but CMI_2009's keeps its own: "psac", or from CMI_2016 "apci".
+    method : str or callable, default "psac"
+        Any model of `pipelines.fit`, or your own function. Every recipe but CMI_2009's keeps its own: "psac", or from
+        CMI_2016 "apci".
     step_back : int, default 2
         Years from the last year back to the foundation year: 2 to CMI_2013, 3 to CMI_2015, and then 0.
     correct_exposure : bool, default False

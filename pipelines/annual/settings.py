@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,7 @@ from ...core.fitting.fits import Fit, single
 from ...core.fitting.shock_warning import judged
 from ...core.wording import Option
 from ...data.experience.exposure_adjustment import adjusted_exposure
-from ..models import fitter
+from ..models import Model, fitter
 from .recipes import CMI_2009
 
 GUIDE_FIRST_YEAR = 1961
@@ -28,7 +28,7 @@ _GUIDE_YEARS = 48
 class Settings:
     """`years` is the length of a window that moves with the last year, as the later recipes' does."""
 
-    method: str
+    method: str | Model
     ages: tuple[int, int]
     first_year: int
     correct_exposure: bool
@@ -58,7 +58,9 @@ class Settings:
     def recorded(self) -> str:
         """As JSON. Those that came with the later recipes are left out under CMI_2009's, as earlier runs have it."""
         later = ("recipe", "years", "adjust_exposure") if self.recipe == CMI_2009.name else ()
-        return to_json({name: value for name, value in asdict(self).items() if name not in later})
+        return to_json(
+            {name: value for name, value in asdict(replace(self, method=str(self.method))).items() if name not in later}
+        )
 
 
 def split_options(split: Mapping[str, Any] | None, step_back: int | None, usual_step_back: int) -> dict[str, Any]:

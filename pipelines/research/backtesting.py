@@ -23,8 +23,8 @@ from ...core.fitting.simulation import check_run, interval_percentiles
 from ...core.parsing import parse_rate
 from ...core.unused import warn_unused
 from ...core.wording import Option
-from ..models import fitter, model_of
-from .contenders import converging_from
+from ..models import AnyModel, fitter, model_of
+from .contenders import converging_from, labelled
 from .trials import CONVERGENCE, Trial
 
 _KEYS = ["population", "sex", "model"]
@@ -111,7 +111,7 @@ class Backtest:
 
 def backtest(
     experience: xr.Dataset | Sequence[xr.Dataset],
-    models: Sequence[str] | Mapping[str, Mapping[str, Any]] = ("lc", "apc", "m7", "psap"),
+    models: Sequence[AnyModel] | Mapping[str, Any] = ("lc", "apc", "m7", "psap"),
     *,
     origins: Sequence[int] | None = None,
     horizon: int = 10,
@@ -134,8 +134,9 @@ def backtest(
     ----------
     experience : xarray.Dataset or sequence of them
         One or more populations, with any extra dimensions.
-    models : sequence of str, or dict, default ("lc", "apc", "m7", "psap")
-        Names as for `pipelines.fit`; or labels with options, as `{"wide": {"model": "psap", "knot_spacing": 6}}`. The
+    models : sequence of str or callable, or dict, default ("lc", "apc", "m7", "psap")
+        Names or your own functions, as for `pipelines.fit`. One that returns rates alone has no intervals of its own.
+        Or labels with options, as `{"wide": {"model": "psap", "knot_spacing": 6}}` or `{"mine": function}`. The
         model "cmi" is the refresh and the projector; it needs `long_term_rate`, and takes `step_back` and a `method`:
         "psac" by default, "apci" for the later recipes', or any other model. "cmi-apci" is short for that method.
     origins : sequence of int, optional
@@ -190,8 +191,7 @@ def backtest(
     horizon, paths = check_run(horizon, paths)
     limits.whole("The horizon", horizon, 1, limits.HORIZON)
     age = limits.whole("The age of the expectation and annuity", age, ages[0], ages[1] - 1)
-    specs = {name: dict(models[name]) if isinstance(models, Mapping) else {} for name in [*models]}
-    specs = {name: _checked({"model": name, **options}, long_term_rate) for name, options in specs.items()}
+    specs = {name: _checked(spec, long_term_rate) for name, spec in labelled(models).items()}
     if not any(spec["model"] == CONVERGENCE for spec in specs.values()):
         warn_unused("it is for the model cmi", long_term_rate=long_term_rate)
     is_calibrated = one_of("intervals", intervals, ("model", "calibrated")) == "calibrated"
@@ -274,7 +274,7 @@ def _errors(
         one_of("A label in error", name, list(specs))
     for name, spec in specs.items():
         is_converged = spec["model"] == CONVERGENCE
-        method = converged_from(spec["method"].upper()) if is_converged else spec["model"].upper()
+        method = converged_from(str(spec["method"]).upper()) if is_converged else str(spec["model"]).upper()
         errors[name] = by_label.get(name) or SHIPPED.get(method)
     lacking = [name for name, model_error in errors.items() if model_error is None]
     if lacking:
@@ -290,17 +290,17 @@ def _checked(spec: dict[str, Any], long_term_rate: float | str | None) -> dict[s
     options = {key: value for key, value in spec.items() if key != "model"}
     if (method := converging_from(spec["model"])) is None:
         fitter(spec["model"], **options)
-        return {**spec, "model": model_of(spec["model"]).name}
+        return {**spec, "model": model_of(spec["model"]).reference}
     if (rate := options.pop("long_term_rate", long_term_rate)) is None:
         raise InputError(
             f"The model cmi has no default long-term rate. Give one, such as {Option('long_term', '1.5%')}."
         )
     options.pop("step_back", None)
-    method = model_of(options.pop("method", method)).name
-    fitter(method, **options)
+    fitting = model_of(options.pop("method", method)).reference
+    fitter(fitting, **options)
     return {
         **spec,
         "model": CONVERGENCE,
-        "method": method,
+        "method": fitting,
         "long_term_rate": parse_rate(rate, "The long-term rate"),
     }

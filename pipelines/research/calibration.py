@@ -6,13 +6,14 @@ from scipy.optimize import minimize
 from ...core.arrays import Floats
 from ...core.errors import ConvergenceError, InputError, MortlabWarning, one_of, spans, warn
 from ...core.fitting.forecast_error import ForecastError
+from ..models import AnyModel, model_of
 from .backtesting import Backtest
 
 # All of one forecast's cells share its error, so each forecast counts as little more than one observation.
 _FEWEST_FORECASTS = 30
 
 
-def calibrate(backtest: Backtest, model: str | None = None) -> ForecastError:
+def calibrate(backtest: Backtest, model: AnyModel | None = None) -> ForecastError:
     """The constants under which a backtest's errors are likeliest.
 
     Each cell's error in log mu, h years ahead, is taken as normal about zero, with variance level^2 + (trend h)^2 plus
@@ -22,8 +23,8 @@ def calibrate(backtest: Backtest, model: str | None = None) -> ForecastError:
     ----------
     backtest : Backtest
         Of any models, populations and origins.
-    model : str, optional
-        Which of its labels. Needed if it has several.
+    model : str or callable, optional
+        Which of its labels, or your own function. Needed if it has several.
 
     Returns
     -------
@@ -46,6 +47,7 @@ def calibrate(backtest: Backtest, model: str | None = None) -> ForecastError:
     """
     if not isinstance(backtest, Backtest) or backtest.cells.empty:
         raise InputError("Calibration needs what pipelines.backtest gives, with its cells.")
+    model = model if model is None or isinstance(model, str) else model_of(model).name
     labels = list(backtest.cells["model"].unique())
     if model is None and len(labels) > 1:
         raise InputError(f"The backtest has several models: {', '.join(labels)}. Say which with model=.")

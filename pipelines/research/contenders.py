@@ -1,11 +1,12 @@
 """The models of a backtest, from their names and the options that they share."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
+from ...core.errors import InputError
 from ...core.unused import warn_unused
 from ..annual.recipes import CMI_2009
-from ..models import model_of
+from ..models import AnyModel, model_of
 from .trials import CONVERGENCE, recipe_fitting
 
 
@@ -34,7 +35,23 @@ def contenders(
     return specs
 
 
-def converging_from(model: str) -> str | None:
+def converging_from(model: AnyModel) -> str | None:
     """The model that gives the initial rates of "cmi", or of one such as "cmi-apci"; None for any other."""
+    if not isinstance(model, str):
+        return None
     family, _, method = model.lower().partition("-")
     return method or CMI_2009.method if family == CONVERGENCE else None
+
+
+def labelled(models: Any) -> dict[str, dict[str, Any]]:
+    """A backtest's models, however they are given, as each one's label with its `model` and options."""
+    if isinstance(models, Mapping):
+        return {
+            name: {"model": given} if callable(given) else {"model": name, **given} for name, given in models.items()
+        }
+    specs: dict[str, dict[str, Any]] = {}
+    for model in [models] if isinstance(models, str) or callable(models) else models:
+        name = model if isinstance(model, str) else model_of(model).name
+        if specs.setdefault(name, {"model": model})["model"] != model:
+            raise InputError(f"Two models are called {name}. Label them, as in models={{'a': first, 'b': second}}.")
+    return specs

@@ -18,7 +18,8 @@ from ...core.rates import q_from_mu
 from ..annual.planning import RefreshRequest, planned
 from ..annual.recipes import CMI_2009, RECIPES, Recipe
 from ..annual.shocks import shocks_of
-from ..models import fit, model_of
+from ..models import AnyModel, Model, fit, model_of
+from ..own_model import FitOfRates
 
 CONVERGENCE = "cmi"
 # The later recipes differ in their years and weights alone, and this is the last without the pandemic's.
@@ -63,9 +64,11 @@ class Trial:
             if recipe_fitting(method := options.pop("method", CMI_2009.method)).is_later:
                 return _by_a_later_recipe(past, years, **options), None
             return _converged(past, years, method, **options), None
+        if isinstance(model, Model):
+            options.setdefault("horizon", years)
         fitted = single(fit(model, past, **options))
         central = fitted.forecast(years).log_mu.values[:, after]
-        if not self.simulates:
+        if not self.simulates or isinstance(fitted, FitOfRates):
             return central, None
         return central, fitted.simulate(simulated, self.paths, seed=self.seed).surfaces().log_mu.values[..., after]
 
@@ -114,9 +117,9 @@ class Trial:
         return table[actual.observed.any(axis=0)], by_cell.dropna(subset="error")
 
 
-def recipe_fitting(method: str) -> Recipe:
+def recipe_fitting(method: AnyModel) -> Recipe:
     """The recipe that the model cmi follows, when this model gives its initial rates."""
-    return _LATER_RECIPE if model_of(method).name == _LATER_RECIPE.method else CMI_2009
+    return _LATER_RECIPE if model_of(method).reference == _LATER_RECIPE.method else CMI_2009
 
 
 def _log(rates: Floats) -> Floats:
@@ -130,7 +133,7 @@ def _holds(low: Floats, high: Floats, seen: Floats) -> Floats:
 def _converged(
     past: xr.Dataset,
     years: int,
-    method: str,
+    method: AnyModel,
     long_term_rate: float,
     step_back: int = CMI_2009.step_back,
     **options: Any,

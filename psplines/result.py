@@ -36,7 +36,12 @@ class PSplineFit(Fit):
     @property
     def surface(self) -> xr.Dataset:
         """`log_mu` and its standard error `se` (age, year), forecast included."""
-        return self.forecast(self.settings["horizon"])
+        return self._labelled(**self._up_to(self.settings["horizon"]))
+
+    def _up_to(self, horizon: int) -> dict[str, Floats]:
+        years = self._cells.years.size + self._within_fit(horizon)
+        log_mu, se = self._log_mu_and_se
+        return {"log_mu": log_mu[:, :years], "se": se[:, :years]}
 
     @cached_property
     def _log_mu_and_se(self) -> tuple[Floats, Floats]:
@@ -63,9 +68,7 @@ class PSplineFit(Fit):
         InputError
             If the horizon is past the one that was fitted.
         """
-        years = self._cells.years.size + self._within_fit(horizon)
-        log_mu, se = self._log_mu_and_se
-        return self._labelled(log_mu=log_mu[:, :years], se=se[:, :years])
+        return self._forecast(**self._up_to(horizon))
 
     def simulate(self, horizon: int, paths: int = 1000, *, seed: Seed = None) -> Simulation:
         """Surfaces drawn from the normal distribution of the coefficients: parameter uncertainty alone.
@@ -99,7 +102,8 @@ class PSplineFit(Fit):
                 noise = stream(seed, path).standard_normal(draw.shape) * math.sqrt(self._scale)
                 error = solution.factor.correlate(noise[: shape[0]])
                 draw[:] = penalty.extend(solution.coefficients + error, noise[shape[0] :])
-        return _Draws(self._cells, self._attrs, paths, horizon, seed, self._layout, draws)
+        attrs = self._judged(self._up_to(horizon)["log_mu"])
+        return _Draws(self._cells, attrs, paths, horizon, seed, self._layout, draws)
 
     def bic_surface(self, decades: int = 3, points: int = 13) -> xr.DataArray:
         """BIC on a grid around the fit's penalties.

@@ -19,6 +19,7 @@ from ..threads import one_thread
 from .cells import Cells, Weights, prepare, weight_grid
 from .poisson import deviance_residuals, unit_deviance
 from .randomness import Seed
+from .runaway import warn_of_runaway
 from .shock_warning import NO_ALLOWANCE, Allowance, Shocks, is_judged
 from .simulation import Simulation
 
@@ -99,6 +100,19 @@ class Fit(ABC):
     def _labelled(self, **variables: Floats) -> xr.Dataset:
         """Arrays (age, year) as a dataset that shares nothing with the fit, so that its caller may edit it."""
         return self._cells.surface(self._attrs, **variables).copy(deep=True)
+
+    def _forecast(self, **variables: Floats) -> xr.Dataset:
+        """As `_labelled`, for `log_mu` with a forecast, which is judged against the data."""
+        return self._labelled(**variables).assign_attrs(self._judged(variables["log_mu"]))
+
+    def _judged(self, log_mu: Floats) -> dict[str, Any]:
+        """The attributes of this forecast. Warns if it runs away."""
+        levels = self._levels(log_mu.shape[1] - self._cells.years.size)
+        return noted(self._attrs, warn_of_runaway(self._cells, log_mu - sum(levels.values()), self.model))
+
+    def _levels(self, horizon: int) -> dict[str, Floats]:
+        """The one-off changes of level (age, year) that a forecast includes."""
+        return {}
 
     @cached_property
     def _expected(self) -> Floats:

@@ -93,7 +93,7 @@ class IndexFit(Fit):
         horizon = check_run(horizon)[0]
         fixed, drivers = self._jumped_off(horizon)
         log_mu = compose(fixed, drivers, [driver.forecast.mean for driver in drivers])
-        return self._labelled(log_mu=log_mu, **self._levels(horizon))
+        return self._forecast(log_mu=log_mu, **self._levels(horizon))
 
     def simulate(self, horizon: int, paths: int = 1000, *, seed: Seed = None) -> Simulation:
         """Random paths of the indexes, with the parameters held at their estimates.
@@ -127,9 +127,8 @@ class IndexFit(Fit):
             random = stream(seed, path)
             for driver, values in zip(drivers, draws, strict=True):
                 values[path] = driver.forecast.draw(random)
-        return _Paths(
-            self._cells, self._attrs, paths, horizon, seed, fixed, drivers, draws, _levels=self._levels(horizon)
-        )
+        attrs = self._judged(compose(fixed, drivers, [driver.forecast.mean for driver in drivers]))
+        return _Paths(self._cells, attrs, paths, horizon, seed, fixed, drivers, draws, _levels=self._levels(horizon))
 
 
 @dataclass(frozen=True, eq=False, repr=False)

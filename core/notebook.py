@@ -40,7 +40,8 @@ def html_summary(
 
 
 def _cell(tag: str, text: str, is_number: bool = False) -> str:
-    return f'<{tag} style="{_CELL}{"right" if is_number else "left"}">{escape(text)}</{tag}>'
+    wrapping = ";white-space:nowrap" if tag == "th" else ""
+    return f'<{tag} style="{_CELL}{"right" if is_number else "left"}{wrapping}">{escape(text)}</{tag}>'
 
 
 def _rows(rows: Iterable[Iterable[str]]) -> str:

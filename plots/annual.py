@@ -11,6 +11,7 @@ from ..core.datasets import GRID, SurfaceConventions, labels_of
 from ..core.errors import InputError
 from ..core.fitting.cells import prepare
 from ..core.rates import WEEKS_IN_YEAR
+from .from_fits import AnyFit, part_of
 
 # The bar that each step is part of. The roll-forward is the last part of taking in a new year.
 _BARS = {
@@ -96,7 +97,7 @@ def waterfall(steps: xr.Dataset, age: int = 65, *, basis: str = "", ax: Axes | N
     return ax
 
 
-def standardised_rates(experience: xr.Dataset, surface: xr.Dataset, *, ax: Axes | None = None) -> Axes:
+def standardised_rates(experience: xr.Dataset, surface: xr.Dataset | AnyFit, *, ax: Axes | None = None) -> Axes:
     """Each year's age-standardised death rate, with the fitted trend.
 
     The standard is the mean exposure at each fitted age. Years that the fit gives less than full weight are hollow.
@@ -105,8 +106,8 @@ def standardised_rates(experience: xr.Dataset, surface: xr.Dataset, *, ax: Axes 
     ----------
     experience : xarray.Dataset
         One population's deaths and exposure.
-    surface : xarray.Dataset
-        A fit's `surface` for that population.
+    surface : Fit or xarray.Dataset
+        A fit of that population, or its `surface`.
     ax : matplotlib.axes.Axes, optional
         Where to draw. By default a new figure.
 
@@ -120,7 +121,7 @@ def standardised_rates(experience: xr.Dataset, surface: xr.Dataset, *, ax: Axes 
     InputError
         If either dataset has several members, or they have no year with data at all the fitted ages.
     """
-    surface, experience = one(surface, "surface"), one(experience, "experience")
+    surface, experience = one(part_of(surface, "surface"), "surface"), one(experience, "experience")
     fitted = surface.sel(year=slice(None, SurfaceConventions.of(surface).last_data_year))
     experience = experience.sel({dim: slice(*labels_of(fitted, dim)[[0, -1]]) for dim in GRID})
     cells = prepare(experience.drop_vars("weight", errors="ignore"), for_model=False)

@@ -7,19 +7,24 @@ from matplotlib.colors import BoundaryNorm
 
 from ..core.charts.style import COLOURS, SEQUENTIAL, basis_of, finish, lines, mark_projection, one, start, within
 from ..core.errors import InputError, one_of
+from ..core.fitting.fits import Fit, FitSet, single
+from ..core.fitting.simulation import Simulation
+from ..core.unused import warn_unused
+from .from_fits import AnyFit, part_of
 
 _AXES = {"age": "Age", "year": "Year", "birth_year": "Year of birth"}
+_FAN, _HORIZON = (2.5, 25, 50, 75, 97.5), 30
 
 
 def parameter(
-    parameters: xr.Dataset, name: str, *, intervals: xr.Dataset | None = None, ax: Axes | None = None
+    parameters: xr.Dataset | AnyFit, name: str, *, intervals: xr.Dataset | None = None, ax: Axes | None = None
 ) -> Axes:
     """One of a fit's `parameters`, such as Lee-Carter's "a", "b" or "k", with a bootstrap's `intervals` as a band.
 
     Parameters
     ----------
-    parameters : xarray.Dataset
-        A fit's `parameters`.
+    parameters : Fit or xarray.Dataset
+        A fit, or its `parameters`.
     name : str
         Which of them.
     intervals : xarray.Dataset, optional
@@ -37,8 +42,9 @@ def parameter(
     InputError
         If the input is of another kind, has several members, or lacks what is asked for.
     """
-    values = parameters[one_of("name", name, [str(key) for key in parameters if parameters[key].ndim == 1])]
-    ax = start(ax, f"Parameter {name}", basis_of(parameters), _AXES[str(values.dims[0])], name)
+    every = part_of(parameters, "parameters")
+    values = every[one_of("name", name, [str(key) for key in every if every[key].ndim == 1])]
+    ax = start(ax, f"Parameter {name}", basis_of(every), _AXES[str(values.dims[0])], name)
     lines(ax, {"Estimate": values})
     if intervals is not None:
         band, label = intervals[name].transpose("percentile", ...), _width(intervals.percentile, 0)
@@ -51,20 +57,27 @@ def _width(percentiles: xr.DataArray, k: int) -> str:
 
 
 def fan(
-    percentiles: xr.Dataset, ages: int | list[int] = 65, *, experience: xr.Dataset | None = None, ax: Axes | None = None
+    percentiles: xr.Dataset | Simulation | AnyFit,
+    ages: int | list[int] = 65,
+    *,
+    experience: xr.Dataset | None = None,
+    ax: Axes | None = None,
+    horizon: int | None = None,
 ) -> Axes:
-    """A fan of mu at some ages, from a simulation's `percentiles`, with the crude rates of `experience` as dots.
+    """A fan of mu at some ages, from a fit or a simulation, with the crude rates of `experience` as dots.
 
     Parameters
     ----------
-    percentiles : xarray.Dataset
-        `log_mu` (percentile, age, year).
+    percentiles : Fit, Simulation or xarray.Dataset
+        `log_mu` (percentile, age, year), or a simulation to rank. A fit is simulated 1,000 times, with seed 0.
     ages : int or sequence of int, default 65
         The ages shown, a fan each.
     experience : xarray.Dataset, optional
         Deaths and exposure, for the dots.
     ax : matplotlib.axes.Axes, optional
         Where to draw. By default, a new figure.
+    horizon : int, optional
+        The years for which a fit is simulated. By default 30.
 
     Returns
     -------
@@ -76,6 +89,12 @@ def fan(
     InputError
         If the input is of another kind, has several members, or lacks what is asked for.
     """
+    if isinstance(percentiles, Fit | FitSet):
+        percentiles = single(percentiles).simulate(_HORIZON if horizon is None else horizon, seed=0)
+    else:
+        warn_unused("the forecast has been made already", horizon=horizon is not None)
+    if isinstance(percentiles, Simulation):
+        percentiles = percentiles.percentiles(_FAN)
     if "percentile" not in percentiles.dims:
         raise InputError("A fan needs a surface with percentiles, such as simulate(...).percentiles([5, 50, 95]).")
     percentiles = one(percentiles).sortby("percentile")
@@ -97,13 +116,13 @@ def fan(
     return finish(ax, "log")
 
 
-def residuals_by(residuals: xr.Dataset, by: str, *, ax: Axes | None = None) -> Axes:
+def residuals_by(residuals: xr.Dataset | AnyFit, by: str, *, ax: Axes | None = None) -> Axes:
     """A fit's deviance residuals against "age", "year" or "cohort", with their mean.
 
     Parameters
     ----------
-    residuals : xarray.Dataset
-        A fit's `residuals`.
+    residuals : Fit or xarray.Dataset
+        A fit, or its `residuals`.
     by : {"age", "year", "cohort"}
         What runs along the chart.
     ax : matplotlib.axes.Axes, optional
@@ -119,7 +138,8 @@ def residuals_by(residuals: xr.Dataset, by: str, *, ax: Axes | None = None) -> A
     InputError
         If the input is of another kind, has several members, or lacks what is asked for.
     """
-    cells = one(residuals).residual.to_dataframe().dropna().reset_index()
+    residuals = one(part_of(residuals, "residuals"))
+    cells = residuals.residual.to_dataframe().dropna().reset_index()
     x = cells["year"] - cells["age"] if one_of("by", by, ("age", "year", "cohort")) == "cohort" else cells[by]
     ax = start(ax, f"Deviance residuals by {by}", basis_of(residuals), _AXES.get(by, _AXES["birth_year"]), "Residual")
     ax.plot(x, cells["residual"], ".", color=COLOURS[0], markersize=2.5, alpha=0.35, rasterized=True, label="Cells")
@@ -127,13 +147,13 @@ def residuals_by(residuals: xr.Dataset, by: str, *, ax: Axes | None = None) -> A
     return finish(ax, zero=True)
 
 
-def bic_surface(bic: xr.DataArray, *, ax: Axes | None = None) -> Axes:
+def bic_surface(bic: xr.DataArray | AnyFit, *, ax: Axes | None = None) -> Axes:
     """A P-spline fit's `bic_surface()`: BIC above its lowest value, with the fit's own penalties marked.
 
     Parameters
     ----------
-    bic : xarray.DataArray
-        BIC (age_penalty, time_penalty).
+    bic : Fit or xarray.DataArray
+        The fit, or BIC (age_penalty, time_penalty).
     ax : matplotlib.axes.Axes, optional
         Where to draw. By default, a new figure.
 
@@ -147,15 +167,16 @@ def bic_surface(bic: xr.DataArray, *, ax: Axes | None = None) -> Axes:
     InputError
         If the input is of another kind, has several members, or lacks what is asked for.
     """
-    ax = start(ax, "BIC above its minimum", basis_of(bic), "Age penalty", "Time penalty")
-    excess = (bic - bic.min()).transpose("time_penalty", "age_penalty")
+    grid: xr.DataArray = part_of(bic, "bic_surface")
+    ax = start(ax, "BIC above its minimum", basis_of(grid), "Age penalty", "Time penalty")
+    excess = (grid - grid.min()).transpose("time_penalty", "age_penalty")
     levels = [0, 3, 10, 30, 100, 300, 1000, 3000]
     norm = BoundaryNorm(levels, 256, extend="max")
     filled = ax.contourf(
         excess.age_penalty, excess.time_penalty, excess, levels, extend="max", cmap=SEQUENTIAL, norm=norm
     )
     ax.figure.colorbar(filled, ax=ax, pad=0.02).ax.tick_params(labelsize=8.5)
-    chosen = [np.exp(np.log(bic[dim].values).mean()) for dim in ("age_penalty", "time_penalty")]
+    chosen = [np.exp(np.log(grid[dim].values).mean()) for dim in ("age_penalty", "time_penalty")]
     ax.plot(*chosen, marker="+", color="white", markersize=10, markeredgewidth=2)
     ax.set(xscale="log", yscale="log")
     return ax

@@ -6,6 +6,8 @@ from matplotlib.axes import Axes
 from ..core.charts.painting import centred, fitted_improvements, paint
 from ..core.charts.style import DIVERGING, SEQUENTIAL, basis_of, mark_projection, one, start, window
 from ..core.errors import InputError
+from ..core.fitting.fits import Fit, FitSet, single
+from .from_fits import AnyFit, part_of
 
 
 def improvement_heatmap(
@@ -89,13 +91,15 @@ def reduction_heatmap(
     return ax
 
 
-def fit_heatmap(surface: xr.Dataset, *, horizon: int = 0, limit: float | None = None, ax: Axes | None = None) -> Axes:
+def fit_heatmap(
+    surface: xr.Dataset | AnyFit, *, horizon: int = 0, limit: float | None = None, ax: Axes | None = None
+) -> Axes:
     """A fitted surface's yearly improvements, with `horizon` years of its forecast.
 
     Parameters
     ----------
-    surface : xarray.Dataset
-        `log_mu` (age, year): a fit's `surface`, or its forecast.
+    surface : Fit or xarray.Dataset
+        A fit, or `log_mu` (age, year), such as its `surface` or its forecast.
     horizon : int, default 0
         The years of forecast shown.
     limit : float, optional
@@ -113,16 +117,18 @@ def fit_heatmap(surface: xr.Dataset, *, horizon: int = 0, limit: float | None = 
     InputError
         If the input is of another kind, has several members, or lacks what is asked for.
     """
+    if isinstance(surface, Fit | FitSet):
+        return single(surface).plot(horizon, limit=limit, ax=ax)
     return fitted_improvements(surface, horizon, limit, ax)
 
 
-def residual_heatmap(residuals: xr.Dataset, *, limit: float | None = None, ax: Axes | None = None) -> Axes:
+def residual_heatmap(residuals: xr.Dataset | AnyFit, *, limit: float | None = None, ax: Axes | None = None) -> Axes:
     """A fit's deviance residuals. Red is more deaths than fitted; cells with no weight are grey.
 
     Parameters
     ----------
-    residuals : xarray.Dataset
-        A fit's `residuals`.
+    residuals : Fit or xarray.Dataset
+        A fit, or its `residuals`.
     limit : float, optional
         The end of the colour scale, as a deviance residual. By default it holds 99% of the cells.
     ax : matplotlib.axes.Axes, optional
@@ -138,7 +144,7 @@ def residual_heatmap(residuals: xr.Dataset, *, limit: float | None = None, ax: A
     InputError
         If the input is of another kind, has several members, or lacks what is asked for.
     """
-    residuals = one(residuals)
+    residuals = one(part_of(residuals, "residuals"))
     ax = start(ax, "Deviance residuals", basis_of(residuals), "Year", "Age")
     ax.set_facecolor("#BBBBBB")
     colours = centred(residuals.residual, limit, 1.0) | {"cmap": f"{DIVERGING}_r"}

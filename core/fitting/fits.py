@@ -6,15 +6,17 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from ..arrays import Floats
 from ..datasets import GRID, labels_of, noted, notes_of, require, shown_notes, unpadded
 from ..datasets.dimensions import combine, each_member, extra_dims, label, population_at
 from ..errors import InputError, MortlabError
+from ..notebook import html_summary
 from ..threads import one_thread
 from .cells import Cells, Weights, prepare, weight_grid
 from .poisson import deviance_residuals, unit_deviance
@@ -22,6 +24,9 @@ from .randomness import Seed
 from .runaway import warn_of_runaway
 from .shock_warning import NO_ALLOWANCE, Allowance, Shocks, is_judged
 from .simulation import Simulation
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -163,9 +168,20 @@ class Fit(ABC):
         """The model's own lines of the summary."""
         return {}
 
-    def _scope(self) -> str:
+    def _diagnostics(self) -> dict[str, str]:
+        return {
+            "cells fitted": f"{self.observations:,} of {self._cells.weights.size:,}",
+            "deviance": f"{self.deviance:,.2f}",
+            "effective dimension": f"{self.effective_dimension:.2f}",
+            "AIC": f"{self.aic:,.2f}",
+            "BIC": f"{self.bic:,.2f}",
+            "dispersion": f"{self.dispersion:.3f}" + self._cells.estimated.beside_dispersion(),
+            **self._details(),
+        }
+
+    def _scope(self, labelled: bool = True) -> str:
         cells = self._cells
-        who = [cells.attrs.get("population"), *(coord.values for coord in cells.coords.values())]
+        who = [cells.attrs.get("population"), *(coord.values for coord in cells.coords.values() if labelled)]
         ranges = [f"ages {cells.ages[0]}-{cells.ages[-1]}", f"{cells.years[0]}-{cells.years[-1]}"]
         return ", ".join([*(str(part) for part in who if part is not None), *ranges])
 
@@ -182,19 +198,40 @@ class Fit(ABC):
         str
             A line for each diagnostic and setting.
         """
-        rows = {
-            "cells fitted": f"{self.observations:,} of {self._cells.weights.size:,}",
-            "deviance": f"{self.deviance:,.2f}",
-            "effective dimension": f"{self.effective_dimension:.2f}",
-            "AIC": f"{self.aic:,.2f}",
-            "BIC": f"{self.bic:,.2f}",
-            "dispersion": f"{self.dispersion:.3f}" + self._cells.estimated.beside_dispersion(),
-            **self._details(),
-        }
+        rows = self._diagnostics()
         width = max(map(len, rows))
         lines = [f"  {name:<{width}}  {value}" for name, value in rows.items()]
         notes = [f"  {note}" for note in shown_notes(self.notes, verbose)]
         return "\n".join([f"{self.model}: {self._scope()}", *lines, *notes])
+
+    def plot(self, horizon: int = 0, *, limit: float | None = None, ax: "Axes | None" = None) -> "Axes":
+        """A heat map of the fitted yearly improvements, as `plots.fit_heatmap` draws it.
+
+        Parameters
+        ----------
+        horizon : int, default 0
+            The years of forecast shown.
+        limit : float, optional
+            The end of the colour scale, as a fraction. By default it holds 99% of the cells.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The chart.
+
+        Raises
+        ------
+        InputError
+            If the horizon is past the limit, or past a P-spline's own.
+        """
+        from ..charts.painting import fitted_improvements
+
+        return fitted_improvements(self.forecast(horizon) if horizon else self.surface, horizon, limit, ax)
+
+    def _repr_html_(self) -> str:
+        return html_summary(f"{self.model}: {self._scope()}", self._diagnostics(), notes=self.notes)
 
     def __repr__(self) -> str:
         return f"<{self.model} fit: {self._scope()}; deviance {self.deviance:.1f}, ED {self.effective_dimension:.1f}>"
@@ -274,6 +311,42 @@ class FitSet(Generic[F]):
             A paragraph for each fit.
         """
         return "\n\n".join(fit.summary(verbose=verbose) for _, fit in self)
+
+    def plot(self, horizon: int = 0, *, limit: float | None = None) -> "list[Axes]":
+        """A heat map of each fit's yearly improvements.
+
+        Parameters
+        ----------
+        horizon : int, default 0
+            The years of forecast shown.
+        limit : float, optional
+            The end of the colour scale, as a fraction. By default it holds 99% of each fit's cells.
+
+        Returns
+        -------
+        list of matplotlib.axes.Axes
+            The charts, which share one figure.
+
+        Raises
+        ------
+        InputError
+            If the horizon is past the limit, or past a P-spline's own.
+        """
+        from ..charts.panels import panels
+
+        return panels([fit for _, fit in self], lambda fit, ax: fit.plot(horizon, limit=limit, ax=ax))
+
+    def _repr_html_(self) -> str:
+        rows = [
+            labels
+            | {"cells": fit.observations, "deviance": fit.deviance, "ED": fit.effective_dimension}
+            | {"AIC": fit.aic, "BIC": fit.bic, "dispersion": fit.dispersion}
+            for labels, fit in self
+        ]
+        notes = combine([(labels, xr.Dataset(attrs=noted({}, fit.notes))) for labels, fit in self]).attrs
+        title = "; ".join(dict.fromkeys(f"{fit.model}: {fit._scope(labelled=False)}" for _, fit in self))
+        formats = {"cells": ",", **dict.fromkeys(("deviance", "ED", "AIC", "BIC"), ",.2f")}
+        return html_summary(title, tables={"Fits": pd.DataFrame(rows)}, notes=notes_of(notes), formats=formats)
 
     def __repr__(self) -> str:
         return "\n".join(repr(fit) for _, fit in self)

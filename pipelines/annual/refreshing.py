@@ -5,7 +5,7 @@ from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from functools import partial
 from os import PathLike
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
@@ -27,10 +27,14 @@ from .movement import REVISED, Previous, changed_settings, load_previous
 from .one_population import refresh_member
 from .planning import RefreshRequest, planned
 from .recipes import CMI_2009
+from .refresh_summary import refresh_html
 from .sample_basis import SampleBasis
 from .settings import Settings
 from .shocks import shocks_of
 from .users_basis import sample_basis_of
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 class _UsualText(str):
@@ -114,6 +118,22 @@ class Refresh:
         from ..report.refresh_files import save
 
         save(self, folder, force, executor)
+
+    def plot(self) -> "list[Axes]":
+        """The initial rates by age, with their two components, for each sex or population.
+
+        Returns
+        -------
+        list of matplotlib.axes.Axes
+            The charts, which share one figure.
+        """
+        from ... import plots
+        from ...core.charts.panels import panels
+
+        return panels([part for _, part in members(self.initial)], lambda part, ax: plots.component(part, ax=ax))
+
+    def _repr_html_(self) -> str:
+        return refresh_html(self)
 
     def __repr__(self) -> str:
         attrs = self.initial.attrs

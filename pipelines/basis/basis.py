@@ -4,12 +4,13 @@ import os
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import pandas as pd
 import xarray as xr
 
 from ...core import parallel
+from ...core.datasets.dimensions import members as members_in
 from ...core.errors import InputError
 from ...core.requests import a_file
 from ...core.unused import warn_unused
@@ -20,8 +21,12 @@ from ...valuation.assumptions import Assumptions
 from ...valuation.values import values_on
 from .basis_file import basis_text, read_basis
 from .basis_request import BasisRequest, with_settings
+from .basis_summary import basis_html
 from .resolving import assumptions_of, members_of, one_job, projection_of, table_of
 from .valuing import Level, measured, valued_members
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 class Basis(BasisRequest):
@@ -315,6 +320,35 @@ class Basis(BasisRequest):
         with one_job(self, executor=executor, progress=progress) as inputs:
             table = members_of(self, members, member_columns, date_order)
             return valued_members(self, assumptions_of(self, inputs), table, level)
+
+    def plot(self, *, executor: parallel.Executor = None, progress: parallel.Progress = None) -> "list[Axes]":
+        """A heat map of the yearly improvements in the member's projection, for each sex that it has.
+
+        Parameters
+        ----------
+        executor : int, str, dask Client or concurrent.futures.Executor, optional
+            What runs any bootstrap, as for `pipelines.project`.
+        progress : callable, optional
+            Called with the tasks done, and the tasks in all.
+
+        Returns
+        -------
+        list of matplotlib.axes.Axes
+            The charts, which share one figure.
+
+        Raises
+        ------
+        InputError
+            If the projection cannot be made.
+        """
+        from ... import plots
+        from ...core.charts.panels import panels
+
+        parts = [part for _, part in members_in(self.project(executor=executor, progress=progress))]
+        return panels(parts, lambda part, ax: plots.improvement_heatmap(part, ax=ax))
+
+    def _repr_html_(self) -> str:
+        return basis_html(self)
 
     def _measured(
         self,

@@ -9,13 +9,14 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from ... import data, plots
-from ...core.datasets import ExperienceConventions, assumed_in, notes_of
+from ...core.datasets import ExperienceConventions, assumed_in
 from ...core.parallel import Executor
 from ...core.parsing import percent
 from ...data.writing.spreadsheets import INDEPENDENT
 from ...projector.defaults import are_cmi_2009
 from ..annual.basis_words import projection_in_words
 from ..annual.recipes import CMI_2009
+from ..annual.refresh_summary import all_notes
 from ..annual.sample_basis import in_words, rate_in_words
 from .changes import changes, headline_bridges
 from .fit_report import diagnostics
@@ -62,7 +63,7 @@ def refresh_report(result: Refresh, members: list[Member], executor: Executor = 
         Section("Initial rates", _initial_rates(result, members)),
         Section("Sample values", _samples(result, members)),
         Section("Settings and checksums", _settings(result, members)),
-        Section(NOTES, [Notes.saved(_all_notes(result))]),
+        Section(NOTES, [Notes.saved(all_notes(result))]),
         Section("Terms", [[pairs("", _TERMS.items())]]),
     ]
     return render(title, f"{scope(result)} {INDEPENDENT}", sections, executor)
@@ -78,7 +79,7 @@ def _each(
 
 
 def _result(result: Refresh, members: list[Member]) -> list[Block]:
-    notes, caveat = _all_notes(result), provisional_caveat(result)
+    notes, caveat = all_notes(result), provisional_caveat(result)
     return [
         Notes([caveat] if caveat else [], warning=True),
         "These are the CMI_2009 defaults, rebuilt." if are_cmi_2009(result.initial) else "",
@@ -89,12 +90,6 @@ def _result(result: Refresh, members: list[Member]) -> list[Block]:
         *headline_bridges(result, members),
         Notes.saved(notes, "Note"),
     ]
-
-
-def _all_notes(result: Refresh) -> list[str]:
-    """The rates' notes, then those that the base table and the valuation add, and the run's own."""
-    parts = (result.initial, result.base, result.samples)
-    return [*(note for part in parts if part is not None for note in notes_of(part.attrs)), *result.notes]
 
 
 def _long_term(result: Refresh) -> str:

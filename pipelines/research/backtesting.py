@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -14,18 +14,22 @@ from ...core import limits, parallel
 from ...core.datasets import labels_of, sex_of
 from ...core.datasets.dimensions import label, members
 from ...core.datasets.estimates import marks_in
-from ...core.errors import InputError, MortlabError, MortlabWarning, one_of, warn
+from ...core.errors import WARNING, InputError, MortlabError, MortlabWarning, one_of, warn
 from ...core.fitting.cells import prepare
 from ...core.fitting.estimated_cells import EstimatedCells, notes_with_intervals
 from ...core.fitting.forecast_error import SHIPPED, ForecastError, converged_from
 from ...core.fitting.randomness import Seed, fix_seed
 from ...core.fitting.simulation import check_run, interval_percentiles
+from ...core.notebook import html_summary
 from ...core.parsing import parse_rate
 from ...core.unused import warn_unused
 from ...core.wording import Option
 from ..models import AnyModel, fitter, model_of
 from .contenders import converging_from, labelled
 from .trials import CONVERGENCE, Trial
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _KEYS = ["population", "sex", "model"]
 NO_INTERVALS = "the model cmi has no intervals of its own, only calibrated ones"
@@ -104,6 +108,44 @@ class Backtest:
         pooled = {"population": "", "sex": ""}
         table = Backtest(shared.assign(**pooled, horizon=0), self.vintages.assign(**pooled), {}).summary()
         return table.drop(columns=[*pooled, "horizon", "origins"]).sort_values("rmse", ignore_index=True)
+
+    def plot(self, score: str = "rmse", *, ax: "Axes | None" = None) -> "Axes":
+        """Each model's score by horizon, as `plots.backtest` draws it.
+
+        Parameters
+        ----------
+        score : {"rmse", "bias", "e_rmse", "e_bias", "coverage", "e_coverage"}, default "rmse"
+            Which column of the `summary()`.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The chart.
+
+        Raises
+        ------
+        InputError
+            If there is no such score.
+        """
+        from ... import plots
+
+        return plots.backtest(self.summary(), score, ax=ax)
+
+    def _repr_html_(self) -> str:
+        lives = self.scores[["population", "sex"]].drop_duplicates().to_numpy()
+        facts = {
+            "lives": "; ".join(", ".join(filter(None, who)) for who in lives),
+            "origins": ", ".join(map(str, sorted(set(self.scores["origin"])))),
+            "horizon": f"1 to {self.scores['horizon'].max()} years",
+        }
+        caption = "Best first. Errors are forecast less actual: in log mu, and in years for e_bias and e_rmse."
+        notes = [*(f"{WARNING}{name} is left out: {error}" for name, error in self.failures.items()), *self.notes]
+        formats = {"coverage": ".0%", "e_coverage": ".0%", "revision": ".2%", "bias": "z.4f", "rmse": ".4f"}
+        return html_summary(
+            "Backtest", facts, {caption: self.ranking().drop(columns=_SCORES, errors="ignore")}, notes, formats
+        )
 
     def __repr__(self) -> str:
         return self.ranking().to_string(index=False, float_format="{:.4f}".format)

@@ -6,7 +6,7 @@ from typing import TypeVar
 
 from matplotlib.axes import Axes
 
-from .style import SIZE
+from .style import OWN, SIZE
 
 T = TypeVar("T")
 
@@ -17,7 +17,7 @@ def panels(parts: Sequence[T], draw: Callable[[T, Axes], Axes]) -> list[Axes]:
 
     columns = min(len(parts), 2)
     rows = math.ceil(len(parts) / columns)
-    figure = plt.figure(figsize=(SIZE[0] * columns, SIZE[1] * rows), layout="constrained")
+    figure = plt.figure(figsize=(SIZE[0] * columns, SIZE[1] * rows), layout="constrained", gid=OWN)
     grid = figure.add_gridspec(rows, columns)
     try:
         return [draw(part, figure.add_subplot(grid[k])) for k, part in enumerate(parts)]

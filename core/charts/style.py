@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 from matplotlib.transforms import ScaledTranslation
 
@@ -25,6 +26,12 @@ PERCENT = "percent"
 _DASHES = ("-", "--", ":")
 SIZE = (6.4, 4.0)
 _LETTERS_AN_INCH = 12.5
+# Letters' worth of a chart's width that its y axis takes, and that a legend's line takes beside its name.
+_MARGIN, _HANDLE = 8, 6
+# SIZE allows for this many lines of a title and of a legend. Each further one needs its own height, in inches.
+_USUAL_LINES, _LINE = 2, 0.17
+# The `gid` of a figure that mortlab made, and so may resize.
+OWN = "mortlab"
 
 
 def one(dataset: xr.Dataset, kind: str | None = None) -> xr.Dataset:
@@ -58,8 +65,9 @@ def start(ax: Axes | None, title: str, basis: str, x: str, y: str, size: tuple[f
     if ax is None:
         import matplotlib.pyplot as plt
 
-        ax = plt.subplots(figsize=size, layout="constrained")[1]
-    heading = f"{title}\n{textwrap.fill(basis, _letters_across(ax))}".strip()
+        ax = plt.subplots(figsize=size, layout="constrained", gid=OWN)[1]
+    heading = f"{title}\n{textwrap.fill(basis, _letters_across(ax) - _MARGIN)}".strip()
+    _make_room(ax, len(heading.splitlines()))
     ax.set_title(heading, loc="left", y=1, fontsize=9.5, parse_math=False)
     ax.set_xlabel(x, fontsize=9, parse_math=False)
     ax.set_ylabel(y, fontsize=9, parse_math=False)
@@ -69,8 +77,21 @@ def start(ax: Axes | None, title: str, basis: str, x: str, y: str, size: tuple[f
     return ax
 
 
+def _columns(ax: Axes) -> float:
+    """How many charts of this width fit across its figure."""
+    place = ax.get_subplotspec()
+    return 1 if place is None else place.get_geometry()[1] / len(place.colspan)
+
+
 def _letters_across(ax: Axes) -> int:
-    return round(_LETTERS_AN_INCH * ax.figure.bbox.width / ax.figure.dpi)
+    return max(round(_LETTERS_AN_INCH * ax.figure.bbox.width / ax.figure.dpi / _columns(ax)), 30)
+
+
+def _make_room(ax: Axes, lines_of_text: int) -> None:
+    """Long names make the figure taller, and not the plot smaller. A caller's figure keeps its size."""
+    figure = ax.figure
+    if lines_of_text > _USUAL_LINES and isinstance(figure, Figure) and figure.get_gid() == OWN:
+        figure.set_figheight(figure.get_figheight() + _LINE * (lines_of_text - _USUAL_LINES) / _columns(ax))
 
 
 def percent_format() -> FuncFormatter:
@@ -88,16 +109,25 @@ def finish(ax: Axes, scale: str | None = None, zero: bool = False) -> Axes:
         ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     if zero:
         ax.axhline(0, color=GREY, linewidth=0.8, zorder=1)
-    labels = ax.get_legend_handles_labels()[1]
-    if len(labels) > 1:
-        letters = _letters_across(ax) - 2
-        columns = max(1, min(len(labels), letters // (max(map(len, labels)) + 6)))
-        columns = math.ceil(len(labels) / math.ceil(len(labels) / columns))
-        legend = ax.legend(loc="upper center", ncols=columns, frameon=False, fontsize=8.5)
-        legend.set_bbox_to_anchor((0.5, 0), ax.transAxes + ScaledTranslation(0, -0.4, ax.figure.dpi_scale_trans))
-        for text in legend.get_texts():
-            text.set_parse_math(False)
+    _legend(ax)
     return ax
+
+
+def _legend(ax: Axes) -> None:
+    handles, labels = ax.get_legend_handles_labels()
+    if len(labels) < 2:
+        return
+    letters = _letters_across(ax) - 2
+    columns = max(1, min(len(labels), letters // (max(map(len, labels)) + _HANDLE)))
+    rows = math.ceil(len(labels) / columns)
+    labels = [textwrap.fill(label, letters - _HANDLE - _MARGIN // 2, break_on_hyphens=False) for label in labels]
+    _make_room(ax, rows + sum(label.count("\n") for label in labels))
+    legend = ax.legend(
+        handles, labels, loc="upper center", ncols=math.ceil(len(labels) / rows), frameon=False, fontsize=8.5
+    )
+    legend.set_bbox_to_anchor((0.5, 0), ax.transAxes + ScaledTranslation(0, -0.4, ax.figure.dpi_scale_trans))
+    for text in legend.get_texts():
+        text.set_parse_math(False)
 
 
 def lines(ax: Axes, series: Mapping[str, xr.DataArray], **style: Any) -> None:

@@ -14,7 +14,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from ...core import parallel
-from ...core.charts.style import SIZE
+from ...core.charts.style import OWN, SIZE
 from ...core.datasets.notes import Note, NoteKind
 from ...core.errors import InputError, MortlabError
 from ...data.format_version import stamp
@@ -66,7 +66,7 @@ def picture(
     draw: Callable[..., Any], *args: Any, size: tuple[float, float] = SIZE, **options: Any
 ) -> tuple[bytes, str]:
     """One of `mortlab.plots` as PNG, with its title. pyplot is not used, so no window or backend is involved."""
-    figure = Figure(figsize=size, dpi=150)
+    figure = Figure(figsize=size, dpi=150, gid=OWN)
     canvas, content = FigureCanvasAgg(figure), io.BytesIO()
     ax = draw(*args, ax=figure.add_subplot(), **options)
     fit_margins(figure, ax)

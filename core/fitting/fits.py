@@ -334,7 +334,7 @@ class FitSet(Generic[F]):
         """
         from ..charts.panels import panels
 
-        return panels([fit for _, fit in self], lambda fit, ax: fit.plot(horizon, limit=limit, ax=ax))
+        return panels(self, lambda fit, ax: fit.plot(horizon, limit=limit, ax=ax))
 
     def _repr_html_(self) -> str:
         rows = [

@@ -5,11 +5,12 @@ from typing import TYPE_CHECKING
 import pandas as pd
 import xarray as xr
 
-from ...core.datasets import InitialRatesConventions, notes_of, population_of, rates_by_age, sex_of
+from ...core.datasets import InitialRatesConventions, notes_of, rates_by_age, sex_of
 from ...core.datasets.dimensions import members
 from ...core.datasets.initial_rates import IN_Q
 from ...core.notebook import html_summary
 from ...core.parsing import percent
+from .recipes import RECIPES
 
 if TYPE_CHECKING:
     from .refreshing import Refresh
@@ -27,6 +28,8 @@ def refresh_html(result: "Refresh") -> str:
     initial, samples = result.initial, result.samples
     conventions = InitialRatesConventions.of(next(members(initial))[1])
     facts = {name: initial.attrs[name] for name in ("recipe", "model") if name in initial.attrs}
+    if (recipe := RECIPES.get(facts.get("recipe", ""))) and recipe.is_reconstruction:
+        facts["recipe"] += " (reconstruction)"
     facts["data"] = f"{int(result.experience.year[0])}-{int(result.experience.year[-1])}"
     measure = "yearly improvement" if conventions.convergence == IN_Q else "yearly fall in log m"
     tables = {f"Initial rates in {conventions.foundation_year} ({measure})": _rates(initial)}
@@ -37,8 +40,8 @@ def refresh_html(result: "Refresh") -> str:
         )
         tables[f"Sample values at age {_VALUED_AGE}"] = _values(samples)
     formats = {f"age {age}": "z.2%" for age in _AGES}
-    who = ", ".join(filter(None, (population_of(initial), sex_of(initial))))
-    return html_summary(f"Refresh: {who}", facts, tables, all_notes(result), formats)
+    who = ", ".join(filter(None, (initial.attrs.get("population"), sex_of(initial))))
+    return html_summary(f"Refresh: {who}" if who else "Refresh", facts, tables, all_notes(result), formats)
 
 
 def _rates(initial: xr.Dataset) -> pd.DataFrame:

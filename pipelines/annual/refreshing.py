@@ -126,11 +126,16 @@ class Refresh:
         -------
         list of matplotlib.axes.Axes
             The charts, which share one figure.
+
+        Raises
+        ------
+        InputError
+            If the rates have been edited so that they cannot be read.
         """
         from ... import plots
         from ...core.charts.panels import panels
 
-        return panels([part for _, part in members(self.initial)], lambda part, ax: plots.component(part, ax=ax))
+        return panels(members(self.initial), lambda part, ax: plots.component(part, ax=ax))
 
     def _repr_html_(self) -> str:
         return refresh_html(self)

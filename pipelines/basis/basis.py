@@ -344,7 +344,7 @@ class Basis(BasisRequest):
         from ... import plots
         from ...core.charts.panels import panels
 
-        parts = [part for _, part in members_in(self.project(executor=executor, progress=progress))]
+        parts = members_in(self.project(executor=executor, progress=progress))
         return panels(parts, lambda part, ax: plots.improvement_heatmap(part, ax=ax))
 
     def _repr_html_(self) -> str:

@@ -27,6 +27,7 @@ from ..reading.records import read_records
 from ..reading.sheets import Sheet, Source
 from ..reading.statements import has_figures
 from ..reading.tables import by_sex, layouts_in, require_one_sheet
+from ..reading.unheeded import YEAR
 from ..reading.units import PER
 from ..sources.publishers import open_source
 from . import rate_columns
@@ -35,6 +36,7 @@ from .base_table_assumptions import advice_on_sex, doubts_of_words, require_fit
 from .calendar_years import in_calendar_years, rates_by_year
 from .corroboration import doubts_of_sheet, weight_of
 from .era import LAST_YEAR_JUDGED, too_light_in
+from .followed_lives import AGES_IN, EACH, at_ages_reached, note_on_ages, year_of_ages
 from .life_tables import closed
 from .table_notes import SHOWN_AGE, as_read, contradictions, doubts, left_out
 from .table_periods import (
@@ -87,9 +89,10 @@ def _found(sheets: list[Sheet], choice: Choice) -> _Found:
         roles = {role: name for role, name in named.roles.items() if role != "birth_year"}
         named = replace(named, roles=roles, kept={**named.kept, YEARS: "birth"})
     per = _per(named)
-    if per:
-        sheets = [replace(sheet, stated={**sheet.stated, PER: per}) for sheet in sheets]
-        named = replace(named, kept={key: value for key, value in named.kept.items() if key != PER})
+    said = {key: value for key, value in ((PER, per), *_of_ages(named).items()) if value}
+    if said:
+        sheets = [replace(sheet, stated={**sheet.stated, **said}) for sheet in sheets]
+        named = replace(named, kept={key: value for key, value in named.kept.items() if key not in said})
     layouts, recorded = layouts_in(sheets, choice.sheet, _SHEET, named)
     layouts = [rate_columns.with_sexes(with_cohorts_as_births(layout)) for layout in layouts]
     usual = [one for layout in layouts for one in rate_columns.candidates_in(layout, choice.column is not None)]
@@ -119,6 +122,18 @@ def _per(named: NamedColumns) -> float | None:
     return float(size)
 
 
+def _of_ages(named: NamedColumns) -> dict[str, str]:
+    """What the user says that the ages mean."""
+    said = {}
+    if year := named.kept.get(AGES_IN):
+        if year != EACH and not re.fullmatch(YEAR, year):
+            raise InputError(f"columns: {AGES_IN} must be a year or {EACH}; got {year!r}.")
+        if named.kept.get(YEARS) == "birth" and year != EACH:
+            raise InputError(f"columns: {AGES_IN}={year} is for calendar years, and not for years of birth.")
+        said |= {AGES_IN: year} | ({} if YEARS in named.kept or year == EACH else {YEARS: "calendar"})
+    return said
+
+
 def _require_one_table(chosen: list[Candidate], found: _Found) -> None:
     if not found.names:
         require_one_sheet([one.layout for one in chosen], _SHEET)
@@ -137,6 +152,29 @@ def rates_in_every_year(sheets: list[Sheet], choice: Choice) -> tuple[pd.DataFra
     for layout in {one.layout for one in found.wanted}:
         require_single_years(layout)
     chosen, by_birth = _by_calendar_if_any(found, projected=True)
+    parts = _yearly_parts(chosen, found)
+    chosen = [one for one, _ in parts]
+    require_no_overlap(parts, "the projection", _COLUMN)
+    records, notes = _at_exact_ages(parts)
+    sheet = chosen[0].layout.sheet
+    if ages_in := year_of_ages(sheet, None if by_birth else records):
+        records = at_ages_reached(records, None, ages_in)
+        records = records.assign(year=records["year"] - records["age"])
+    rates = rates_by_year(records)
+    notes += doubts(parts, found.sex, is_projected=True, is_told_q=True)
+    notes += [] if "notes" in found.recorded else doubts_of_words(parts, found.sex, is_told_q=True)
+    if by_birth or ages_in:
+        last_born, rates = rates["year"].max(), in_calendar_years(rates)
+        notes.append(note_on_ages(sheet, ages_in) if ages_in else f"{sheet}: {_TURNED}")
+        if rates["is_later"].any():
+            notes.append(f"{sheet}: lives born after {last_born} have no further improvement.")
+    first, last = rates["year"].min(), rates["year"].max()
+    opening = by_sex(rates[rates["year"] == first], "age")
+    return rates, [*notes, as_read(chosen, opening, f"{first} to {last}", f" in {first}")]
+
+
+def _yearly_parts(chosen: list[Candidate], found: _Found) -> list[tuple[Candidate, pd.DataFrame]]:
+    """The records of every single year."""
     chosen = _one_a_run(chosen)
     # Where each year has a column or a sheet of its own, they are rivals only within a year.
     apart = {one: "" if years_in(one.layout) else "".join(periods_of(one, asked=True)) for one in chosen}
@@ -146,20 +184,16 @@ def rates_in_every_year(sheets: list[Sheet], choice: Choice) -> tuple[pd.DataFra
     chosen = [one for one in chosen if apart[one] or years_in(one.layout)]
     for year in dict.fromkeys(apart.values()):
         _require_one_table([one for one in chosen if apart[one] == year], found)
-    parts = [(one, _yearly_records(one, found, apart[one])) for one in chosen]
-    require_no_overlap(parts, "the projection", _COLUMN)
-    records, notes = _at_exact_ages(parts)
-    rates = rates_by_year(records)
-    notes += doubts(parts, found.sex, is_projected=True, is_told_q=True)
-    notes += [] if "notes" in found.recorded else doubts_of_words(parts, found.sex, is_told_q=True)
-    if by_birth:
-        last_born, rates = rates["year"].max(), in_calendar_years(rates)
-        notes.append(f"{chosen[0].layout.sheet}: {_TURNED}")
-        if rates["is_later"].any():
-            notes.append(f"{chosen[0].layout.sheet}: lives born after {last_born} have no further improvement.")
-    first, last = rates["year"].min(), rates["year"].max()
-    opening = by_sex(rates[rates["year"] == first], "age")
-    return rates, [*notes, as_read(chosen, opening, f"{first} to {last}", f" in {first}")]
+    return [(one, _yearly_records(one, found, apart[one])) for one in chosen]
+
+
+def _every_year(chosen: list[Candidate], found: _Found) -> pd.DataFrame | None:
+    """The years beside the one that is wanted show what its ages mean. A fault in them stops nothing."""
+    if chosen[0].layout.sheet.is_publishers:
+        return None
+    with suppress(InputError), collected_warnings():
+        return pd.concat([records for _, records in _yearly_parts(chosen, found)], ignore_index=True)
+    return None
 
 
 def table_in_file(source: Source, choice: Choice) -> xr.Dataset:
@@ -168,6 +202,7 @@ def table_in_file(source: Source, choice: Choice) -> xr.Dataset:
     found = _found(sheets, choice)
     layouts, recorded, names, sex = found.layouts, found.recorded, found.names, found.sex
     chosen, by_birth = _by_calendar_if_any(found)
+    ages_in = year_of_ages(chosen[0].layout.sheet, None if by_birth else _every_year(chosen, found))
     if by_birth:
         chosen = _one_a_run(chosen)
         _require_one_table(chosen, found)
@@ -176,6 +211,11 @@ def table_in_file(source: Source, choice: Choice) -> xr.Dataset:
         chosen, period = of_period(chosen, choice.period)
         _require_one_table(chosen, found)
         parts, notes = [(one, _records(one, found.notation, period, sex, names)) for one in chosen], []
+        if ages_in:
+            if not period.isdecimal():
+                raise InputError(f"{chosen[0].layout.sheet}: choose a single year with {Option('base_period')}.")
+            parts = [(one, at_ages_reached(records, int(period), ages_in)) for one, records in parts]
+            notes.append(note_on_ages(chosen[0].layout.sheet, ages_in))
     require_no_overlap(parts, _ROLE, _COLUMN)
     q, of_rates, is_cut = _rates(parts, is_aged=by_birth and bool(period))
     notes += of_rates + doubts(parts, sex, is_projected=by_birth)

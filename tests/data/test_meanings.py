@@ -1,0 +1,78 @@
+"""What a table's ages and years mean, and whose lives it holds, as far as its figures and its shape can tell."""
+
+import warnings
+
+import pandas as pd
+import pytest
+
+from mortlab import data
+from mortlab.core import InputError
+from support import csv_of, run
+
+AGES = range(50, 121)
+
+
+@pytest.fixture(autouse=True)
+def in_a_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def q(age, year=2024, level=1.6e-5):
+    return 1.0 if age >= 120 else round(min(0.9, level * 1.105**age * 0.985 ** (year - 2024)), 7)
+
+
+def written(rows, name="a.csv"):
+    with open(name, "w", encoding="utf-8") as file:
+        file.writelines(",".join(map(str, cells)) + "\n" for cells in rows)
+    return name
+
+
+def heard(read, *arguments, **options):
+    """What is read, and its warnings."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        found = read(*arguments, **options)
+    return found, " ".join(str(one.message) for one in caught)
+
+
+def q_at_65(name, **options):
+    table, said = heard(data.base_table, name, date="2024-01-01", extend=True, **options)
+    return table["q"].sel(age=65).item(), said
+
+
+def by_year(rate, years):
+    rows = ([age, *(rate(age, year) for year in years)] for age in AGES)
+    return written([["Projected qx for males"], ["Age", *years], *rows])
+
+
+def followed(age, year):
+    return q(age + year - 2024, year)
+
+
+def test_rows_that_follow_a_life_are_refused_and_then_valued_along_the_row():
+    name = by_year(followed, range(2024, 2082))
+    line = f"value {name} --kind q --base {name} --base-period 2024 --sex male --date 2024-01-01 --ages 65".split()
+    with pytest.raises(InputError, match="ages_in=2024"):
+        data.import_projection(name, kind="q")
+    alive, annuity = 1.0, 0.0
+    for k in range(56):
+        annuity, alive = annuity + alive / 1.05**k, alive * (1 - q(65 + k, 2024 + k))
+    assert csv_of(*line, "--columns", "ages_in=2024")["annuity"].item() == pytest.approx(annuity, rel=1e-6)
+
+
+def test_one_year_of_such_a_table_is_put_at_the_ages_reached():
+    name = by_year(followed, range(2024, 2032))
+    with pytest.raises(InputError, match="follow one life"):
+        q_at_65(name, period="2030")
+    assert q_at_65(name, period="2030", columns="ages_in=2024")[0] == q(65, 2030)
+    assert q_at_65(name, period="2030", columns="ages_in=each")[0] == q(71, 2030)
+
+
+def test_an_epidemic_is_not_ageing():
+    name = by_year(lambda age, year: min(1, q(age) * 1.15 ** (year - 2019)), range(2019, 2022))
+    assert q_at_65(name, period="2019")[0] == q(65)
+
+
+def test_attained_ages_cannot_be_said_to_follow_a_life():
+    with pytest.raises(InputError, match="does not rise"):
+        q_at_65(by_year(q, range(2024, 2032)), period="2030", columns="ages_in=2024")

@@ -26,14 +26,14 @@ _PLAIN = (
 
 
 def doubts_of_words(
-    parts: Sequence[tuple[Candidate, pd.DataFrame]], sex: str | None, is_told_q: bool = False
+    parts: Sequence[tuple[Candidate, pd.DataFrame]], sex: str | None, names: Sequence[str], is_told_q: bool = False
 ) -> list[str]:
-    """One warning, of the first table that says more than was understood."""
+    """One warning, of the first table that says more than was understood. The user chose it by these `names`."""
     for layout in dict.fromkeys(one.layout for one, _ in parts):
         chosen = [one for one, _ in parts if one.layout is layout]
         sexes = {label for one, records in parts if one in chosen for label in records["sex"].unique()}
         assumptions = [
-            *_of_sex(chosen, sexes, sex),
+            *_of_sex(chosen, sexes, sex, names),
             *_of_kind(chosen, is_told_q),
             *_of_ages(chosen),
             *_of_years(chosen),
@@ -60,9 +60,9 @@ def require_fit(chosen: Sequence[Candidate]) -> None:
             raise UnfitColumns(f"columns: {RATES}=m, but {sheet} states that it has q or survivors.")
 
 
-def _of_sex(chosen: Sequence[Candidate], stated: set[str], sex: str | None) -> list[Assumption]:
+def _of_sex(chosen: Sequence[Candidate], stated: set[str], sex: str | None, names: Sequence[str]) -> list[Assumption]:
     if "" not in stated:
-        return _of_titled_sex(chosen[0])
+        return _of_titled_sex(chosen[0]) or [doubt for one in chosen for doubt in _of_headed_sex(one, names)][:1]
     others = [other for other in SEXES if other != sex]
     options = " or ".join(str(columns_option(LIVES, one)) for one in ([sex] if sex in SEXES else [*SEXES, "both"]))
     return [
@@ -103,6 +103,15 @@ def _of_titled_sex(one: Candidate) -> list[Assumption]:
     if any(map(is_remark, titles)):
         options += f", or adjust them with {Option('base_age_rating')} or {Option('base_percentage')}"
     return [Assumption(taken, options, vocabulary.RELATIONS, firm=True, titles=titles)]
+
+
+def _of_headed_sex(one: Candidate, names: Sequence[str]) -> list[Assumption]:
+    """As with a title, taking the sex from a header does not account for the rest of it. Choosing it by name does."""
+    if LIVES in one.layout.sheet.stated or not vocabulary.sex_in(one.column.title) or any(map(one.is_headed, names)):
+        return []
+    taken = f"The rates are taken to be those of {one.sex} lives in one period, as they stand"
+    options = f"add {Option('base_column', one.headings[0], quoted=True)} to confirm that"
+    return [Assumption(taken, options, vocabulary.RELATIONS, firm=True, titles=[one.column.title])]
 
 
 def _of_years(chosen: Sequence[Candidate]) -> list[Assumption]:

@@ -162,7 +162,7 @@ def rates_in_every_year(sheets: list[Sheet], choice: Choice) -> tuple[pd.DataFra
         records = records.assign(year=records["year"] - records["age"])
     rates = rates_by_year(records)
     notes += doubts(parts, found.sex, is_projected=True, is_told_q=True)
-    notes += [] if "notes" in found.recorded else doubts_of_words(parts, found.sex, is_told_q=True)
+    notes += [] if "notes" in found.recorded else doubts_of_words(parts, found.sex, found.names, is_told_q=True)
     if by_birth or ages_in:
         last_born, rates = rates["year"].max(), in_calendar_years(rates)
         notes.append(note_on_ages(sheet, ages_in) if ages_in else f"{sheet}: {_TURNED}")
@@ -219,7 +219,7 @@ def table_in_file(source: Source, choice: Choice) -> xr.Dataset:
     require_no_overlap(parts, _ROLE, _COLUMN)
     q, of_rates, is_cut = _rates(parts, is_aged=by_birth and bool(period))
     notes += of_rates + doubts(parts, sex, is_projected=by_birth)
-    notes += [] if "notes" in recorded else doubts_of_words(parts, sex)
+    notes += [] if "notes" in recorded else doubts_of_words(parts, sex, names)
     notes += left_out(chosen, found.everything, layouts, [] if choice.sheet else sheets)
     notes += [] if by_birth else contradictions(parts, found.sex, found.notation)
     if choice.sheet and sex in SEXES and "sex" not in q.coords:

@@ -11,12 +11,14 @@ from ...core.datasets import SEXES
 from ...core.errors import InputError, warn
 from ...core.wording import columns_option
 from ..reading import vocabulary
+from ..reading.birth_years import speaks_of_generation
 from ..reading.candidates import Candidate, listed
 from ..reading.figures import Notation
 from ..reading.layouts import Layout
 from ..reading.sheets import RATES, Sheet
 from ..reading.statements import has_figures
 from ..reading.tables import figure_columns, unheaded_columns
+from ..reading.unheeded import YEAR
 from . import rate_columns
 from .corroboration import disagreements, doubts_of_sex
 from .table_periods import has_years
@@ -78,14 +80,19 @@ def doubts(
         if not is_told_q and rate_columns.is_untitled_matrix(one):
             remedy = f"Add {columns_option(RATES, 'q')} to confirm that, or {RATES}=m if they are central rates."
             notes.append(warn(f"{sheet}: the figures are taken as q, though no title says so. {remedy}"))
-        titles = [] if is_projected or has_years(layout) else [*layout.context, one.column.title]
-        if any(re.search(_ONE_GENERATION, vocabulary.words(text)) for text in titles):
+        titles = [] if is_projected or has_years(layout) else [*layout.context, *one.used_headers]
+        if any(map(_is_of_one_generation, titles)):
             notes.append(warn(f"{sheet}: a table for one generation already allows for improvement."))
         if sheet.stated.get(RATES) == "m":
             notes.append(f"{sheet}: the figures are central rates m, and q is taken as 1 - exp(-m).")
         if sex in SEXES and (records["sex"] == "total").all():
             notes.append(warn(f"{sheet}: the rates are for both sexes together, and are used for {sex} lives."))
     return notes
+
+
+def _is_of_one_generation(text: str) -> bool:
+    words = vocabulary.words(text)
+    return bool(re.search(_ONE_GENERATION, words) or (re.search(YEAR, words) and speaks_of_generation(text)))
 
 
 def _doubts_of_shape(sheet: Sheet, records: pd.DataFrame) -> list[str]:

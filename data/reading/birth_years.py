@@ -46,11 +46,16 @@ def speaks_of_birth(text: object) -> bool:
     return bool(_BIRTH.search(vocabulary.words(text)))
 
 
+def speaks_of_generation(text: str) -> bool:
+    """Whether a text speaks of years of birth, or of a cohort, which may be the same."""
+    return speaks_of_birth(text) or _says(_GENERATION, text)
+
+
 def with_plain_years(sheet: Sheet) -> Sheet:
     """In a header that runs "Year of birth 1916", 1917, 1918, the words are about every year."""
     for row, cells in enumerate(sheet.rows[:_HEADER_ROWS]):
         found = [_WORDED_YEAR.fullmatch(cell) if isinstance(cell, str) else None for cell in cells]
-        found = [one if one and (speaks_of_birth(one[1]) or _says(_GENERATION, one[1])) else None for one in found]
+        found = [one if one and speaks_of_generation(one[1]) else None for one in found]
         if not any(found):
             continue
         plain = [one[2] if one else cell for one, cell in zip(found, cells, strict=True)]
@@ -78,7 +83,7 @@ def with_cohorts_as_births(layout: Layout) -> Layout:
     """A column headed "cohort" that holds years holds years of birth."""
     first = next(filter(layout.is_data, layout.body), [])
     for column in layout.columns if "age" in layout.keys and not layout.across else []:
-        is_named = speaks_of_birth(column.title) or _says(_GENERATION, column.title)
+        is_named = speaks_of_generation(column.title)
         if is_named and "birth_year" not in layout.keys and vocabulary.year_label(cell_at(first, column.index)):
             others = [other for other in layout.columns if other != column]
             return replace(layout, keys={**layout.keys, "birth_year": column.index}, columns=others)

@@ -46,6 +46,12 @@ class Candidate:
         return [name for name in dict.fromkeys([*map(_without_sex, texts), *texts]) if vocabulary.words(name)]
 
     @property
+    def used_headers(self) -> list[str]:
+        """Its own header, and that of its ages."""
+        layout = self.layout
+        return list(filter(None, [self.column.title, layout.heading(layout.keys.get("age", -1))]))
+
+    @property
     def places(self) -> list[str]:
         """Names for columns that have no different words above them."""
         sheet, index = self.layout.sheet, self.column.index

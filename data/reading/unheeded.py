@@ -30,7 +30,7 @@ class Assumption:
     """Something that is taken for granted, with the options that confirm or change it.
 
     `cue` has the words that are known to bear on it, and `headers` those of its own columns. If it is `firm`, the table
-    all but states it, and only a cue puts it in doubt, or the rest of the `titles` that it was taken from.
+    all but states it, and only a cue puts it in doubt, or the rest of the `titles` or headers that it was taken from.
     """
 
     taken: str
@@ -66,7 +66,7 @@ def unheeded(
         headers = {header: heeded(header) for header in assumption.headers}
         cued = [text for text, words in (headers | left).items() if re.search(rf"\b({assumption.cue})\b", words)]
         unread = [] if assumption.firm else [*(h for h, words in headers.items() if is_unknown(h, words)), *unknown]
-        unread += [title for title in assumption.titles if title in unknown]
+        unread += [title for title in assumption.titles if is_unknown(title, heeded(title))]
         known_to_matter += cued
         others += unread
         doubted += [assumption] * bool(cued or unread)

@@ -76,3 +76,14 @@ def test_an_epidemic_is_not_ageing():
 def test_attained_ages_cannot_be_said_to_follow_a_life():
     with pytest.raises(InputError, match="does not rise"):
         q_at_65(by_year(q, range(2024, 2032)), period="2030", columns="ages_in=2024")
+
+
+@pytest.mark.parametrize("header", [["Age", "Male qx born 1959"], ["Age", "qx 1959 cohort"], ["Age (YOB 1959)", "qx"]])
+def test_a_generation_in_any_header_that_is_used_is_warned_of(header):
+    assert "already allows" in q_at_65(written([header, *([age, q(age)] for age in AGES)]))[1]
+
+
+def test_the_rest_of_a_header_that_gives_the_sex_is_quoted_until_it_is_chosen_by_name():
+    name = written([["Age", "Male qx Jahrgang 1959"], *([age, q(age)] for age in AGES)])
+    assert "Jahrgang" in q_at_65(name)[1]
+    assert not q_at_65(name, column="qx Jahrgang 1959")[1]

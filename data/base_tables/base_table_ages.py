@@ -15,24 +15,6 @@ from .rate_columns import advice_on_units
 # Few enough live past this age that they may be taken to die within the year.
 _LAST_OPEN_AGE = 105
 BIRTHDAY = re.compile(r"\bage (next|nearest|last)\b|\b(next|nearest|last) (?:birthday|age)\b|\banb\b")
-# The age in a select table's header: x+2 in qx+2, q[x]+2 or q(x+2), and x-1+1 in q[x-1]+1.
-_OFFSET = re.compile(r"(?<![a-z])(?:[ql][ _]?)?[\[({_]*[xy]((?:[\])} ]*[-+\u2212] ?\d{1,2}(?![\d.%]))+)", re.IGNORECASE)
-
-
-def at_attained_ages(layout: Layout, title: str, records: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
-    """Under a header such as qx+2, the figure in the row for x is that of age x + 2."""
-    ages = layout.heading(layout.keys["age"]) if "age" in layout.keys else ""
-    years = 0 if layout.across else _offset(title) - _offset(ages)
-    if not years:
-        return records, []
-    note = f"{layout.sheet}: under {title!r}, the figure in the row for age x is taken as that of age x{years:+d}."
-    return records.assign(age=records["age"] + years), [warn(note)]
-
-
-def _offset(header: str) -> int:
-    found = _OFFSET.search(header)
-    terms = found[1].replace("\u2212", "-").replace(" ", "") if found else ""
-    return sum(int(term) for term in re.findall(r"[-+]\d+", terms))
 
 
 def at_exact_ages(layout: Layout, records: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:

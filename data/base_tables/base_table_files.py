@@ -31,13 +31,14 @@ from ..reading.unheeded import YEAR
 from ..reading.units import PER
 from ..sources.publishers import open_source
 from . import rate_columns
-from .base_table_ages import at_attained_ages, at_exact_ages, rates_of
+from .base_table_ages import at_exact_ages, rates_of
 from .base_table_assumptions import advice_on_sex, doubts_of_words, require_fit
 from .calendar_years import in_calendar_years, rates_by_year
 from .corroboration import doubts_of_sheet, weight_of
 from .era import LAST_YEAR_JUDGED, too_light_in
 from .followed_lives import AGES_IN, EACH, at_ages_reached, note_on_ages, year_of_ages
 from .life_tables import closed
+from .select_tables import ULTIMATE, at_attained_ages, is_ultimate
 from .table_notes import SHOWN_AGE, as_read, contradictions, doubts, left_out
 from .table_periods import (
     advice_on_years,
@@ -131,6 +132,10 @@ def _of_ages(named: NamedColumns) -> dict[str, str]:
         if named.kept.get(YEARS) == "birth" and year != EACH:
             raise InputError(f"columns: {AGES_IN}={year} is for calendar years, and not for years of birth.")
         said |= {AGES_IN: year} | ({} if YEARS in named.kept or year == EACH else {YEARS: "calendar"})
+    if age := named.kept.get(ULTIMATE):
+        if not re.fullmatch(r"x(\+\d\d?)?", age):
+            raise InputError(f"columns: {ULTIMATE} must be x, x+2 or the like; got {age!r}.")
+        said[ULTIMATE] = age
     return said
 
 
@@ -141,7 +146,8 @@ def _require_one_table(chosen: list[Candidate], found: _Found) -> None:
     if is_pair and found.sex in SEXES and "age" in chosen[0].layout.keys:
         # Two columns may be the two sexes, and the refusal must not offer the other's.
         chosen = sorted(chosen, key=lambda one: weight_of(one, found.notation), reverse=found.sex == "male")
-    require_one_a_sex(chosen, _ROLE, _COLUMN)
+    # The first is the example in a refusal.
+    require_one_a_sex(sorted(chosen, key=is_ultimate, reverse=True), _ROLE, _COLUMN)
 
 
 def rates_in_every_year(sheets: list[Sheet], choice: Choice) -> tuple[pd.DataFrame, list[str]]:
@@ -430,7 +436,7 @@ def _rows_of_sex(records: pd.DataFrame, sex: str | None) -> pd.DataFrame:
 def _at_exact_ages(parts: Sequence[tuple[Candidate, pd.DataFrame]]) -> tuple[pd.DataFrame, list[str]]:
     aged, notes = [], list[str]()
     for one, records in parts:
-        records, moved = at_attained_ages(one.layout, one.column.title, records)
+        records, moved = at_attained_ages(one, records)
         records, counted = at_exact_ages(one.layout, records)
         aged.append(records)
         notes += moved + counted

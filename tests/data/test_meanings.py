@@ -87,3 +87,31 @@ def test_the_rest_of_a_header_that_gives_the_sex_is_quoted_until_it_is_chosen_by
     name = written([["Age", "Male qx Jahrgang 1959"], *([age, q(age)] for age in AGES)])
     assert "Jahrgang" in q_at_65(name)[1]
     assert not q_at_65(name, column="qx Jahrgang 1959")[1]
+
+
+def select_table(*header):
+    return written([header, *([age, 0.6 * q(age), 0.8 * q(age + 1), q(age + 2)] for age in AGES[:-2])])
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        ("Age [x]", "q[x]", "q[x]+1", "Ultimate"),
+        ("Age", "Duration 0", "Duration 1", "Durations 2+"),
+        ("Age", "Dur 0", "Dur 1", "Dur 2"),
+    ],
+)
+def test_the_age_of_an_ultimate_column_is_asked_for(header):
+    name = select_table(*header)
+    with pytest.raises(InputError, match=r"ultimate=x\+2"):
+        q_at_65(name, column=header[-1])
+    assert q_at_65(name, column=header[-1], columns="ultimate=x+2")[0] == q(65)
+    assert q_at_65(name, column=header[-1], columns="ultimate=x")[0] == q(67)
+    assert "select rates" in q_at_65(name, column=header[1])[1]
+
+
+def test_the_ultimate_column_is_the_example_and_its_notation_may_settle_its_age():
+    name = select_table("Age x", "q[x]", "q[x-1]+1", "qx")
+    with pytest.raises(InputError, match=r"as with \S+[ =]['\"]qx['\"]"):
+        q_at_65(name)
+    assert q_at_65(name, column="qx") == (q(67), "")

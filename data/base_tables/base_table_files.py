@@ -34,7 +34,7 @@ from . import rate_columns
 from .base_table_ages import at_exact_ages, rates_of
 from .base_table_assumptions import advice_on_sex, doubts_of_words, require_fit
 from .calendar_years import in_calendar_years, rates_by_year
-from .corroboration import doubts_of_sheet, weight_of
+from .corroboration import doubts_of_sheet, doubts_of_tables, weight_of
 from .era import LAST_YEAR_JUDGED, too_light_in
 from .followed_lives import AGES_IN, EACH, at_ages_reached, note_on_ages, year_of_ages
 from .life_tables import closed
@@ -103,6 +103,8 @@ def _found(sheets: list[Sheet], choice: Choice) -> _Found:
     everything = everything or [one for layout in layouts for one in rate_columns.only_figures(layout)]
     if not everything:
         raise rate_columns.no_rates_error(layouts[0])
+    if all(one.layout.problem for one in everything):
+        raise InputError(everything[0].layout.problem)
     names = [] if choice.column is None else _names(choice.column, everything, layouts)
     sex = choice.sex and vocabulary.parse_sex(choice.sex)
     possible = _named(everything, names) if names else by_role or everything
@@ -228,6 +230,8 @@ def table_in_file(source: Source, choice: Choice) -> xr.Dataset:
     notes += [] if "notes" in recorded else doubts_of_words(parts, sex, names)
     notes += left_out(chosen, found.everything, layouts, [] if choice.sheet else sheets)
     notes += [] if by_birth else contradictions(parts, found.sex, found.notation)
+    if (lives := chosen[0].sex or sex) in SEXES:
+        notes += doubts_of_tables(chosen[0], str(lives), found.everything, found.notation)
     if choice.sheet and sex in SEXES and "sex" not in q.coords:
         notes += _doubts_of_sheet(chosen[0], str(sex), sheets, choice, found.notation)
     # A file that mortlab wrote can be read in only one way, and comes back as it was saved.

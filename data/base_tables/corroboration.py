@@ -96,11 +96,48 @@ def doubts_of_sheet(chosen: Candidate, sex: str, other: Candidate, notation: Not
     ]
 
 
-def weight_of(candidate: Candidate, notation: Notation) -> float:
-    """How heavy a column's mortality is, to set it beside another of the same table."""
+def doubts_of_tables(chosen: Candidate, sex: str, candidates: Sequence[Candidate], notation: Notation) -> list[str]:
+    """A warning if, of two tables on a sheet or one for each sex, women have much the heavier or men the lighter."""
+    others = [one for one in candidates if one.layout is not chosen.layout]
+    if len(candidates) != 2 or len(others) != 1 or any(set(one.layout.keys) != {"age"} for one in candidates):
+        return []
+    other = others[0]
+    is_beside = other.layout.sheet.name == chosen.layout.sheet.name
+    if other.sex in (sex, "total") or not (is_beside or (chosen.sex and other.sex)):
+        return []
+    rates = [_adult_q(one, notation) for one in (chosen, other)]
+    male, female = (q.to_numpy() for q in rates[0].align(rates[1], "inner")[:: 1 if sex == "male" else -1])
+    if len(male) < _FEWEST_AGES or not 0 < _ratio(male, female) < 1 - 2 * _TOLERANCE:
+        return []
+    here, there = (one.layout.sheet.place(max(one.layout.header_row, 0)) for one in (chosen, other))
+    return [
+        warn(
+            f"{here}: this table is used for {sex} lives, but is {'heavier' if sex == 'female' else 'lighter'} than "
+            f"the one at {there}. Check which is whose."
+        )
+    ]
+
+
+def _adult_q(candidate: Candidate, notation: Notation) -> pd.Series:
+    """A column's q by age, or nothing if it cannot be read."""
+    ages = _adult_ages(candidate)
+    for figures in _figures(candidate, candidate.column, pd.DataFrame({"row": list(ages)}), notation) if ages else ():
+        q = next(_implied("l", figures, [])) if candidate.column.measure == "l" else figures
+        return pd.Series(q, list(ages.values())).groupby(level=0).first()
+    return pd.Series(dtype=float)
+
+
+def _adult_ages(candidate: Candidate) -> dict[int, int]:
+    """By row."""
     layout = candidate.layout
     ages = [vocabulary.age_label(cells[layout.keys["age"]]) if layout.is_data(cells) else None for cells in layout.body]
-    rows = [row for row, age in enumerate(ages, layout.header_row + 1) if age and _AGES[0] <= age.value <= _AGES[1]]
+    rows = enumerate(ages, layout.header_row + 1)
+    return {row: age.value for row, age in rows if age and _AGES[0] <= age.value <= _AGES[1]}
+
+
+def weight_of(candidate: Candidate, notation: Notation) -> float:
+    """How heavy a column's mortality is, to set it beside another of the same table."""
+    rows = list(_adult_ages(candidate))
     for figures in _figures(candidate, candidate.column, pd.DataFrame({"row": rows}), notation) if rows else ():
         return float(np.nansum(figures)) * (-1 if candidate.column.measure == "l" else 1)
     return 0.0

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from . import vocabulary
+from .captions import with_captions_placed
 from .figures import is_figure
 from .layouts import Column, Layout
 from .long_tables import long_tables_at
@@ -35,7 +36,7 @@ def layouts_found_by(sheet: Sheet, tables_at: Callable[[int], list[Layout]]) -> 
             # A header that is repeated, as at a page break, carries on the table above it.
             titles = titles + layouts[-1].titles if k and not titles else titles
             layouts.append(replace(layout, stop=stop, titles=titles))
-    return layouts
+    return with_captions_placed(layouts)
 
 
 def _titles(layout: Layout, above: Layout | None) -> list[str]:

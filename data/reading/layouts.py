@@ -48,6 +48,7 @@ class Layout:
     stop: int = 0
     titles: list[str] = field(default_factory=list)
     problem: str = ""  # Why it cannot be read. That matters only if it turns out to be wanted.
+    has_loose_caption: bool = False  # Whether its caption could be the one above it or the one below.
 
     @property
     def context(self) -> list[str]:

@@ -9,6 +9,7 @@ from ...core.errors import InputError, did_you_mean
 from ...core.wording import Option
 from . import vocabulary
 from .bare_matrices import bare_matrix, extent, labels_in, with_ages
+from .captions import CAPTIONS
 from .figures import is_figure
 from .finding import find_layouts, layouts_found_by
 from .layouts import LABELS, Layout, cell_at, text_of
@@ -32,7 +33,7 @@ _ROW_WORDS = {"deaths": "deaths", "exposure": "exposure", "rate": "death rate", 
 _RANGE = re.compile(r"\d{1,4}-\d{1,4}\+?")
 _LOOK_AHEAD = 200
 # With any other value, each of these is the header of a column, and picks rows.
-_STATEMENTS = {LIVES: "male|female|both", AGES: "exact|next", RATES: "q|m", UNIT: "10{0,9}"}
+_STATEMENTS = {LIVES: "male|female|both", AGES: "exact|next", RATES: "q|m", UNIT: "10{0,9}", CAPTIONS: "above|below"}
 _AREAS = re.compile(r"country|(census |hhs )?region|territory|nation|(residence |occurrence )?(state|county)")
 
 
@@ -128,6 +129,7 @@ class Naming:
         for layout in layouts:
             titles = [column.title for column in layout.further_columns]
             self._seen += titles
+            self._met |= {CAPTIONS} if layout.has_loose_caption else set()
             spans = self.named.spans.items()
             self._met |= {f"{role}={name}" for role, name in spans if position_of(name, titles) is not None}
             self._met |= {
@@ -139,6 +141,8 @@ class Naming:
         named = self.named
         entries = [*(("sheet", name) for name in named.sheets), *named.ranges.items(), *named.roles.items()]
         entries += named.spans.items()
+        if CAPTIONS in named.stated and CAPTIONS not in self._met:
+            raise InputError(f"columns: {CAPTIONS} is for tables one above another, whose captions could be either's.")
         for key, value in [*entries, *named.kept.items(), *([(named.across, ACROSS)] if named.across else [])]:
             if f"{key}={value}" in self._met:
                 continue

@@ -36,7 +36,7 @@ class Statements:
         formats = sheet.worded_formats(first_row)
         shown = [formats[column] for column in columns if column in formats]
         asides = _distinct([sheet.name, *notes, *shown, *sheet.remarks])
-        credits = tuple(filter(_CREDIT.match, asides))
+        credits = tuple(filter(is_credit, asides))
         name = sheet.file.rpartition(".")[0] or sheet.file
         return cls(_distinct(titles), tuple(a for a in asides if a not in credits), (name, *credits))
 
@@ -53,6 +53,10 @@ class Statements:
     @property
     def everything(self) -> tuple[str, ...]:
         return _distinct([*self.titles, *self.asides, *self.labels])
+
+
+def is_credit(text: str) -> bool:
+    return bool(_CREDIT.match(text))
 
 
 def line_of(cells: list[Any]) -> str:

@@ -115,3 +115,28 @@ def test_the_ultimate_column_is_the_example_and_its_notation_may_settle_its_age(
     with pytest.raises(InputError, match=r"as with \S+[ =]['\"]qx['\"]"):
         q_at_65(name)
     assert q_at_65(name, column="qx") == (q(67), "")
+
+
+def stacked(above=(), below=("", ""), opening=()):
+    rows = list(opening)
+    for k, level in enumerate([1.6e-5, 1e-5]):
+        rows += [above[k : k + 1], ["Age", "qx"], *([age, q(age, level=level)] for age in AGES), [below[k]]]
+    return written(rows)
+
+
+@pytest.mark.parametrize("opening", [[], [["Mortality rates"]]])
+def test_captions_under_stacked_tables_are_asked_about(opening):
+    name = stacked(below=["Table: Males", "Table: Females"], opening=opening)
+    for sex, level in (("male", 1.6e-5), ("female", 1e-5)):
+        with pytest.raises(InputError, match="captions=below"):
+            q_at_65(name, sex=sex)
+        assert q_at_65(name, sex=sex, columns="captions=below") == (q(65, level=level), "")
+    assert "heavier" in q_at_65(name, sex="female", columns="captions=above")[1]
+
+
+def test_titles_above_stacked_tables_raise_no_question_but_are_checked_against_the_figures():
+    name = stacked(["Males", "Females"], ["Note 1", "Note 2"])
+    assert q_at_65(name, sex="female") == (q(65, level=1e-5), "")
+    with pytest.raises(InputError, match="captions is for"):
+        q_at_65(name, sex="female", columns="captions=below")
+    assert "lighter" in q_at_65(stacked(["Females", "Males"]), sex="male")[1]

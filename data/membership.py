@@ -20,7 +20,7 @@ from .member_terms import MEMBER_TERMS, term_in
 from .member_units import pension_unit, size_in
 from .reading import figures, vocabulary
 from .reading.candidates import listed
-from .reading.layouts import cell_at, text_of
+from .reading.layouts import cell_at, spread_right, text_of
 from .reading.named_columns import entries_in, position_of
 from .reading.sheets import AGES, UNIT, Sheet, Source
 from .reading.statements import Statements, line_of
@@ -206,7 +206,30 @@ def _table(sheets: list[Sheet], named: dict[str, str]) -> tuple[Sheet, int, dict
     unseen = listed(sheet.name for sheet in hidden if _first_member(sheet, _LOOK_AHEAD) is not None)
     if wanted is None and unseen:
         warn(f"{file}: {unseen} is hidden, and its members are not valued.")
+    sheet = _with_relations_apart(sheet, header)
     return sheet, header, _roles(sheet, header, named)
+
+
+def _with_relations_apart(sheet: Sheet, header: int) -> Sheet:
+    """Under a row such as "Member, Spouse", the spouse's "Sex" is "Spouse Sex", if the member has one too."""
+    upper, titles = sheet.rows[header - 1] if header else [], sheet.rows[header]
+    groups = spread_right(upper, 0, len(titles))
+    theirs = {k for k, group in groups.items() if re.search(rf"\b({vocabulary.RELATIONS})\b", vocabulary.words(group))}
+    roles = {
+        k: "age" if role == "born" else role
+        for k, title in enumerate(titles)
+        for role, pattern in _HEADERS.items()
+        if re.fullmatch(pattern, vocabulary.words(title))
+    }
+    own = {role for k, role in roles.items() if k not in theirs}
+    apart = {k for k in theirs if roles.get(k) in own}
+    if not apart:
+        return sheet
+    titles = [line_of([groups[k], title]) if k in apart else title for k, title in enumerate(titles)]
+    # The upper row is still to be accounted for if a column under it may be used.
+    if apart == theirs & set(roles):
+        upper = ["" if k in theirs else cell for k, cell in enumerate(upper)]
+    return replace(sheet, rows=[*sheet.rows[: header - 1], upper, titles, *sheet.rows[header + 1 :]])
 
 
 def _headed(sheet: Sheet, named: Mapping[str, str]) -> Sheet:
@@ -235,11 +258,20 @@ def _first_member(sheet: Sheet, end: int) -> int | None:
 
 def _header(sheet: Sheet, named: Mapping[str, str]) -> int | None:
     patterns = [*_HEADERS.values(), *(re.escape(vocabulary.words(name)) for name in named.values())]
-    for row, cells in enumerate(sheet.rows[:_LOOK_AHEAD]):
+
+    def known(cells: list[Any]) -> int:
         titles = [vocabulary.words(cell) for cell in cells if isinstance(cell, str)]
-        known = sum(any(re.fullmatch(pattern, title) for pattern in patterns) for title in titles)
-        if len(titles) > 2 and known + sum(map(str.isdecimal, named.values())) > 1:
-            return row
+        return sum(any(re.fullmatch(pattern, title) for pattern in patterns) for title in titles)
+
+    for row, cells in enumerate(sheet.rows[:_LOOK_AHEAD]):
+        is_wide = sum(isinstance(cell, str) for cell in cells) > 2
+        if is_wide and known(cells) + sum(map(str.isdecimal, named.values())) > 1:
+            # This may be a title or a row of groups, with a fuller header between it and the members.
+            first = _first_member(sheet, _LOOK_AHEAD) or 0
+            fuller = (k for k in range(row, first) if known(sheet.rows[k]) >= known(cells))
+            return max(
+                fuller, key=lambda k: (known(sheet.rows[k]), len(list(filter(None, sheet.rows[k])))), default=row
+            )
     return None
 
 

@@ -140,3 +140,13 @@ def test_titles_above_stacked_tables_raise_no_question_but_are_checked_against_t
     with pytest.raises(InputError, match="captions is for"):
         q_at_65(name, sex="female", columns="captions=below")
     assert "lighter" in q_at_65(stacked(["Females", "Males"]), sex="male")[1]
+
+
+@pytest.mark.parametrize("columns", [None, "sex=2", "sex=Sex", "sex=2,born=3,pension=4"])
+def test_members_under_a_header_of_two_rows(columns):
+    header = [["", "Member", "", "", "Spouse", ""], ["ID", "Sex", "DOB", "Pension", "Sex", "Age"]]
+    name = written([*header, ["A1", "M", "1954-03-25", 1200, "F", 67], ["A2", "F", "1958-03-25", 850, "M", 63]])
+    members, said = heard(data.read_members, name, columns=columns)
+    assert members[["sex", "pension"]].to_numpy().tolist() == [["male", 1200], ["female", 850]]
+    assert members["born"].dt.year.tolist() == [1954, 1958]
+    assert "'Spouse Sex', 'Spouse Age' are not used" in said

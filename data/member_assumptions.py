@@ -10,14 +10,16 @@ from .member_units import UNIT_WORD, size_in
 from .reading import vocabulary
 from .reading.sheets import AGES, UNIT, Sheet
 from .reading.statements import Statements
-from .reading.unheeded import YEAR, Assumption, unheeded
+from .reading.unheeded import YEAR, Assumption, is_remark, unheeded
 
 _DAY, _MONTH = r"\d\d?(st|nd|rd|th)?", "|".join(f"{name[:3]}({name[3:]})?" for name in MONTHS)
+_YEARLY = r"p ?a|(per|a) (annum|year)|annual|yearly"
+_CURRENCY = re.compile(r"[\xa3$\u20ac]|\b(gbp|usd|eur)\b", re.IGNORECASE)
 # A day dates the list. A month may be what the pensions were paid for.
 _PLAIN = (
     rf"{_DAY} (of )?({_MONTH}|\d\d?) ({YEAR}|\d\d)|({_MONTH}) {_DAY} {YEAR}|{YEAR} ?\d\d ?\d\d"
     rf"|(at|as of) ({_MONTH}) {YEAR}"
-    r"|p ?a|(per|a) (annum|year)|annual|yearly|pensions?|annuity|annuities|benefits?|amounts?|gross|current|payment"
+    rf"|{_YEARLY}|pensions?|annuity|annuities|benefits?|amounts?|gross|current|payment"
     r"|gbp|usd|eur|pounds|dollars|euros?|schemes?|membership|schedule|list|extract|valuation|dates?|birth|id|ref"
     rf"|{vocabulary.sex_words(['male', 'female'])}"
 )
@@ -27,7 +29,7 @@ def doubts_of_words(
     sheet: Sheet, said: Statements, pensions: str, size: float, ages: str | None, given: Collection[str]
 ) -> list[str]:
     """`pensions` and `ages` are those columns' headers, and `given` has what the user has settled."""
-    assumptions = [] if UNIT in given else [_of_unit(pensions, size)]
+    assumptions = [] if UNIT in given else [_of_unit(pensions, size, said)]
     assumptions += [] if ages is None or AGES in given else [_of_ages(ages)]
 
     def heeded(text: str) -> str:
@@ -43,15 +45,18 @@ def doubts_of_words(
     return unheeded(sheet, replace(said, titles=(*said.titles, *with_units)), assumptions, _PLAIN, heeded)
 
 
-def _of_unit(header: str, size: float) -> Assumption:
+def _of_unit(header: str, size: float, said: Statements) -> Assumption:
     confirm = Option("member_columns", f"{UNIT}={size:.0f}")
     others = f", {UNIT}=1000 for thousands, {UNIT}=0.01 for pence" * (size == 1)
     units = "whole units" if size == 1 else f"units of {size:,.0f}"
     return Assumption(
         f"Each figure is taken as a year's pension, in {units} of currency",
         f"add {confirm} to confirm that, or {UNIT}={12 * size:.0f} for a month's{others}",
-        r"(month|week|fortnight|quarter)(s|ly)?|pcm|pence|000s?|thousands?|millions?",
+        r"(month|week|fortnight|quarter)(s|ly)?|pcm|pence|000s?|hundreds?|thousands?|millions?",
         [header],
+        # A header that gives the period and the currency outweighs a name, but not a sentence or a number.
+        firm=bool(re.search(rf"\b({_YEARLY})\b", vocabulary.words(header)) and _CURRENCY.search(header)),
+        titles=[header, *filter(is_remark, (*said.titles, *said.asides))],
     )
 
 

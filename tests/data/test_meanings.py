@@ -150,3 +150,18 @@ def test_members_under_a_header_of_two_rows(columns):
     assert members[["sex", "pension"]].to_numpy().tolist() == [["male", 1200], ["female", 850]]
     assert members["born"].dt.year.tolist() == [1954, 1958]
     assert "'Spouse Sex', 'Spouse Age' are not used" in said
+
+
+@pytest.mark.parametrize(
+    ("title", "header", "is_doubted"),
+    [
+        ("ABC Pension Scheme", "Annual pension (£)", False),
+        ("ABC Pension Scheme", "Annual pension", True),
+        ("ABC Pension Scheme", "Annual pension (£) at leaving", True),
+        ("Monthly payroll", "Annual pension (£)", True),
+        ("Pensions are before commutation", "Annual pension (£)", True),
+    ],
+)
+def test_a_header_with_period_and_currency_outweighs_a_name(title, header, is_doubted):
+    name = written([[title], ["Sex", "DOB", header], ["M", "1954-03-25", 1200]])
+    assert ("not wholly" in heard(data.read_members, name, columns="pension=3")[1]) == is_doubted

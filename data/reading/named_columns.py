@@ -79,6 +79,12 @@ class NamedColumns:
         named = {"week": self.week, "width": "" if self.width.lower() == TO_NEXT else self.width}
         return {role: name for role, name in named.items() if name}
 
+    @property
+    def sex_words(self) -> tuple[str, ...]:
+        """The one word by which each sex's name differs from the other's, as in male=qx Herren,female=qx Damen."""
+        male, female = (set(vocabulary.words(self.roles.get(sex, "")).split()) for sex in ("male", "female"))
+        return tuple(word for own in (male - female, female - male) if len(own) == 1 for word in own if word.isalpha())
+
     def names(self, role: str) -> bool:
         """Whether the user has said where this role is, for either sex."""
         given = [*self.roles, *self.ranges, self.across]
@@ -100,6 +106,7 @@ class Naming:
         sheets = (
             [replace(sheet, stated={**sheet.stated, **named.stated}) for sheet in sheets] if named.stated else sheets
         )
+        sheets = [replace(sheet, explained=named.sex_words) for sheet in sheets] if named.sex_words else sheets
         figures = [(role, name) for role, name in named.roles.items() if role not in _KEY_ROLES]
         entries = [*(("sheet", name) for name in named.sheets), *figures]
         self._seen += [sheet.name for sheet in sheets if sheet.name and entries]

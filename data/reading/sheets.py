@@ -67,6 +67,8 @@ class Sheet:
     worded_formats: Callable[[int], dict[int, str]] = lambda _: {}
     remarks: tuple[str, ...] = ()
     is_publishers: bool = False
+    # Words whose meaning the user has given.
+    explained: tuple[str, ...] = ()
 
     def __str__(self) -> str:
         return f"{self.file}, sheet {self.name!r}" if self.name else self.file

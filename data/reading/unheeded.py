@@ -58,7 +58,7 @@ def unheeded(
         if re.search(_VERBS, words) and words == vocabulary.words(text):
             return True
         rest = re.sub(rf"\b({plain}|{_LABELLING})\b", " ", words).split()
-        return not all(map(vocabulary.is_harmless, rest))
+        return not all(vocabulary.is_harmless(word) or word in sheet.explained for word in rest)
 
     unknown = [text for text in (*said.titles, *said.asides) if is_unknown(text, left[text])]
     known_to_matter, others, doubted = list[str](), list[str](), []

@@ -165,3 +165,12 @@ def test_members_under_a_header_of_two_rows(columns):
 def test_a_header_with_period_and_currency_outweighs_a_name(title, header, is_doubted):
     name = written([[title], ["Sex", "DOB", header], ["M", "1954-03-25", 1200]])
     assert ("not wholly" in heard(data.read_members, name, columns="pension=3")[1]) == is_doubted
+
+
+def test_words_that_the_user_gives_for_the_sexes_are_accounted_for():
+    with pd.ExcelWriter("a.xlsx") as book:
+        for sheet, level in (("Herren", 1.6e-5), ("Damen", 1e-5)):
+            rates = pd.DataFrame({"Age": AGES, "Rate": [q(age, level=level) for age in AGES]})
+            rates.to_excel(book, sheet_name=sheet, index=False)
+    assert q_at_65("a.xlsx", sex="female", columns="male=Herren,female=Damen") == (q(65, level=1e-5), "")
+    assert "heavier" in q_at_65("a.xlsx", sex="female", columns="male=Damen,female=Herren")[1]

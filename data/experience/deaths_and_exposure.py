@@ -44,6 +44,8 @@ from .marks_read import marked
 from .pairing import paired
 from .selection import select
 
+_NOT_YET_OLD, _HEAVIEST_BEFORE_OLD_AGE = 80, 0.25
+
 
 def read(
     *sources: Any,
@@ -251,6 +253,15 @@ def _plausibility(dataset: xr.Dataset) -> list[str]:
     if float(deaths.where(both).quantile(0.75)) < 1 and float(exposure.where(both).median()) > 100:
         raise InputError(f"{source}: most deaths are fractions below 1. They look like death rates, not counts.")
     notes = []
+    is_early = both & (dataset.age > 0) & (dataset.age <= _NOT_YET_OLD)
+    if is_early.any() and (rate := float((deaths / exposure.where(is_early)).median())) > _HEAVIEST_BEFORE_OLD_AGE:
+        notes.append(
+            warn(
+                f"{source}: deaths are typically {rate:.0%} of the exposure at ages up to {_NOT_YET_OLD}, which is "
+                f"unlike mortality. If that is expected deaths, name the exposure with "
+                f"{columns_option('exposure', 'NAME')}; if it is in thousands, add {UNIT}=1000."
+            )
+        )
     if dataset.age[0] == 0 and dataset.sizes["age"] > 1 and not _has_infants(dataset):
         notes.append(warn(f"{source}: mortality at age 0 is no higher than at 1. Are the ages really row numbers?"))
     if (lost := (deaths > 0) & ~(exposure > 0)).any():

@@ -174,3 +174,10 @@ def test_words_that_the_user_gives_for_the_sexes_are_accounted_for():
             rates.to_excel(book, sheet_name=sheet, index=False)
     assert q_at_65("a.xlsx", sex="female", columns="male=Herren,female=Damen") == (q(65, level=1e-5), "")
     assert "heavier" in q_at_65("a.xlsx", sex="female", columns="male=Damen,female=Herren")[1]
+
+
+@pytest.mark.parametrize(("exposure", "is_doubted"), [(110, True), (250, True), (5000, False)])
+def test_expected_deaths_do_not_pass_for_exposure(exposure, is_doubted):
+    rows = ([year, age, 100, exposure] for year in range(2000, 2005) for age in range(60, 70))
+    said = heard(data.read, written([["Year", "Age", "A", "E"], *rows]), columns="deaths=A")[1]
+    assert ("expected deaths" in said) == is_doubted

@@ -36,7 +36,7 @@ def heard(read, *arguments, **options):
 
 
 def q_at_65(name, **options):
-    table, said = heard(data.base_table, name, date="2024-01-01", extend=True, **options)
+    table, said = heard(data.base_table, name, date="2024-01-01", **options)
     return table["q"].sel(age=65).item(), said
 
 
@@ -53,7 +53,7 @@ def test_rows_that_follow_a_life_are_refused_and_then_valued_along_the_row():
     name = by_year(followed, range(2024, 2082))
     line = f"value {name} --kind q --base {name} --base-period 2024 --sex male --date 2024-01-01 --ages 65".split()
     with pytest.raises(InputError, match="ages_in=2024"):
-        data.import_projection(name, kind="q")
+        data.read_projection(name, kind="q")
     alive, annuity = 1.0, 0.0
     for k in range(56):
         annuity, alive = annuity + alive / 1.05**k, alive * (1 - q(65 + k, 2024 + k))
@@ -107,7 +107,7 @@ def test_the_age_of_an_ultimate_column_is_asked_for(header):
         q_at_65(name, column=header[-1])
     assert q_at_65(name, column=header[-1], columns="ultimate=x+2")[0] == q(65)
     assert q_at_65(name, column=header[-1], columns="ultimate=x")[0] == q(67)
-    assert "select rates" in q_at_65(name, column=header[1])[1]
+    assert "select rates" in q_at_65(name, column=header[1], extend=True)[1]
 
 
 def test_the_ultimate_column_is_the_example_and_its_notation_may_settle_its_age():

@@ -35,3 +35,7 @@ def whole(what: str, value: object, low: int, high: int) -> int:
     if float(value) != int(float(value)):
         raise InputError(f"{what} must be a whole number; got {value}.")
     return int(float(value))
+
+
+# A screen, set by judgement: under a third of any population's rate at 80, and over a twelfth of a usual one.
+LIGHTEST_AT_80 = 0.006

@@ -9,6 +9,7 @@ import xarray as xr
 
 from ...core.datasets import SEXES
 from ...core.errors import InputError, warn
+from ...core.limits import LIGHTEST_AT_80
 from ...core.wording import columns_option
 from ..reading import vocabulary
 from ..reading.birth_years import speaks_of_generation
@@ -98,6 +99,10 @@ def _is_of_one_generation(text: str) -> bool:
 def _doubts_of_shape(sheet: Sheet, records: pd.DataFrame) -> list[str]:
     """In any adult population, q is small before old age and rises into it."""
     working, old = (records["value"][records["age"].between(*ages)].median() for ages in ((20, 65), (75, 100)))
+    # A projection's last years may be very light, so its heaviest rate is judged.
+    at_80 = records["value"][records["age"] == 80].max()
+    if 0 < working < at_80 < LIGHTEST_AT_80:
+        return [warn(f"{sheet}: q at 80 is only {at_80:.2g}. Check that it is for a whole year and for all causes.")]
     falls = 0 < old < working
     if not falls and not working > _HEAVIEST_AT_WORK:
         return []

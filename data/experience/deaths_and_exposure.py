@@ -31,6 +31,7 @@ from ...core.datasets.dimensions import first_place
 from ...core.datasets.estimates import with_tidy_marks
 from ...core.errors import InputError, warn
 from ...core.fitting.cells import WITHOUT_EXPOSURE, absent_years
+from ...core.limits import LIGHTEST_AT_80
 from ...core.unused import warn_unused
 from ...core.wording import columns_option
 from ..reading import vocabulary
@@ -45,6 +46,7 @@ from .pairing import paired
 from .selection import select
 
 _NOT_YET_OLD, _HEAVIEST_BEFORE_OLD_AGE = 80, 0.25
+_ENOUGH_DEATHS = 30
 
 
 def read(
@@ -252,7 +254,22 @@ def _plausibility(dataset: xr.Dataset) -> list[str]:
         raise InputError(f"{source}: deaths reach or exceed exposure in most cells. {cause} {in_thousands}")
     if float(deaths.where(both).quantile(0.75)) < 1 and float(exposure.where(both).median()) > 100:
         raise InputError(f"{source}: most deaths are fractions below 1. They look like death rates, not counts.")
-    notes = []
+    notes = _doubts_of_level(dataset)
+    if dataset.age[0] == 0 and dataset.sizes["age"] > 1 and not _has_infants(dataset):
+        notes.append(warn(f"{source}: mortality at age 0 is no higher than at 1. Are the ages really row numbers?"))
+    if (lost := (deaths > 0) & ~(exposure > 0)).any():
+        notes.append(warn(f"{source}: {WITHOUT_EXPOSURE}, in {int(lost.sum())} cells, first at {first_place(lost)}."))
+    if (missing := (deaths.isnull() | exposure.isnull()) & ~lost & ~dataset.year.isin(absent_years(dataset))).any():
+        notes.append(
+            warn(f"{source}: {int(missing.sum())} missing cells get weight 0, first at {first_place(missing)}.")
+        )
+    return notes
+
+
+def _doubts_of_level(dataset: xr.Dataset) -> list[str]:
+    """Warn of rates that no population has, whatever the columns are called."""
+    source, deaths, exposure = source_of(dataset), dataset.deaths, dataset.exposure
+    both, notes = (deaths > 0) & (exposure > 0), []
     is_early = both & (dataset.age > 0) & (dataset.age <= _NOT_YET_OLD)
     if is_early.any() and (rate := float((deaths / exposure.where(is_early)).median())) > _HEAVIEST_BEFORE_OLD_AGE:
         notes.append(
@@ -262,13 +279,14 @@ def _plausibility(dataset: xr.Dataset) -> list[str]:
                 f"{columns_option('exposure', 'NAME')}; if it is in thousands, add {UNIT}=1000."
             )
         )
-    if dataset.age[0] == 0 and dataset.sizes["age"] > 1 and not _has_infants(dataset):
-        notes.append(warn(f"{source}: mortality at age 0 is no higher than at 1. Are the ages really row numbers?"))
-    if (lost := (deaths > 0) & ~(exposure > 0)).any():
-        notes.append(warn(f"{source}: {WITHOUT_EXPOSURE}, in {int(lost.sum())} cells, first at {first_place(lost)}."))
-    if (missing := (deaths.isnull() | exposure.isnull()) & ~lost & ~dataset.year.isin(absent_years(dataset))).any():
+    is_old = (exposure > 0) & (deaths >= 0) & (dataset.age >= _NOT_YET_OLD)
+    died, lived = (float(figures.where(is_old).sum()) for figures in (deaths, exposure))
+    if _ENOUGH_DEATHS < died < LIGHTEST_AT_80 * lived:
         notes.append(
-            warn(f"{source}: {int(missing.sum())} missing cells get weight 0, first at {first_place(missing)}.")
+            warn(
+                f"{source}: the death rate from age {_NOT_YET_OLD} is only {died / lived:.2g}. Check that the exposure "
+                "is in years, and that the deaths are of all causes and for the whole of each year."
+            )
         )
     return notes
 

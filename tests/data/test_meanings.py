@@ -181,3 +181,12 @@ def test_expected_deaths_do_not_pass_for_exposure(exposure, is_doubted):
     rows = ([year, age, 100, exposure] for year in range(2000, 2005) for age in range(60, 70))
     said = heard(data.read, written([["Year", "Age", "A", "E"], *rows]), columns="deaths=A")[1]
     assert ("expected deaths" in said) == is_doubted
+
+
+@pytest.mark.parametrize("periods", [1, 12])
+def test_a_months_rates_do_not_pass_for_a_years(periods):
+    rates = written([["Age", "qx"], *([age, q(age) / periods] for age in AGES)])
+    assert ("whole year" in q_at_65(rates, extend=True)[1]) == (periods == 12)
+    rows = ([year, age, 50, 1000 * periods] for year in range(2000, 2005) for age in range(78, 83))
+    said = heard(data.read, written([["Year", "Age", "Deaths", "Exposure"], *rows]))[1]
+    assert ("is in years" in said) == (periods == 12)

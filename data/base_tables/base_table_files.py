@@ -127,7 +127,7 @@ def _per(named: NamedColumns) -> float | None:
 
 def _of_ages(named: NamedColumns) -> dict[str, str]:
     """What the user says that the ages mean."""
-    said = {}
+    said: dict[str, str] = {}
     if year := named.kept.get(AGES_IN):
         if year != EACH and not re.fullmatch(YEAR, year):
             raise InputError(f"columns: {AGES_IN} must be a year or {EACH}; got {year!r}.")

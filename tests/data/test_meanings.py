@@ -7,7 +7,7 @@ import pytest
 
 from mortlab import data
 from mortlab.core import InputError
-from support import csv_of, run
+from support import csv_of
 
 AGES = range(50, 121)
 

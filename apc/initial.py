@@ -187,9 +187,11 @@ def _check_own_split(surface: xr.Dataset, foundation: int) -> None:
     """A model's own two improvements must still add up to the fall in its log mu."""
     if "age_period_improvement" not in surface or "cohort_improvement" not in surface:
         return
-    years = surface.sel(year=[foundation - 1, foundation])
-    fall = -(years.log_mu - years.get("overlay", 0)).diff("year")
-    if not (abs(fall - years.age_period_improvement - years.cohort_improvement) < 1e-6).all():
+    at = int(np.flatnonzero(labels_of(surface, "year") == foundation)[0])
+    held = surface.variables
+    trend = held["log_mu"] - held.get("overlay", 0)
+    parts = (held["age_period_improvement"] + held["cohort_improvement"]).isel(year=at)
+    if not (abs(trend.isel(year=at - 1) - trend.isel(year=at) - parts) < 1e-6).all():
         raise InputError(
             "The surface's age_period_improvement and cohort_improvement do not add up to the fall in its log_mu, as "
             'after an edit or a stack with another model. To split it by splines, give surface[["log_mu"]].'

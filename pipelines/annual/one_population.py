@@ -60,21 +60,14 @@ def refresh_member(
     fit = settings.fit(experience)
     initial = settings.initial_rates(fit)
     result: dict[str, Any] = {"fit": fit}
-    notes, remarks, basis = [], [], None
+    remarks, basis = [], None
     spouse = _SpouseFit.of(other_sex, settings)
     rates = as_couple(initial, spouse.initial if spouse else None)
-    if float(experience.deaths.sum()) / experience.sizes["year"] < _THIN:
-        message = (
-            f"With under {_THIN:,} deaths a year, so little data supports only a blurred picture: "
-            "features by age and cohort are smoothed away, and the rates are very uncertain."
-        )
-        notes.append(warn(message))
+    notes = warn_if_thin(experience)
 
-    # The rates are the result. A table or an earlier run that mortlab chose must not cost the user them.
     chosen = None
     try:
-        table = _table_for(asked, earlier, experience, initial)
-        chosen = asked.for_member(experience).on_table(_part_for(table, experience))
+        chosen = basis_for(asked, experience, initial.attrs["foundation_year"], earlier)
         with collected_warnings() as held:
             samples = chosen.samples(rates)
         for warning in held:
@@ -84,10 +77,7 @@ def refresh_member(
         # A table that is taken over from the previous run gave its warnings then, and they still hold.
         remarks += [note for note in notes_on(result["base"]) if Note.parse(note).kind == "Warning"]
     except InputError as error:
-        is_refused = asked.table() is not None or (asked.is_asked_for and chosen is not None)
-        if is_refused and not isinstance(error, _OtherSex):
-            raise InputError(f"The sample values on {in_words(asked.date)} cannot be found: {error}") from None
-        remarks.append(warn(f"There are no sample values: {error}", MortlabWarning))
+        remarks.append(do_without_values(error, asked, has_table=chosen is not None))
     if earlier is not None:
         try:
             before = _previous_for(earlier, experience)
@@ -119,18 +109,46 @@ def refresh_member(
     return result | {"initial": initial.assign_attrs(noted(initial.attrs, notes)), "remarks": remarks}
 
 
+def warn_if_thin(experience: xr.Dataset) -> list[str]:
+    if float(experience.deaths.sum()) / experience.sizes["year"] >= _THIN:
+        return []
+    message = (
+        f"With under {_THIN:,} deaths a year, so little data supports only a blurred picture: "
+        "features by age and cohort are smoothed away, and the rates are very uncertain."
+    )
+    return [warn(message)]
+
+
+def basis_for(
+    asked: SampleBasis, experience: xr.Dataset, foundation_year: int, earlier: Previous | None = None
+) -> SampleBasis:
+    """One member's basis, with its base table."""
+    table = _table_for(asked, earlier, experience, foundation_year)
+    return asked.for_member(experience).on_table(_part_for(table, experience))
+
+
+def do_without_values(error: InputError, asked: SampleBasis, has_table: bool) -> str:
+    """The rates are the result. A table or an earlier run that mortlab chose must not cost the user them."""
+    is_refused = asked.table() is not None or (asked.is_asked_for and has_table)
+    if is_refused and not isinstance(error, _OtherSex):
+        raise InputError(f"The sample values on {in_words(asked.date)} cannot be found: {error}") from None
+    return warn(f"There are no sample values: {error}", MortlabWarning)
+
+
 class _OtherSex(InputError):
     """The basis is for one sex, and this member is of the other."""
 
 
-def _table_for(asked: SampleBasis, earlier: Previous | None, experience: xr.Dataset, initial: xr.Dataset) -> xr.Dataset:
+def _table_for(
+    asked: SampleBasis, earlier: Previous | None, experience: xr.Dataset, foundation_year: int
+) -> xr.Dataset:
     sex = asked.request.projection.sex
     if sex is not None and sex_of(experience) not in (None, sex):
         raise _OtherSex(f"the basis is for {sex} lives.")
     table = asked.table()
     if table is None and earlier is not None and not earlier.is_remade:
         table = _table_shown(earlier.basis, experience)
-    return default_base(experience, initial.attrs["foundation_year"]) if table is None else table
+    return default_base(experience, foundation_year) if table is None else table
 
 
 def _table_shown(basis: SampleBasis, member: xr.Dataset) -> xr.Dataset | None:

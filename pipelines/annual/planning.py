@@ -24,7 +24,7 @@ from ...data.experience.shock_detection import counted_years
 from ...data.reading.vocabulary import ENGLAND_AND_WALES
 from ..models import AnyModel, fitter, model_of
 from .recipes import LATEST_OVERLAID, LATEST_WEIGHTED, Recipe, recipe_for
-from .settings import GUIDE_FIRST_YEAR, Settings, scope, split_options
+from .settings import GUIDE_FIRST_YEAR, Settings, scope, split_options, usable_cells
 from .shocks import without_shocks
 
 # Cohorts up to and from these ages in the last year are held at zero.
@@ -163,8 +163,8 @@ def _own_scope(
 
 
 def _last_with_data(experience: xr.Dataset) -> int:
-    has_data = (experience.deaths.notnull() & (experience.exposure > 0)).any("age")
-    return int(experience.year.where(has_data, 0).max())
+    has_data = usable_cells(experience).any("age").values
+    return int(labels_of(experience, "year")[has_data].max(initial=0))
 
 
 def _settings(used: xr.Dataset, recipe: Recipe, request: RefreshRequest) -> Settings:
@@ -224,7 +224,7 @@ def _departures(
     compared = {
         "the population is": (population_of(used), ENGLAND_AND_WALES),
         "the years are": (spans(years), spans(range(usual_first, usual_last + 1))),
-        "the ages are": (spans(used.age), spans(range(usual.ages[0], usual.ages[1] + 1))),
+        "the ages are": (spans(labels_of(used, "age")), spans(range(usual.ages[0], usual.ages[1] + 1))),
         **(_apci_choices(settings, usual) if usual.is_later else _spline_choices(settings, usual)),
         "the step back is": (settings.split["step_back"], usual.step_back),
         "the overlay's half-life is": (settings.options.get("overlay_half_life") or "none", usual.half_life or "none"),
@@ -249,8 +249,8 @@ def _apci_choices(settings: Settings, usual: Recipe) -> Choices:
 
 def _spline_choices(settings: Settings, usual: Recipe) -> Choices:
     """The recipe leaves the fit and the split at their defaults, but for overdispersion."""
-    usual_fit = _defaults_of(fitter(usual.method)) | {"overdispersion": usual.overdispersion}
-    usual_split = _defaults_of(apc.initial_rates) | {"cohort_zero_to_age": _ZERO_TO_AGE}
+    usual_fit = defaults_of(fitter(usual.method)) | {"overdispersion": usual.overdispersion}
+    usual_split = defaults_of(apc.initial_rates) | {"cohort_zero_to_age": _ZERO_TO_AGE}
     choices: Choices = {}
     for part, chosen, defaults in (("fit", settings.options, usual_fit), ("split", settings.split, usual_split)):
         for name in sorted(chosen.keys() - {"weights", "step_back"}):
@@ -258,7 +258,7 @@ def _spline_choices(settings: Settings, usual: Recipe) -> Choices:
     return choices
 
 
-def _defaults_of(function: Callable[..., Any]) -> dict[str, Any]:
+def defaults_of(function: Callable[..., Any]) -> dict[str, Any]:
     return {name: parameter.default for name, parameter in inspect.signature(function).parameters.items()}
 
 

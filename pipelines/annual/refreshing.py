@@ -332,8 +332,7 @@ def _warn_of_unused(settings: Settings, paths: int) -> None:
     model = model_of(settings.method)
     if not model.has_intervals:
         warn_unused("only P-splines and Whittaker-Henderson have intervals", paths=bool(paths) and paths is not _PATHS)
-    given = {name: name in settings.options for name in model.forecast_options}
-    warn_unused("the initial rates come from the fitted years, not from the model's forecast", **given)
+    settings.warn_of_unused()
 
 
 def _check_previous(earlier: Previous, used: xr.Dataset, recorded: str) -> list[str]:

@@ -4,7 +4,6 @@ import datetime as dt
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any, Self
 
 import xarray as xr
@@ -119,17 +118,20 @@ class SampleBasis:
         with collected_warnings():
             return values_on(self.assumptions(rates), ages).rename(age="valued_age")
 
+    def own_values(self, rates: xr.Dataset) -> xr.Dataset:
+        """The values at its own long-term rate."""
+        values = values_on(self.assumptions(rates), self.ages(rates))
+        if values.variables["annuity"].isnull().values.all():
+            raise InputError(values.attrs.get("missing", "The projection ends too soon."))
+        return values
+
     def samples(self, rates: xr.Dataset) -> xr.Dataset:
-        """The values at its own long-term rate, among those that show how much that choice matters."""
-        measure = partial(values_on, ages=self.ages(rates))
-        chosen = measure(self.assumptions(rates))
-        if chosen.annuity.isnull().all():
-            raise InputError(chosen.attrs.get("missing", "The projection ends too soon."))
-        found = {self.long_term_rate: chosen}
+        """Its own values, among those that show how much the choice of long-term rate matters."""
+        found = {self.long_term_rate: self.own_values(rates)}
         with collected_warnings():
             for rate in {*_LONG_TERM_RATES} - found.keys() if self.shows_other_rates else ():
                 other = replace(self, request=with_settings(self.request, {"long_term": rate}))
-                found[rate] = measure(other.assumptions(rates))
+                found[rate] = values_on(other.assumptions(rates), self.ages(rates))
         samples = xr.concat(list(found.values()), "long_term_rate", combine_attrs="override")
         return samples.assign_coords(long_term_rate=list(found)).sortby("long_term_rate")
 

@@ -10,14 +10,15 @@ import xarray as xr
 
 from ... import apc, data
 from ...core import limits
-from ...core.datasets import open_age_of, to_json, trimmed
+from ...core.datasets import labels_of, open_age_of, to_json, trimmed
 from ...core.datasets.dimensions import members
 from ...core.errors import InputError, one_of
 from ...core.fitting.fits import Fit, single
 from ...core.fitting.shock_warning import judged
+from ...core.unused import warn_unused
 from ...core.wording import Option
 from ...data.experience.exposure_adjustment import adjusted_exposure
-from ..models import Model, fitter
+from ..models import Model, fitter, model_of
 from .recipes import CMI_2009
 
 GUIDE_FIRST_YEAR = 1961
@@ -55,6 +56,10 @@ class Settings:
         rates = apc.initial_rates(fit.surface, **self.split)
         return rates if self.recipe == CMI_2009.name else rates.assign_attrs(recipe=self.recipe)
 
+    def warn_of_unused(self) -> None:
+        given = {name: name in self.options for name in model_of(self.method).forecast_options}
+        warn_unused("the initial rates come from the fitted years, not from the model's forecast", **given)
+
     def recorded(self) -> str:
         """As JSON. Those that came with the later recipes are left out under CMI_2009's, as earlier runs have it."""
         later = ("recipe", "years", "adjust_exposure") if self.recipe == CMI_2009.name else ()
@@ -83,7 +88,7 @@ def scope(
     if ages is None:
         experience = experience.sel(age=slice(*CMI_2009.ages))
     experience = experience.sel(age=slice(None, max(open_age_of(part) for _, part in members(experience)) - 1))
-    usable = experience.deaths.notnull() & (experience.exposure > 0)
+    usable, years = usable_cells(experience), labels_of(experience, "year")
     if not usable.any():
         raise InputError(
             f"{experience.attrs.get('source', 'The data')} has no exposure at the ages that a refresh fits."
@@ -93,16 +98,20 @@ def scope(
             held = np.flatnonzero(usable.any([other for other in usable.dims if other != dim]))
             experience = experience.isel({dim: slice(held[0], held[-1] + 1)})
     if last_year is None:
-        _require_one_last_year(usable)
+        _require_one_last_year(usable, years)
     if first_year is None:
         last = int(experience.year[-1])
         experience = experience.sel(year=slice(GUIDE_FIRST_YEAR if last >= 1990 else last - _GUIDE_YEARS + 1, None))
     return experience
 
 
-def _require_one_last_year(usable: xr.DataArray) -> None:
+def usable_cells(experience: xr.Dataset) -> xr.Variable:
+    return experience.variables["deaths"].notnull() & (experience.variables["exposure"] > 0)
+
+
+def _require_one_last_year(usable: xr.Variable, years: np.ndarray) -> None:
     """A refresh has one foundation year, which must not lie beyond some population's data."""
-    last = usable.year.where(usable.any("age")).max("year")
+    last = xr.Variable("year", years).where(usable.any("age")).max("year")
     if last.min() < last.max():
         raise InputError(
             f"The data ends in {int(last.min())} for some sexes or populations, and in {int(last.max())} for others. "

@@ -14,6 +14,7 @@ R_OBJECTS = 100_000
 HORIZON = 500
 BASIS = 20_000
 REPLICATES = 100_000
+STUDY_CELLS = 100_000
 JOBS = 256
 # Python cannot wait on more processes than this on Windows.
 WINDOWS_JOBS = 61

@@ -8,7 +8,7 @@ from .errors import DataWarning, MortlabWarning, collected_warnings, issue
 T = TypeVar("T")
 
 
-def issue_by_fit(raised: Sequence[tuple[str, Sequence[Warning]]]) -> None:
+def issue_by_fit(raised: Sequence[tuple[str, Sequence[Warning]]], kind: str = "fits") -> None:
     """Issue each warning once, after the names of the fits that raised it, unless they all did.
 
     >>> thin, short = MortlabWarning("Thin."), MortlabWarning("Short.")
@@ -27,7 +27,7 @@ def issue_by_fit(raised: Sequence[tuple[str, Sequence[Warning]]]) -> None:
     for key, warning in first.items():
         # Any other class of warning may not be made from a message alone.
         is_as_raised = fits[key].keys() == every_name or type(warning) not in (MortlabWarning, DataWarning)
-        issue(warning if is_as_raised else type(warning)(f"{_named(list(fits[key]))}: {warning}"))
+        issue(warning if is_as_raised else type(warning)(f"{_named(list(fits[key]), kind)}: {warning}"))
 
 
 def each_fit(work: Iterable[tuple[str, Callable[[], T]]]) -> list[T]:
@@ -43,5 +43,5 @@ def each_fit(work: Iterable[tuple[str, Callable[[], T]]]) -> list[T]:
     return results
 
 
-def _named(names: list[str]) -> str:
-    return " and ".join(names) if len(names) <= 2 else f"{names[0]} and {len(names) - 1} other fits"
+def _named(names: list[str], kind: str) -> str:
+    return " and ".join(names) if len(names) <= 2 else f"{names[0]} and {len(names) - 1} other {kind}"

@@ -26,6 +26,7 @@ _PHRASES = {
     "extend_base": "extend=True",
     "force": "force=True",
     "hold_last_year": "hold_last_year=True",
+    "one_at_a_time": "one_at_a_time=True",
     "parameters": "projector.load_parameters",
 }
 

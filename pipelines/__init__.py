@@ -19,7 +19,9 @@ if TYPE_CHECKING:
     from .research.differences import difference
     from .research.forecast_intervals import FORECAST_ERRORS, ForecastError, forecast_paths, value_intervals
     from .research.intervals import improvement_intervals, initial_rate_intervals, value_percentiles
+    from .research.method_study import study
     from .research.sensitivities import sensitivity
+    from .research.study_result import Study
     from .research.version_values import by_version
     from .validation.reproduction import reproduce
 
@@ -33,6 +35,7 @@ __all__ = [
     "Comparison",
     "ForecastError",
     "Refresh",
+    "Study",
     "actual_over_expected",
     "assemble",
     "backtest",
@@ -52,6 +55,7 @@ __all__ = [
     "reproduce",
     "residuals_by",
     "sensitivity",
+    "study",
     "value_intervals",
     "value_percentiles",
 ]
@@ -74,7 +78,9 @@ __getattr__ = on_first_use(
         "research.differences": "difference",
         "research.forecast_intervals": "FORECAST_ERRORS ForecastError forecast_paths value_intervals",
         "research.intervals": "improvement_intervals initial_rate_intervals value_percentiles",
+        "research.method_study": "study",
         "research.sensitivities": "sensitivity",
+        "research.study_result": "Study",
         "research.version_values": "by_version",
     },
 )

@@ -5,6 +5,7 @@ A chart is of one sex or population: select it first.
 
 from . import startup  # noqa: F401
 from .annual import standardised_rates, waterfall
+from .choices import study_band, study_effects
 from .components import component, components_by_age, period_term, split_terms
 from .fitted import bic_surface, fan, parameter, residuals_by, value_fan
 from .heat_maps import difference_heatmap, fit_heatmap, improvement_heatmap, reduction_heatmap, residual_heatmap
@@ -52,6 +53,8 @@ __all__ = [
     "sensitivity",
     "split_terms",
     "standardised_rates",
+    "study_band",
+    "study_effects",
     "survival",
     "value_fan",
     "versions",

@@ -14,6 +14,7 @@ from support import ONS_WORKBOOK, ROOT, csv_of, run, shared
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::mortlab.core.MortlabWarning")]
 PAGES = ["README.md", "docs/python.md", "docs/command-line.md", "docs/files.md", "docs/intervals.md", "docs/basis.md"]
+PAGES += ["docs/study.md"]
 # The outside files that examples name.
 OUTSIDE = {
     "ons.xlsx": ONS_WORKBOOK,
@@ -87,8 +88,9 @@ def test_the_tutorial_shows_what_it_prints_and_its_commands_agree(capsys):
     )
 
 
-def test_the_readme_shows_what_the_command_prints():
-    [shown] = blocks("README.md", "console")
+@pytest.mark.parametrize("page", ["README.md", "docs/study.md"])
+def test_a_page_shows_what_its_command_prints(page):
+    [shown] = blocks(page, "console")
     command, _, output = shown.partition("\n")
     assert run(*shlex.split(command)[2:]).stdout == output
 

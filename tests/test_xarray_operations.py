@@ -131,6 +131,7 @@ CALLS = [
     ("apc.fit_apci", "experience", lambda e: apc.fit_apci(e).surface),
     ("pipelines.fit", "experience", lambda e: pipelines.fit("lc", e).surface),
     ("pipelines.refresh", "experience", lambda e: pipelines.refresh(e, paths=0, **SMOOTH).initial.aggregate),
+    ("pipelines.study", "experience", lambda e: pipelines.study(e, {"step_back": [1]}, **SMOOTH).dataset.aggregate),
     (
         "pipelines.backtest",
         "experience",

@@ -23,6 +23,7 @@ _COMMON = {
     "fit": "sex ages years horizon out report force",
     "diagnose": "sex against base projection age-band year-band csv",
     "backtest": "models origins horizon ages sex long-term chart csv",
+    "study": "vary one-at-a-time recipe sex basis out report force csv",
     "sensitivity": "sex defaults long-term base measure chart csv",
 }
 _SUBJECTS = {
@@ -50,9 +51,8 @@ _SUBJECTS = {
     "Running": "jobs scheduler",
 }
 # A refresh's --ages are those that it fits, and its basis moves none of its rates.
-_MOVED = {("refresh", "ages"): "The recipe"} | {
-    ("refresh", flag): "The values shown" for flag in ("long-term", "interest", "date")
-}
+_OF_A_REFRESH = {"ages": "The recipe"} | dict.fromkeys(("long-term", "interest", "date"), "The values shown")
+_MOVED = {(command, flag): subject for command in ("refresh", "study") for flag, subject in _OF_A_REFRESH.items()}
 
 
 class GroupedCommand(TyperCommand):

@@ -32,6 +32,7 @@ PLACES = {
     "diagnose": "commands.diagnose_command.diagnose",
     "reproduce": "commands.reproduce_command.reproduce",
     "backtest": "commands.backtest_command.backtest",
+    "study": "commands.study_command.study",
     "sensitivity": "commands.sensitivity_command.sensitivity",
     "list": "commands.list_command.list_names",
     "download": "commands.download_command.download",

@@ -134,6 +134,8 @@ VALUES = {
     "--cohort-zero-to-age": "65",
     "--cohort-zero-oldest": "3",
     "--previous": "earlier",
+    "--vary": "step-back=1,3",
+    "--one-at-a-time": None,
     "--models": "cbd",
     "--origins": "2006",
     "--age": "70",
@@ -483,6 +485,19 @@ MODES = {
             "--paths --cohort-zero-to-age --cohort-zero-oldest",
             MODELS["apci"],
             only=f"--paths --cohort-zero-to-age --cohort-zero-oldest --step-back {MODELLING}",
+        ),
+    },
+    "study": {
+        "grid": Mode(
+            f"{MEN} --vary cohort-zero-oldest=2 --out out/s.csv --force",
+            "--half-life --cohort-zero-oldest",
+            f"--force --decimal --smoothing {RUNNING} {BASE_DETAILS} --recipe --pandemic",
+        ),
+        "later recipe": Mode(
+            "recent.nc --pandemic overlay --vary interest=4% --csv",
+            "--force --interest",
+            values=LATER | {"--pandemic": "weights"},
+            only=f"{RECIPE} --smoothing",
         ),
     },
     "backtest": {

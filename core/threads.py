@@ -29,7 +29,10 @@ def one_thread() -> Iterator[None]:
         if _users == 0:
             # A BLAS that cannot be controlled is only slower.
             with suppress(Exception):
-                _limit.enter_context(_libraries().limit(limits=1))
+                for library in _libraries().lib_controllers:
+                    if (threads := library.num_threads or 1) > 1:
+                        library.set_num_threads(1)
+                        _limit.callback(library.set_num_threads, threads)
         _users += 1
     try:
         yield

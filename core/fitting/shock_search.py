@@ -26,8 +26,10 @@ class StandardisedRates:
     @classmethod
     def of(cls, years: Ints, deaths: Floats, exposure: Floats) -> "StandardisedRates":
         """From arrays whose last axis is the year. A cell counts if it has both figures."""
+        deaths, exposure = deaths.reshape(-1, years.size), exposure.reshape(-1, years.size)
         counted = (exposure > 0) & ~np.isnan(deaths)
-        deaths, exposure = (np.where(counted, values, 0).reshape(-1, years.size) for values in (deaths, exposure))
+        if not counted.all():
+            deaths, exposure = np.where(counted, deaths, 0), np.where(counted, exposure, 0)
         lived = exposure.sum(axis=1)
         usual = deaths.sum(axis=1) / np.where(lived > 0, lived, 1)
         actual, expected = deaths.sum(axis=0), usual @ exposure
@@ -67,7 +69,7 @@ class StandardisedRates:
     def _jumps(self) -> Floats:
         """Each year's change, less the usual one."""
         jumps = np.zeros(self.years.size)
-        jumps[1:] = np.diff(self.level) - self._drifts()[1:] * np.diff(self.years)
+        jumps[1:] = self.level[1:] - self.level[:-1] - self._drifts()[1:] * (self.years[1:] - self.years[:-1])
         return jumps
 
     def _length_of_shock(self, start: int) -> int:

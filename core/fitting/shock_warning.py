@@ -22,7 +22,9 @@ class Allowance:
 
     def years(self, rates: StandardisedRates) -> set[int]:
         """An overlay can only fall after its first year, so cannot take up a later jump."""
-        later = rates.years[rates.years >= PANDEMIC[0]].tolist() if self.has_overlay else []
+        if not self.has_overlay:
+            return set(self.weighted)
+        later = rates.years[rates.years >= PANDEMIC[0]].tolist()
         jumps = [year for year in rates.jump_years() if year > PANDEMIC[0]]
         return {*self.weighted, *(year for year in later if not jumps or year < jumps[0])}
 

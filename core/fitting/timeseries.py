@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
@@ -33,7 +34,7 @@ class Forecast:
         path = self.mean.copy()
         if steps:
             noise = random.standard_normal((steps, shocks))
-            for i, j in np.ndindex(series, shocks):
+            for i, j in product(range(series), range(shocks)):
                 path[i, -steps:] += np.convolve(self.response[:, i, j], noise[:, j])[:steps]
             if self.doubt is not None:
                 # From a stream of its own, so that a seed gives the same shocks with or without it.
@@ -67,9 +68,10 @@ def check_drift(order: tuple[int, int, int], drift: bool) -> tuple[bool, list[st
 
 def filled(index: Floats) -> Floats:
     """An index with its gaps bridged by straight lines, and its ends continued at the mean slope."""
-    known, steps = np.flatnonzero(~np.isnan(index)), np.arange(index.size)
-    if known.size == index.size:
+    missing = np.isnan(index)
+    if not np.count_nonzero(missing):
         return index
+    known, steps = np.flatnonzero(~missing), np.arange(index.size)
     slope = (index[known[-1]] - index[known[0]]) / max(known[-1] - known[0], 1)
     return np.interp(steps, known, index[known]) + slope * (steps - np.clip(steps, known[0], known[-1]))
 
@@ -104,7 +106,7 @@ def arima(indexes: Floats, horizon: int, order: tuple[int, int, int] = CMI_ORDER
     series = indexes[:, known[0] : known[-1] + 1]
     if order == CMI_ORDER and drift and known.size == series.shape[1]:
         ar, slope, variance = fit_ar1(np.diff(series))
-        echo = np.cumsum(ar[:, None] ** np.arange(steps), axis=1)
+        echo = np.cumsum(np.vander(ar, steps, increasing=True), axis=1)
         surprise = series[:, -1] - series[:, -2] - slope
         ahead = series[:, -1:] + slope[:, None] * np.arange(1, steps + 1) + (ar * surprise)[:, None] * echo
         estimates = zip(ar.tolist(), slope.tolist(), variance.tolist(), strict=True)

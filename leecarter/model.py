@@ -135,10 +135,10 @@ class LeeCarterFit(Bilinear):
             If too many replicates fail.
         """
         horizon, replicates = check_run(horizon, replicates)
-        size = limits.whole("The batch size", batch_size, 1, limits.REPLICATES)
+        size = min(limits.whole("The batch size", batch_size, 1, limits.REPLICATES), replicates)
         method, seed = one_of("method", method, METHODS), fix_seed(seed)
         plan = Resampling(
-            self._cells, self._a, self._b, filled(self._k), method, horizon, self._order, self._drift, seed
+            self._cells, self._a, self._b, filled(self._k), method, horizon, self._order, self._drift, seed, size
         )
         tasks = [partial(plan.replicates, start, min(start + size, replicates)) for start in range(0, replicates, size)]
         a, b, k, redrawn = zip(*parallel.run_all(tasks, executor, progress), strict=True)

@@ -1,6 +1,7 @@
 """The bootstrap: each replicate refits the model and its ARIMA to synthetic deaths, then draws one path."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import xarray as xr
@@ -9,18 +10,17 @@ from ..core.arrays import Floats
 from ..core.datasets.levels import JUMP_OFF
 from ..core.errors import ConvergenceError, MortlabWarning, warn
 from ..core.fitting.cells import Cells
-from ..core.fitting.poisson import deviance_residuals
 from ..core.fitting.randomness import stream
 from ..core.fitting.ranking import ranked
 from ..core.fitting.simulation import Simulation, interval_percentiles
 from ..core.fitting.timeseries import Forecast, arima
 from . import kernel
-from .residuals import deaths_for
+from .synthetic_deaths import SyntheticDeaths
 
 METHODS = ("residual", "poisson")
 _ATTEMPTS = 4
 # Refits go in groups whose arrays stay in the processor's cache.
-_GROUP_CELLS = 40_000
+_GROUP_CELLS = 60_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +36,12 @@ class Resampling:
     order: tuple[int, int, int]
     drift: bool
     seed: int
+    batch_size: int
+
+    @cached_property
+    def _deaths(self) -> SyntheticDeaths:
+        """Made where the work is done, and shared by the batches that run there."""
+        return SyntheticDeaths(self.cells, self.a[:, None] + self.b[:, None] * self.k, self.batch_size)
 
     def replicates(self, start: int, stop: int) -> tuple[Floats, Floats, Floats, int]:
         """a, b and the path of k for these replicates, and how many had to be drawn again."""
@@ -44,14 +50,13 @@ class Resampling:
         k, paths = np.empty((len(streams), self.k.size)), np.empty((len(streams), self.k.size + self.horizon))
         pending, redrawn = np.arange(len(streams)), 0
         size = max(1, _GROUP_CELLS // self.cells.deaths.size)
-        expected = self.cells.exposure * np.exp(self.a[:, None] + self.b[:, None] * self.k)
-        residuals = np.sqrt(self.cells.weights) * deviance_residuals(self.cells.deaths, expected)
+        draw = self._deaths.poisson if self.method == "poisson" else self._deaths.shuffled
         exposure = self.cells.weights * self.cells.exposure
         for attempt in range(_ATTEMPTS):
             good = np.zeros(len(streams), dtype=bool)
             for first in range(0, pending.size, size):
                 group = pending[first : first + size]
-                deaths = self._deaths([streams[i] for i in group], expected, residuals)
+                deaths = draw([streams[i] for i in group])
                 a[group], b[group], k[group], good[group] = kernel.solve(deaths, exposure, self.a, self.b, self.k)
             fitted = np.flatnonzero(good)
             for i, forecast in zip(fitted, self._forecasts(k[fitted]), strict=True):
@@ -67,18 +72,6 @@ class Resampling:
             f"Bootstrap replicate {start + pending[0]} did not converge in {_ATTEMPTS} draws. "
             "Some ages have too few deaths: narrow the ages."
         )
-
-    def _deaths(self, streams: list[np.random.Generator], expected: Floats, residuals: Floats) -> Floats:
-        """Synthetic deaths, times their weights."""
-        weights, observed = self.cells.weights, self.cells.observed
-        if self.method == "poisson":
-            return np.stack([random.poisson(weights * expected) for random in streams]).astype(float)
-        # Shuffle each age's observed years among themselves: the others sort to the end, and stay there.
-        orders = np.argsort(np.stack([random.random(observed.shape) for random in streams]) + ~observed, axis=-1)
-        rows, slots = np.arange(len(observed))[:, None], np.argsort(~observed, axis=1, kind="stable")
-        shuffled = np.empty(orders.shape)
-        shuffled[:, rows, slots] = residuals[rows, orders]
-        return deaths_for(shuffled, weights * expected)
 
     def _forecasts(self, indexes: Floats) -> list[Forecast | None]:
         try:

@@ -28,7 +28,7 @@ def solve(deaths: Floats, exposure: Floats, a: Floats, b: Floats, k: Floats) -> 
     count = len(deaths)
     lines, index, changes = np.zeros((2, count, a.size)), np.zeros((count, k.size)), np.full(count, np.inf)
     active: Ints = np.arange(count)
-    unseen = ~exposure.any(axis=0)
+    unseen = exposure.sum(axis=0) == 0
     # A fit that runs away overflows; it is reported through `converged`.
     with np.errstate(all="ignore"):
         rounds = _rounds(deaths, exposure, unseen, a, b, k)

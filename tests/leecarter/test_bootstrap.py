@@ -31,9 +31,9 @@ def test_residuals_are_inverted_exactly(residual, expected):
 def test_residuals_are_shuffled_within_each_age(denmark):
     men = data.weighted(denmark.sel(sex="male", age=slice(60, 69)), cells={(62, 1990): 0})
     fit = leecarter.fit(men)
-    plan = Resampling(fit._cells, fit._a, fit._b, filled(fit._k), "residual", 0, (1, 1, 0), True, 0)
+    plan = Resampling(fit._cells, fit._a, fit._b, filled(fit._k), "residual", 0, (1, 1, 0), True, 0, 1)
     expected, residuals = (fit.residuals[name].fillna(0).values for name in ("expected", "residual"))
-    shuffled = deviance_residuals(plan._deaths([stream(0, 0)], expected, residuals)[0], expected)
+    shuffled = deviance_residuals(plan._deaths.shuffled([stream(0, 0)])[0], expected)
     np.testing.assert_allclose(np.sort(shuffled), np.sort(residuals), atol=1e-6)
     assert shuffled[2, 16] == 0
     assert np.abs(shuffled - residuals).max() > 1

@@ -1,6 +1,7 @@
 """mortlab's time for each piece of work, as a ratio to a peer's."""
 
 from functools import partial
+from time import process_time
 
 import xarray as xr
 
@@ -63,15 +64,15 @@ def against_python_peers(men: xr.Dataset) -> None:
 
     cells = data.select(men, ages=(20, 89), years=(1961, 2005))
     peer, fit = peers.pystmomo_tasks(cells, 20), leecarter.fit(cells)
-    fits = medians(partial(leecarter.fit, cells), *(peer or ())[:1], each=10)
-    runs = medians(partial(fit.bootstrap, 50, 1000, seed=1), *(peer or ())[1:])
+    fits = medians(partial(leecarter.fit, cells), *(peer or ())[:1], each=10, clock=process_time)
+    runs = medians(partial(fit.bootstrap, 50, 1000, seed=1), *(peer or ())[1:], clock=process_time)
     rows = [
-        row("Lee-Carter fit, against pystmomo", fits[0], fits[1] if peer else None, 20),
+        row("Lee-Carter fit, against pystmomo", fits[0], fits[1] if peer else None, 25),
         row(
             "a bootstrap replicate in a run of 1,000, against pystmomo",
             runs[0] / 1000,
             runs[1] / 20 if peer else None,
-            50,
+            75,
         ),
     ]
     cells = data.select(men, ages=(55, 89))

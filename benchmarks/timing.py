@@ -5,7 +5,9 @@ import time
 from collections.abc import Callable, Sequence
 
 
-def medians(*tasks: Callable[[], object], rounds: int = 9, each: int = 1) -> list[float]:
+def medians(
+    *tasks: Callable[[], object], rounds: int = 9, each: int = 1, clock: Callable[[], float] = time.perf_counter
+) -> list[float]:
     """Seconds for each task, after a warm-up. Tasks take turns, so that a noisy spell hits all alike."""
     samples: list[list[float]] = [[] for _ in tasks]
     for task in tasks:
@@ -13,9 +15,9 @@ def medians(*tasks: Callable[[], object], rounds: int = 9, each: int = 1) -> lis
     for _ in range(rounds):
         for task, own in zip(tasks, samples, strict=True):
             for _ in range(each):
-                start = time.perf_counter()
+                start = clock()
                 task()
-                own.append(time.perf_counter() - start)
+                own.append(clock() - start)
     return [statistics.median(own) for own in samples]
 
 

@@ -491,7 +491,9 @@ MODES = {
         "grid": Mode(
             f"{MEN} --vary cohort-zero-oldest=2 --out out/s.csv --force",
             "--half-life --cohort-zero-oldest",
-            f"--force --decimal --smoothing {RUNNING} {BASE_DETAILS} --recipe --pandemic",
+            f"--force --decimal --smoothing {RUNNING} {BASE_DETAILS} --recipe --pandemic --search",
+            # Both searches find the same minimum on this data, and the table holds no record of the settings.
+            {"--search": "neither"},
         ),
         "later recipe": Mode(
             "recent.nc --pandemic overlay --vary interest=4% --csv",

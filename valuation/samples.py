@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from ..core.datasets import BaseTableConventions, member_by_member
 from ..core.dates import DateLike
 from ..core.errors import InputError
 from ..core.unused import warn_unused
+from ..data.reading.vocabulary import parse_sex
 from .assumptions import Assumptions
 from .pension import Members, Pension
 from .projected_rates import ProjectedRates, whole_numbers
@@ -135,12 +137,19 @@ def points_on_pcxa00(
     projection: xr.Dataset, sex: str | None, base_date: str, date: str, scenario: int | None = None
 ) -> xr.Dataset:
     """The six model points as the CMI's papers illustrate a projection, on any dates."""
-    base = data.base_table("PCxA00", sex=sex, date=base_date)
+    base = _pcxa00(None if sex is None else parse_sex(sex), base_date)
+    return model_points(projection, base, date=date, timing="library", old_age_scenario=scenario)
+
+
+@lru_cache(maxsize=8)
+def _pcxa00(sex: str | None, date: str) -> xr.Dataset:
+    """Building the table takes longer than valuing on it."""
+    base = data.base_table("PCxA00", sex=sex, date=date)
     # Only ages from 45 are used, where the flat extension is known to be close: disclose it without a warning.
     conventions = BaseTableConventions.of(base)
     base = replace(conventions, extended_below=None).onto(base)
     base.attrs["notes"] = f"PCxA00 is held flat below age {conventions.extended_below}."
-    return model_points(projection, base, date=date, timing="library", old_age_scenario=scenario)
+    return base
 
 
 def grid(

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import xarray as xr
@@ -68,6 +68,12 @@ def comparisons(given: Experiences) -> Iterator[PublishedRow]:
             yield PublishedRow(SOA, "MP scales, from raw data", sex, f"{name}, raw data", _GAPS, task, relative=False)
 
 
+@cache
+def _table(name: str) -> xr.Dataset:
+    """Many rows are on each of a few tables."""
+    return data.base_table(name)
+
+
 def _values(
     kind: str,
     base: str,
@@ -78,15 +84,15 @@ def _values(
     interest: float,
     before: float,
 ) -> Floats:
-    projection, retirees = project(scale, scale=copy), data.base_table(f"{base} Retiree")
+    projection, retirees = project(scale, scale=copy), _table(f"{base} Retiree")
     table = retirees.sel(sex=sex)
-    employed: dict[str, Any] = {"vesting_age": _VESTING_AGE, "deferred_base": data.base_table(f"{base} Employee")}
+    employed: dict[str, Any] = {"vesting_age": _VESTING_AGE, "deferred_base": _table(f"{base} Employee")}
     if kind == "complete_life_expectancy":
         return valuation.expectation(projection, table, **lives, **employed).values
     monthly: dict[str, Any] = {"interest": interest, "frequency": 12, "approximation": "woolhouse"}
     if kind == "monthly_due_deferred_62":
         return valuation.annuity(projection, table, deferred_interest=before, **lives, **employed, **monthly).values
-    spouses = retirees if kind.endswith("1") else data.base_table("Pub-2010 Survivor")
+    spouses = retirees if kind.endswith("1") else _table("Pub-2010 Survivor")
     couple: dict[str, Any] = {"spouse_base": spouses, "spouse_age_gap": {"male": 3, "female": -3}}
     return valuation.annuity(projection, table, form="last_survivor", **lives, **couple, **monthly).values
 

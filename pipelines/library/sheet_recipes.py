@@ -21,12 +21,12 @@ from ...core.datasets import (
     trimmed,
 )
 from ...core.errors import InputError
-from ...core.fitting.fits import Fit, single
 from ...core.fitting.randomness import Seed
 from ...core.fitting.simulation import check_percentiles
 from ...core.wording import Option
 from ...data.experience.selection import pick_sex
 from ...data.reading.vocabulary import ASSURED_LIVES, ENGLAND_AND_WALES
+from .shared_fits import fit_once
 
 POPULATIONS = {"Ass": ASSURED_LIVES, "ONS_EW": ENGLAND_AND_WALES}
 _FIRST_YEARS = {"Ass": 1947, "ONS_EW": 1961}
@@ -110,7 +110,6 @@ def rebuild_sheet(
 ) -> xr.Dataset:
     """One library sheet, with every departure from the recipe in its notes."""
     from ...leecarter import LeeCarterFit
-    from ..models import fit
 
     name = recipe.name(year, percentile)
     experience, departures = _experience_for(recipe, name, year, datasets, ages)
@@ -123,7 +122,7 @@ def rebuild_sheet(
         options["knot_spacing"] = knot_spacing
         departures.append(f"knots are {knot_spacing:g} years apart, not {recipe.knot_spacing}")
 
-    fitted: Fit = single(fit(recipe.model, experience, **options))
+    fitted = fit_once(recipe.model, experience, **options)
     notes = [f"Departure from the library's recipe: {departure}." for departure in departures]
     if isinstance(fitted, LeeCarterFit) and percentile is not None:
         paths = fitted.bootstrap(LAST_YEAR - year, replicates, seed=seed, executor=executor, progress=progress)

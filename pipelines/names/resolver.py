@@ -20,11 +20,13 @@ from ...core.wording import Option, name_of_option
 from ...data.experience.selection import pick_sex
 from ...data.projections.last_year_held import held, held_on_request
 from ...data.projections.redating import redated
+from ..library.sheet_recipes import SheetRecipe
 from .families import FAMILIES
 from .family import DataUse, Family, Inputs
 from .grammar import Minimum, Mixture, Node, Splice, parse
 from .initial_rate_names import OwnInitialRates
 from .projection_request import ADJUSTMENTS, CONVERGENCE, NOT_BOOTSTRAPPED, OF_THE_FILE, SOURCES, ProjectionRequest
+from .sheet_names import LibrarySheet
 
 
 def resolve(request: ProjectionRequest, inputs: Inputs) -> xr.Dataset:
@@ -48,6 +50,11 @@ def resolve(request: ProjectionRequest, inputs: Inputs) -> xr.Dataset:
 def data_uses(request: ProjectionRequest) -> set[DataUse]:
     """What the parts of a request do with deaths and exposure."""
     return {family.data_use for family in _families(request)}
+
+
+def surfaces_in(name: str) -> list[tuple[SheetRecipe, int]]:
+    """The library's fits that a name rests on: each one's recipe, and its last year of data."""
+    return [family.surface for family in _leaves(parse(name)) if isinstance(family, LibrarySheet)]
 
 
 def sharing_data(inputs: Inputs, *requests: ProjectionRequest) -> Inputs:

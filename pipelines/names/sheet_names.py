@@ -38,13 +38,18 @@ class LibrarySheet(Family):
     def percentile(self) -> float | None:
         return None if self.level.lower() == "central" else float(self.level)
 
+    @property
+    def surface(self) -> tuple[sheet_recipes.SheetRecipe, int]:
+        """The recipe and the last year of data, which all the percentiles of one fit share."""
+        stem, year = f"{self.model}_{self.sex}_{self.dataset.upper().replace('ONS', 'ONS_EW')}", int(self.year)
+        return sheet_recipes.find(stem, year), year
+
     def takes(self, request: ProjectionRequest, inputs: Inputs) -> Sequence[str]:
         is_bootstrapped = self.model.upper() == "LC" and self.percentile is not None
         return ("data", "fit_ages", "knot_spacing", *(("replicates", "seed", "executor") if is_bootstrapped else ()))
 
     def build(self, request: ProjectionRequest, inputs: Inputs) -> xr.Dataset:
-        stem, year = f"{self.model}_{self.sex}_{self.dataset.upper().replace('ONS', 'ONS_EW')}", int(self.year)
-        recipe, datasets = sheet_recipes.find(stem, year), inputs.experience(request.data)
+        (recipe, year), datasets = self.surface, inputs.experience(request.data)
         sheet_recipes.check_sheet(recipe, year, self.percentile)
         if not datasets and recipe.dataset == "ONS_EW":
             datasets = [cached_to(year, self.spelt)]

@@ -1,15 +1,18 @@
 """The figures in the CMI_2009 user guide, and in the slides of March 2010 that introduced it."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
+from itertools import chain
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ... import apc, data, projector, psplines, valuation
+from ... import apc, data, projector, valuation
 from ...core.arrays import Floats
 from ...core.datasets import SEXES, sex_of
+from ..library.shared_fits import fit_once
 from ..names.by_name import project
 from . import published
 from .published_rows import GUIDE, RECONSTRUCTION, SHIPPED, SLIDES, Experiences, PublishedRow, needed
@@ -40,9 +43,13 @@ _INTERVALS = ("q", "improvement", "q, grouped", "improvement, grouped", "improve
 
 def comparisons(given: Experiences) -> Iterator[PublishedRow]:
     """The Guide's appendix C and its examples, then the slides."""
-    for sex in SEXES:
-        yield from _appendix_c(sex, _covering(given.ons(sex), sex))
-    men = _covering(given.ons("male"), "male")
+    covering = {sex: _covering(given.ons(sex), sex) for sex in SEXES}
+    for row in chain(*(_appendix_c(sex, covering[sex]) for sex in SEXES), _examples(covering["male"])):
+        yield replace(row, surfaces=[(GUIDE, row.sex)])
+    yield from _slides(given)
+
+
+def _examples(men: xr.Dataset | None) -> Iterator[PublishedRow]:
     status, family = SHIPPED * (men is None), "CMI_2009 examples, %"
     figures = {f"RF(65) on {date}, %": factor for date, factor in _FACTORS.items()}
     yield PublishedRow(
@@ -53,7 +60,6 @@ def comparisons(given: Experiences) -> Iterator[PublishedRow]:
         yield PublishedRow(
             GUIDE, family, "male", label, figures, partial(_components, men, oldest), status, relative=False
         )
-    yield from _slides(given)
 
 
 def _covering(ons: xr.Dataset | None, sex: str) -> xr.Dataset | None:
@@ -67,7 +73,7 @@ def _covering(ons: xr.Dataset | None, sex: str) -> xr.Dataset | None:
 def _initial(experience: xr.Dataset | None, sex: str, last_year: int = _YEARS[1], oldest: int = 0) -> xr.Dataset:
     if experience is None and last_year == _YEARS[1] and not oldest:
         return projector.cmi_2009_defaults(sex)
-    fit = psplines.fit(data.select(needed(experience), years=(None, last_year)), layout="cohort")
+    fit = fit_once("PSAC", data.select(needed(experience), years=(None, last_year)))
     return apc.initial_rates(fit.surface, cohort_zero_oldest=oldest)
 
 

@@ -10,6 +10,7 @@ from ... import data, projector, valuation
 from ...core.arrays import Floats
 from ...projector.library_sheets import AGES, FIRST_YEAR, sheet
 from ..names.by_name import project
+from ..names.resolver import surfaces_in
 from . import published
 from .published import ILLUSTRATED, MEASURES
 from .published_rows import (
@@ -75,23 +76,23 @@ def comparisons(given: Experiences) -> Iterator[PublishedRow]:
         experience = given.assured() if "_Ass_" in row.projection else given.ons(row.sex)
         figures = {measure: getattr(row, measure) for measure in MEASURES}
         task = partial(_points, row.projection, row.sex, experience if is_fitted(row.projection) else None)
-        yield PublishedRow(
-            LIBRARY, family_of(row.projection), row.sex, row.projection, figures, task, status_of(row.projection)
-        )
+        name, family, status = row.projection, family_of(row.projection), status_of(row.projection)
+        yield PublishedRow(LIBRARY, family, row.sex, name, figures, task, status, surfaces=surfaces_in(name))
     men = given.ons("male")
     for percentile, values in published.PERCENTILES.items():
         name, figures = f"{ILLUSTRATED}_{percentile}", dict(zip(MEASURES, values, strict=False))
-        yield PublishedRow(LIBRARY, "PSAC percentiles", "male", name, figures, partial(_points, name, "male", men))
+        task = partial(_points, name, "male", men)
+        yield PublishedRow(LIBRARY, "PSAC percentiles", "male", name, figures, task, surfaces=surfaces_in(name))
     for scenario, all_twelve in published.SCENARIOS.items():
         name, figures = f"{ILLUSTRATED}_50", dict(zip(MEASURES, all_twelve, strict=True))
-        task = partial(_points, name, "male", men, scenario)
-        yield PublishedRow(LIBRARY, "Old-age scenarios", "male", f"{name}, scenario {scenario}", figures, task)
+        label, task = f"{name}, scenario {scenario}", partial(_points, name, "male", men, scenario)
+        yield PublishedRow(LIBRARY, "Old-age scenarios", "male", label, figures, task, surfaces=surfaces_in(name))
     for (name, old_age, age), q in _IN_2130.items():
         label, task = (
             f"{name} in 2130" + (f", scenario {old_age}" if old_age else ""),
             partial(_in_2130, name, men, old_age, age),
         )
-        yield PublishedRow(LIBRARY, "q in 2130", "male", label, {f"q{age}": q}, task)
+        yield PublishedRow(LIBRARY, "q in 2130", "male", label, {f"q{age}": q}, task, surfaces=surfaces_in(name))
     yield from _worked_examples()
     yield from _ons_rates()
 

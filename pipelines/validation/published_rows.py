@@ -1,6 +1,6 @@
 """What the papers' figures share: a few published numbers, and the task that computes ours."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -23,7 +23,10 @@ Task: TypeAlias = Callable[[], ArrayLike]
 
 @dataclass(frozen=True)
 class PublishedRow:
-    """`task` gives our figures in the order of `published`. Those that are not `relative` can be near zero."""
+    """`task` gives our figures in the order of `published`. Those that are not `relative` can be near zero.
+
+    Rows that have one of their `surfaces` in common are run together, and share its fit.
+    """
 
     paper: str
     family: str
@@ -33,6 +36,7 @@ class PublishedRow:
     task: Task
     status: str = ""
     relative: bool = True
+    surfaces: Sequence[Hashable] = ()
 
     def rows(self, ours: ArrayLike, status: str) -> pd.DataFrame:
         published = np.array(list(self.published.values()), dtype=float)

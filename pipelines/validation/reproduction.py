@@ -14,6 +14,7 @@ from ...data.reading.sheets import Source
 from ...data.reading.vocabulary import ENGLAND_AND_WALES
 from ..library import sheet_recipes
 from ..library.cohort_recipe import is_pensioners
+from ..library.shared_fits import run_sharing_fits
 from . import guide_figures, library_figures, soa_figures, working_paper_figures
 from .later_figures import CHANGES, later_figures
 from .published_rows import FAILED, GUIDE, LIBRARY, NO_DATA, PAPER_1, PAPER_27, SLIDES, Experiences, PublishedRow
@@ -89,7 +90,8 @@ def reproduce(
     given = Experiences(datasets, None if mp_2021 is None else data.read_projection(mp_2021))
     wanted = [comparison for paper in PAPERS for comparison in paper.comparisons(given)]
     names = [comparison.projection for comparison in wanted]
-    results = parallel.run([comparison.task for comparison in wanted], executor, progress, names)
+    tasks, surfaces = [comparison.task for comparison in wanted], [comparison.surfaces for comparison in wanted]
+    results = run_sharing_fits(tasks, surfaces, names, executor, progress)
     frames = [_rows(comparison, result) for comparison, result in zip(wanted, results, strict=True)]
     later = later_figures(bases or {})
     # A change is quoted roughly and can be near zero, so has no relative gap.

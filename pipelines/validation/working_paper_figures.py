@@ -14,6 +14,7 @@ from ...valuation.samples import points_on_pcxa00
 from ..library.cohort_recipe import as_the_cmi_counts
 from ..library.sheet_recipes import MissingData
 from ..names.by_name import project
+from ..names.resolver import surfaces_in
 from ..research.diagnostics import actual_over_expected, crude_improvements
 from . import published
 from .library_figures import example_rates
@@ -70,7 +71,13 @@ def _values(given: Experiences) -> Iterator[PublishedRow]:
         experience = given.assured() if dataset == "Ass" else given.ons(sex)
         status = ERRATA[dataset] if is_fitted(name) else status_of(name)
         task = partial(_points, name, sex, experience if is_fitted(name) or name.startswith("ONS") else None)
-        yield PublishedRow(PAPER_27, f"{PAPER_27}: {family_of(name)}", sex, _tagged(name), row, task, status)
+        family, surfaces = f"{PAPER_27}: {family_of(name)}", surfaces_in(_from_2000(name, sex))
+        yield PublishedRow(PAPER_27, family, sex, _tagged(name), row, task, status, surfaces=surfaces)
+
+
+def _from_2000(name: str, sex: str) -> str:
+    """Section 4: a P-spline's smoothed improvements fill the years before an ONS projection starts."""
+    return f"PSAC_{sex}_ONS_2004_50 to 2004 then {name}" if name.startswith("ONS") else name
 
 
 def _points(name: str, sex: str, experience: xr.Dataset | None) -> Floats:
@@ -78,10 +85,7 @@ def _points(name: str, sex: str, experience: xr.Dataset | None) -> Floats:
         # The erratum is repeated on purpose: the published figures come out only this way.
         misread = ExperienceConventions.of(needed(experience), exposure_type="central", age_definition="nearest")
         experience = misread.onto(needed(experience)).assign_attrs(assumed="")
-    if name.startswith("ONS"):
-        # Section 4: a P-spline's smoothed improvements fill the years before the projection starts.
-        name = f"PSAC_{sex}_ONS_2004_50 to 2004 then {name}"
-    projection = projection_of(name, sex, experience)
+    projection = projection_of(_from_2000(name, sex), sex, experience)
     values = points_on_pcxa00(projection, sex, "2000-07-01", "2005-07-01").sel(basis="cohort")
     return np.concatenate([values.annuity, values.expectation])
 

@@ -35,6 +35,11 @@ _TAGS = (" (reconstruction)", " (rebuilt)")
 _SHOCK = -0.03
 
 
+def is_reconstruction(projection: xr.Dataset) -> bool:
+    """Whether it carries that label, which every adjustment hands on."""
+    return _TAGS[0] in datasets.projection_name(projection)
+
+
 @member_by_member
 def minimum(projection: xr.Dataset, rate: float | str) -> xr.Dataset:
     """Raise every yearly improvement below `rate` to it, at all ages under 120 and in all years.

@@ -22,6 +22,7 @@ from ..reading.figures import Notation, notation_of
 from ..reading.layouts import Layout
 from ..reading.named_columns import NamedColumns
 from ..reading.read_options import UnfitColumns
+from ..reading.recorded import ANNUITIES, INDEX, described_sheets, recorded_in
 from ..reading.records import refuse
 from ..reading.sheets import LIVES, Sheet, Source, is_file, is_netcdf, shown
 from ..reading.statements import Statements, has_figures
@@ -148,7 +149,11 @@ def projection_or_forecast(
         raise UnfitColumns(f"columns: q and lx are roles in a projection only with {Option('kind', 'q')}.")
     for key in sorted(named.stated.keys() - {LIVES}):
         raise UnfitColumns(f"columns: {key} describes a projection only with {Option('kind', 'q')}.")
+    if described := described_sheets(sheets):
+        sheets = [one for one in sheets if one.name not in (INDEX, ANNUITIES)]
     layouts, recorded = layouts_in(sheets, sheet, named=named)
+    if described:
+        recorded = _of_one_among_many(sheets, layouts, described, recorded)
     _refuse_birth_years([] if "timing_date" in recorded else layouts)
     passed_over = [one for one in sheets if not one.hidden and all(t.sheet.name != one.name for t in layouts)]
     unread = listed(one.name for one in passed_over if has_figures(one)) if sheet is None and not named.sheets else ""
@@ -163,6 +168,22 @@ def projection_or_forecast(
         warn_unused("the file holds a forecast of log mu", column=column, kind=kind)
         return surface_in(layouts, recorded, notation, levels)
     return _imported(layouts, recorded, kind and one_of("kind", kind, KINDS), column, notation, levels)
+
+
+def _of_one_among_many(
+    sheets: Sequence[Sheet], layouts: Sequence[Layout], described: Sequence[str], recorded: dict[str, Any]
+) -> dict[str, Any]:
+    """What a workbook of many projections records of the one that is read. No two are a pair of sexes."""
+    name, *others = dict.fromkeys(layout.sheet.name for layout in layouts)
+    if others:
+        raise InputError(
+            f"{sheets[0].file} has projections on several sheets: {listed([name, *others])}. "
+            f"Choose one with {Option('sheet')}."
+        )
+    if name in described:
+        return datasets.noted(recorded_in(sheets, name), datasets.notes_of(recorded))
+    lost = f"{layouts[0].sheet}: About records no timing for a sheet of this name, so the library's is assumed."
+    return datasets.noted(recorded, [warn(lost)])
 
 
 def _refuse_birth_years(layouts: Sequence[Layout]) -> None:

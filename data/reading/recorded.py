@@ -18,17 +18,39 @@ CARRIED = (
 CARRIED_BY_FORECASTS = ("model", METHOD, "last_data_year", LAST_WEIGHTED, HELD_AFTER)
 _WHOLE = ("top_fitted_age", "foundation_year", "extended_below", "last_data_year", LAST_WEIGHTED, HELD_AFTER)
 _WORDS = ("convention", "age_definition", "exposure_type")
+# The sheets that open a workbook of many projections.
+INDEX, ANNUITIES = "Index", "Annuities"
+_OF_A_SHEET = "Sheet "
 
 
-def recorded_in(sheets: Sequence[Sheet]) -> dict[str, Any]:
-    """Attributes from a workbook's About sheet, or a CSV file's last columns. Empty if mortlab did not write it."""
+def of_sheet(sheet: str, key: str = "") -> str:
+    """An item of the About sheet that is for one sheet alone. No sheet's name can hold a colon."""
+    return f"{_OF_A_SHEET}{sheet}: {key}"
+
+
+def described_sheets(sheets: Sequence[Sheet]) -> list[str]:
+    """In a workbook of many projections, the sheets that have items of their own."""
+    items = (str(key) for sheet in sheets if sheet.name.lower() == "about" for key, _ in _items(sheet))
+    ending = of_sheet("", "convention").removeprefix(_OF_A_SHEET)
+    return [
+        key[len(_OF_A_SHEET) : -len(ending)] for key in items if key.startswith(_OF_A_SHEET) and key.endswith(ending)
+    ]
+
+
+def _items(about: Sheet) -> list[Sequence[Any]]:
+    return [row[:2] for row in about.rows if len(row) > 1]
+
+
+def recorded_in(sheets: Sequence[Sheet], name: str | None = None) -> dict[str, Any]:
+    """Attributes from a workbook's About sheet, or a CSV file's last columns. Empty if mortlab did not write it.
+
+    They include any that are for the sheet of this `name` alone.
+    """
     pairs: list[Sequence[Any]] = []
     for sheet in sheets:
-        if sheet.name.lower() == "about":
-            pairs += [row[:2] for row in sheet.rows if len(row) > 1]
-        else:
-            pairs += _last_columns(sheet)
-    text = [(str(key).lower(), text_of(value)) for key, value in pairs if value != ""]
+        pairs += _items(sheet) if sheet.name.lower() == "about" else _last_columns(sheet)
+    its_own = "" if name is None else of_sheet(name)
+    text = [(str(key).removeprefix(its_own).lower(), text_of(value)) for key, value in pairs if value != ""]
     if "format_version" not in (found := dict(text)):
         return _as_coordinates(sheets) | _by_the_publisher(sheets)
     check_version(found["format_version"], sheets[0].file)

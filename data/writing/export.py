@@ -33,7 +33,7 @@ from ...core.datasets.projection import ERROR
 from ...core.datasets.surface import WITHOUT_DATA
 from ...core.errors import InputError, OutputError
 from ..format_version import FORMAT_VERSION
-from ..reading.recorded import CARRIED, CARRIED_BY_FORECASTS
+from ..reading.recorded import CARRIED, CARRIED_BY_FORECASTS, of_sheet
 from . import netcdf
 from .atomic import write_files
 from .frames import flat
@@ -123,6 +123,23 @@ def _several(tables: Mapping[Any, Table]) -> bytes:
         attrs |= {f"{name}: {key}": value for key, value in _description(table).items()}
         notes += [f"{name}: {note}" for note in notes_of(table.attrs)]
     return workbook([*sheets, about(noted(attrs, notes))])
+
+
+def factor_sheet(projection: xr.Dataset) -> Worksheet:
+    """One projection's reduction factors, for a workbook of many that ends with `about_each`."""
+    return worksheets(_for_a_table(projection))[0]
+
+
+def about_each(projections: Mapping[str, xr.Dataset]) -> Worksheet:
+    """The last sheet of a workbook of many projections, by their sheets' names: what each needs to be read back."""
+    rows = []
+    for sheet, projection in projections.items():
+        attrs = _for_a_table(projection).attrs
+        keys = (*CARRIED, *CARRIED_BY_FORECASTS, "source", "checksum")
+        rows += [(of_sheet(sheet, key), attrs[key]) for key in keys if key in attrs]
+        rows += [(of_sheet(sheet, "note"), note) for note in notes_of(attrs)]
+    stamped = about({})
+    return replace(stamped, table=pd.DataFrame([*stamped.table.to_numpy().tolist(), *rows], columns=["item", "value"]))
 
 
 def _description(table: Table) -> dict[str, object]:

@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 from itertools import chain, count
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ...core.datasets import notes_of
@@ -31,7 +32,10 @@ _NOT_IN_A_NAME = re.compile(r"[][:*?/\\\x00-\x1f\ud800-\udfff\ufffe\uffff]")
 
 @dataclass(frozen=True, eq=False)
 class Worksheet:
-    """A table under a title. `formats` gives Excel number formats by column, with "*" for the rest."""
+    """A table under a title. `formats` gives Excel number formats by column, with "*" for the rest.
+
+    `shaded` is true for the table's cells to shade. `links` is a column whose cells name other sheets.
+    """
 
     name: str
     title: str
@@ -39,6 +43,8 @@ class Worksheet:
     formats: Mapping[str, str] = field(default_factory=dict)
     frozen_columns: int = 1
     subtitle: str = ""
+    shaded: np.ndarray | None = None
+    links: str | None = None
 
 
 def csv_text(table: pd.DataFrame) -> str:
@@ -65,17 +71,33 @@ def workbook(sheets: Sequence[Worksheet]) -> bytes:
 
     book = Workbook()
     book.remove(book.active)
-    for sheet, sheet_name in zip(sheets, _sheet_names([sheet.name for sheet in sheets]), strict=True):
+    for sheet, sheet_name in zip(sheets, sheet_names([sheet.name for sheet in sheets]), strict=True):
         page = book.create_sheet(sheet_name)
         _put(page, 1, 1, sheet.title).font = Font("Calibri", bold=True, size=12)
         if sheet.subtitle:
             _put(page, 2, 1, sheet.subtitle).font = Font("Calibri", size=9)
         columns = enumerate(sheet.table.items(), 1)
         widths = [_put_column(page, place, name, values, sheet.formats) for place, (name, values) in columns]
+        _shade_and_link(page, sheet)
         page.freeze_panes = page.cell(4, sheet.frozen_columns + 1)
         set_up_printing(page, widths, sheet.frozen_columns)
     with temporary_files("the workbook"):
         return _saved(book)
+
+
+def _shade_and_link(page: Any, sheet: Worksheet) -> None:
+    from openpyxl.styles import Font, PatternFill
+    from openpyxl.utils import quote_sheetname
+    from openpyxl.worksheet.hyperlink import Hyperlink
+
+    fill = PatternFill("solid", fgColor="E4E4E4")
+    for row, column in () if sheet.shaded is None else np.argwhere(sheet.shaded).tolist():
+        page.cell(row + 4, column + 1).fill = fill
+    for row, name in enumerate(() if sheet.links is None else sheet.table[sheet.links], 4):
+        if name:
+            cell = page.cell(row, list(sheet.table).index(sheet.links) + 1)
+            cell.hyperlink = Hyperlink(cell.coordinate, location=f"{quote_sheetname(name)}!A1")
+            cell.font = Font("Calibri", size=11, color="0563C1", underline="single")
 
 
 def _put_column(page: Any, column: int, name: Any, values: pd.Series, formats: Mapping[str, str]) -> int:
@@ -115,7 +137,7 @@ def _length(value: Any, form: str | None) -> int:
     return len(f"{abs(value):,.{places}{'%' if '%' in form else 'f'}}") + 1
 
 
-def _sheet_names(wanted: Sequence[str]) -> list[str]:
+def sheet_names(wanted: Sequence[str]) -> list[str]:
     """The nearest names that Excel allows. It ignores their case, and keeps "History" for itself."""
     names, taken = [], {"history"}
     for text in wanted:

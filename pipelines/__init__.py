@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from .annual.refreshing import Refresh, refresh
     from .basis.basis import Basis
     from .basis.comparison import Comparison, compare
+    from .library.whole_library import library_workbook
     from .models import MODELS, fit
     from .names.by_name import project
     from .names.families import projection_names
@@ -49,6 +50,7 @@ __all__ = [
     "forecast_paths",
     "improvement_intervals",
     "initial_rate_intervals",
+    "library_workbook",
     "project",
     "projection_names",
     "refresh",
@@ -66,6 +68,7 @@ __getattr__ = on_first_use(
         "annual.assembly": "Assembly assemble",
         "annual.recipes": "RECIPES",
         "annual.refreshing": "Refresh refresh",
+        "library.whole_library": "library_workbook",
         "names.by_name": "project",
         "validation.reproduction": "reproduce",
         "basis.basis": "Basis",

@@ -200,11 +200,12 @@ CALLS = [
     ("plots.base_rates", "base", lambda b: chart(plots.base_rates, b)),
     *of_projection_and_base("plots.mortality_rates", lambda p, b: chart(plots.mortality_rates, p, b, DATE)),
 ]
-# The other charts take their datasets through the same check as these. reproduce needs the CMI's own populations,
-# and passes them to pipelines.project.
+# The other charts take their datasets through the same check as these. reproduce and library_workbook need the CMI's
+# own populations, and pass them to pipelines.project.
 # shock_years gives one list for all the members, and difference takes one member.
 NOT_CALLED = {
     "pipelines.reproduce",
+    "pipelines.library_workbook",
     "data.shock_years",
     "pipelines.difference",
     "pipelines.compare",

@@ -31,6 +31,7 @@ PLACES = {
     "check": "commands.check_command.check",
     "diagnose": "commands.diagnose_command.diagnose",
     "reproduce": "commands.reproduce_command.reproduce",
+    "library": "commands.library_command.library",
     "backtest": "commands.backtest_command.backtest",
     "study": "commands.study_command.study",
     "sensitivity": "commands.sensitivity_command.sensitivity",

@@ -32,6 +32,7 @@ POPULATIONS = {"Ass": ASSURED_LIVES, "ONS_EW": ENGLAND_AND_WALES}
 _FIRST_YEARS = {"Ass": 1947, "ONS_EW": 1961}
 _LIBRARY_YEARS = {"Ass": range(2003, 2007), "ONS_EW": range(2003, 2008)}
 _HORIZON = 130
+_MODELS = {"PSAP": "Age-period P-spline", "PSAC": "Age-cohort P-spline", "LC": "Lee-Carter"}
 
 
 class MissingData(InputError):
@@ -55,6 +56,12 @@ class SheetRecipe:
         central = "Central" if self.model == "LC" else "50"
         return f"{self.stem}_{year}_{central if percentile is None else format(percentile, 'g')}"
 
+    def described(self, year: int, ages: Sequence[int] | None, years: Sequence[int] | None) -> str:
+        """In words, with any ages and years that stood in for its own."""
+        ages, years = ages or self.ages, years or (_FIRST_YEARS[self.dataset], year)
+        knots = f", knots {self.knot_spacing} years apart" if self.knot_spacing else ""
+        return f"{_MODELS[self.model]}, ages {ages[0]}-{ages[1]}, {years[0]}-{years[1]}{knots}"
+
 
 RECIPES = (
     SheetRecipe("PSAP", "male", "Ass", (22, 90), 4),
@@ -77,9 +84,13 @@ def find(stem: str, year: int) -> SheetRecipe:
     raise InputError(f"The library has no recipe for {stem}: its Assured Lives data is for males alone.")
 
 
+def library_surfaces() -> list[tuple[SheetRecipe, int]]:
+    """The 42 fits in version 1.1 of the library: each one's recipe, and its last year of data."""
+    return [(r, year) for r in RECIPES for year in _LIBRARY_YEARS[r.dataset] if find(r.stem, year) is r]
+
+
 def library_names() -> list[str]:
-    """The 42 names in version 1.1 of the library."""
-    return [r.name(year) for r in RECIPES for year in _LIBRARY_YEARS[r.dataset] if find(r.stem, year) is r]
+    return [recipe.name(year) for recipe, year in library_surfaces()]
 
 
 def matching(datasets: Sequence[xr.Dataset], dataset: str, sex: str | None = None) -> xr.Dataset | None:

@@ -536,6 +536,15 @@ MODES = {
     "versions": {
         "table": Mode(f"--long-term 1% {VALUED}", f"--force {BASE_FILE} {TERMS} {NOTATION}"),
     },
+    "library": {
+        "no data": Mode("MC --out out/a.xlsx", f"{TERMS} {NOTATION}", only=NOTATION),
+        "data that no sheet takes": Mode("MC --out out/a.xlsx", "--data --exposure --dash", only="--data"),
+        "data": Mode(
+            f"LC_Male_ONS_EW_2007_Central --data {LIVES} {ENGLAND} --out out/a.xlsx --force",
+            refused=f"--decimal --population --out --force --last-year {RUNNING}",
+            values={"--last-year": "2200", "--data": "lives.nc"},
+        ),
+    },
     "reproduce": {
         "no data": Mode("", f"{TERMS} {NOTATION}", only=NOTATION),
         "data of another population": Mode("", "--data --exposure --age-definition --open-age --dash", only="--data"),
@@ -582,7 +591,7 @@ def outcome(words, existing=()):
         if not re.match(r"Warning: --\S+ has no effect", line)
     ]
     # A workbook holds the time at which it was made.
-    files = {path: path.read_bytes() for path in Path("out").rglob("*.*") if path.suffix != ".xlsx"}
+    files = {path: b"" if path.suffix == ".xlsx" else path.read_bytes() for path in Path("out").rglob("*.*")}
     return Outcome(result.exit_code, shown, files, set(unused))
 
 

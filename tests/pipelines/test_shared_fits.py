@@ -51,6 +51,7 @@ def test_each_task_hears_of_a_shared_fits_warning_or_failure(men, fitted):
     assert all(str(warning).startswith("one and two: ") for warning in raised)
 
 
+@pytest.mark.filterwarnings("ignore::mortlab.core.MortlabWarning")
 def test_reproduce_fits_no_surface_twice(ons, fitted, monkeypatch):
     for paper in ("library", "working_paper_27"):
         rows = getattr(published, paper)()

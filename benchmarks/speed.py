@@ -39,6 +39,7 @@ def against_mgcv(men: xr.Dataset, ons: xr.Dataset) -> None:
             lambda: [valuation.library_points(pipelines.project(name, ons)) for name in names],
             25,
         ),
+        "reproduce, on the ONS workbook": (lambda: pipelines.reproduce(ons), 35),
         "a Core projection with the 17 x 7 grid, period and cohort": (
             lambda: valuation.grid(projector.converge(male, 0.015), base, date="2009-07-01"),
             1 / 15,

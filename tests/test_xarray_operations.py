@@ -204,6 +204,7 @@ CALLS = [
 # own populations, and pass them to pipelines.project.
 # shock_years gives one list for all the members, and difference takes one member.
 NOT_CALLED = {
+    "pipelines.calibrate",
     "pipelines.reproduce",
     "pipelines.library_workbook",
     "data.shock_years",

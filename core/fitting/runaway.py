@@ -14,6 +14,10 @@ _YOUNGEST, _AGES_IN_A_BAND = 50, 10
 _MARGIN = 0.01
 
 
+class RunawayWarning(MortlabWarning):
+    """A forecast's improvements lie far outside those of its data."""
+
+
 def warn_of_runaway(cells: Cells, trend: Floats, model: str) -> list[str]:
     """Warn, and return the note. `trend` is log mu (age, year), fitted and then forecast, less any change of level."""
     past, decade = cells.years.size, min(_DECADE, cells.years.size - 1)
@@ -37,4 +41,4 @@ def warn_of_runaway(cells: Cells, trend: Floats, model: str) -> list[str]:
         f"{ahead[k, span]:.1%} a year from {year} to {year + spans[span]}, where no {decade} years of the data were "
         f"outside {slowest[k, 0]:.1%} to {fastest[k, 0]:.1%}. Compare another model."
     )
-    return [warn(message, MortlabWarning)]
+    return [warn(message, RunawayWarning)]

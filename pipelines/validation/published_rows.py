@@ -10,6 +10,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from ...core.errors import collected_warnings, issue
+from ...core.fitting.runaway import RunawayWarning
 from ..library import sheet_recipes
 from ..library.cohort_recipe import is_pensioners
 from ..library.sheet_recipes import MissingData
@@ -87,8 +88,8 @@ def projection_of(name: str, sex: str, experience: xr.Dataset | None) -> xr.Data
     with collected_warnings() as raised:
         projection = project(name, needed(experience), sex=sex)
     for warning in raised:
-        # Some of the CMI's own fits stop at a local minimum; docs/validation.md lists them.
-        if not str(warning).startswith("BIC has another minimum"):
+        # Some of the CMI's own fits stop at a local minimum, as docs/validation.md lists, or run away.
+        if not str(warning).startswith("BIC has another minimum") and not isinstance(warning, RunawayWarning):
             issue(warning)
     return projection
 

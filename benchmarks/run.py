@@ -6,6 +6,7 @@ import warnings
 from importlib.metadata import version
 from pathlib import Path
 
+import studies
 from threadpoolctl import threadpool_limits
 
 import commands
@@ -39,6 +40,7 @@ def main() -> None:
         speed.against_mgcv(men, ons)
         speed.against_python_peers(men)
         scale.tenfold()
+    studies.main()
     scale.threads(ons)
 
 

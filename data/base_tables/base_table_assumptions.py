@@ -1,6 +1,5 @@
 """What is taken for granted of a table of rates from a user's file: its sex, ages and years, and that it holds q."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -14,7 +13,7 @@ from ..reading.candidates import Candidate
 from ..reading.read_options import UnfitColumns
 from ..reading.sheets import AGES, LIVES, RATES
 from ..reading.statements import Statements
-from ..reading.unheeded import YEAR, Assumption, is_remark, of_years, unheeded, words_left
+from ..reading.unheeded import Assumption, is_remark, of_years, unheeded, words_left
 from . import rate_columns
 from .base_table_ages import BIRTHDAY
 
@@ -118,11 +117,8 @@ def _of_years(chosen: Sequence[Candidate]) -> list[Assumption]:
     layout = chosen[0].layout
     if YEARS in layout.sheet.stated or "birth_year" in (layout.across, *layout.keys):
         return []
-    if len(years_in(layout)) > 1:
-        return [of_years([], firm=says_which_years(layout))]
-    # Each year may have a column of its own, with more in its header than the year.
-    headers = [column.title for column in layout.columns if re.search(rf"\b{YEAR}\b", column.title)]
-    return [of_years(headers[:1], firm=says_which_years(layout))] if len(headers) > 2 else []
+    headers = [one.column.title for one in chosen if layout.across == "year"]
+    return [of_years(headers, firm=says_which_years(layout))] if len(years_in(layout)) > 1 else []
 
 
 def _is_plainly_q(one: Candidate) -> bool:

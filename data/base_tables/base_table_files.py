@@ -49,6 +49,7 @@ from .table_periods import (
     require_single_years,
     years_of_period,
 )
+from .year_runs import with_years_across
 
 _ROLE, _COLUMN, _SHEET = "the base table", Option("base_column"), Option("base_sheet")
 _TURNED = "the table is by year of birth. The rate at age x of those born in year b is taken as that of year b + x."
@@ -96,6 +97,10 @@ def _found(sheets: list[Sheet], choice: Choice) -> _Found:
         named = replace(named, kept={key: value for key, value in named.kept.items() if key not in said})
     layouts, recorded = layouts_in(sheets, choice.sheet, _SHEET, named)
     layouts = [rate_columns.with_sexes(with_cohorts_as_births(layout)) for layout in layouts]
+    if not _picks_a_header(choice, named, layouts):
+        layouts = [part for layout in layouts for part in with_years_across(layout, choice.column is not None)]
+    if named.kept.get(YEARS) == "birth" and not any(map(has_years, layouts)):
+        raise UnfitColumns(f"columns: {YEARS}=birth, but the table in {sheets[0].file} is not by age and year.")
     usual = [one for layout in layouts for one in rate_columns.candidates_in(layout, choice.column is not None)]
     by_role = [one for layout in layouts for one in rate_columns.named_by_role(layout, named.roles)]
     taken = {(one.layout, one.column.index) for one in by_role}
@@ -115,6 +120,13 @@ def _found(sheets: list[Sheet], choice: Choice) -> _Found:
     # Publishers put a dash at the ages that a column does not cover. Among its ages, a missing figure is refused.
     notation = replace(notation_of(sheets, choice.decimal, choice.dash), dash=choice.dash or "missing")
     return _Found(layouts, recorded, everything, wanted, names, sex, notation, born and born.value)
+
+
+def _picks_a_header(choice: Choice, named: NamedColumns, layouts: Sequence[Layout]) -> bool:
+    """Whether the user has chosen one column of rates, by its role or by a name that has its year."""
+    if any(rate_columns.named_by_role(layout, named.roles) for layout in layouts):
+        return True
+    return bool(re.search(rf"{YEAR}|(?i:\bcolumn \w+$)", choice.column or ""))
 
 
 def _per(named: NamedColumns) -> float | None:

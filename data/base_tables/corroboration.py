@@ -33,7 +33,7 @@ def disagreements(chosen: Candidate, rates: pd.DataFrame, notation: Notation) ->
         found = _SYMBOL.search(column.title)
         symbol = found[1] if found else "m" if column.measure == "m" and "M" not in column.title else None
         sex = Candidate(chosen.layout, column).sex
-        if symbol and column.index != chosen.column.index and sex == chosen.sex:
+        if symbol and column.index != chosen.column.index and (sex, column.label) == (chosen.sex, chosen.column.label):
             beside[symbol] += [(column, figures) for figures in _figures(chosen, column, rates, notation)]
     notes = []
     for symbol, columns in beside.items():
@@ -144,7 +144,7 @@ def weight_of(candidate: Candidate, notation: Notation) -> float:
 
 
 def _adults(chosen: Candidate, rates: pd.DataFrame) -> pd.DataFrame:
-    return rates.iloc[:0] if chosen.layout.across else rates[rates["age"].between(*_AGES)]
+    return rates.iloc[:0] if chosen.layout.across == "age" else rates[rates["age"].between(*_AGES)]
 
 
 def _figures(chosen: Candidate, column: Column, rates: pd.DataFrame, notation: Notation) -> Iterator[Floats]:

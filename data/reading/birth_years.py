@@ -28,6 +28,8 @@ _HARMLESS = re.compile(
     r"|alter|jahr|leeftijd|jaar|\xe2ge|ann[e\xe9]e|edad|a\xf1o|et\xe0|anno"
 )
 _BIRTH = re.compile(r"(?<!\bat )\b(birth ?(years?)?|yob|dob)\b|(?<!foreign )\bborn\b|\bge(burts|boorte)|naiss")
+# The CMI writes B=1959. With a full stop, anything longer may be the letter of an appendix.
+_BORN_IN = re.compile(r"\bb ?= ?[12]\d{3}|^b\. ?[12]\d{3}$", re.IGNORECASE)
 # A "generational" table may be laid out either way.
 _GENERATION = re.compile(r"\b([ck]oh[o]?rt|g[eé]n[eé]rati)|\b([mfb]lt)?coh\b")
 # Notes speak of births for many reasons, so only this counts there.
@@ -43,7 +45,7 @@ class UnseenYears(InputError):
 
 def speaks_of_birth(text: object) -> bool:
     """Whether a header, a title or a sheet's name speaks of years of birth."""
-    return bool(_BIRTH.search(vocabulary.words(text)))
+    return bool(_BIRTH.search(vocabulary.words(text)) or _BORN_IN.search(str(text)))
 
 
 def speaks_of_generation(text: str) -> bool:
@@ -126,6 +128,9 @@ def unknown_label(layout: Layout) -> str:
         # A row that starts further left is a title.
         over = [] if any(above[layout.span[0] : first]) else above[first : layout.span[1]]
         labels = [layout.heading(layout.keys.get("age", -1)), *map(text_of, over)]
+        # A letter before each year is harmless only if it is that of a rate, a sex or a calendar year.
+        if re.fullmatch(r"[^qlmfxytc]", vocabulary.words(layout.columns[0].title)):
+            return layout.heading(layout.columns[0].index)
 
     def is_known(word: str) -> bool:
         return bool(_HARMLESS.fullmatch(word) or vocabulary.sex_label(word) or vocabulary.header(word).role)

@@ -82,7 +82,7 @@ def _named_layouts(sheets: list[Sheet], named: NamedColumns) -> list[Layout]:
     except InputError as error:
         raise UnfitColumns(str(error)) from None
     has_years = any({"year", "birth_year"} & {t.across, *t.keys} for t in layouts) or (
-        said == "calendar" and any(re.search(YEAR, column.title) for t in layouts for column in t.columns)
+        said and any(re.search(YEAR, column.title) for t in layouts for column in t.columns)
     )
     if YEARS in named.kept and layouts and not has_years:
         raise UnfitColumns(f"columns: {YEARS}={said}, but {sheets[0].file} has no years.")

@@ -34,11 +34,12 @@ from . import rate_columns
 from .base_table_ages import at_exact_ages, rates_of
 from .base_table_assumptions import advice_on_sex, doubts_of_words, require_fit
 from .calendar_years import in_calendar_years, rates_by_year
-from .corroboration import doubts_of_sheet, doubts_of_tables, weight_of
+from .corroboration import weight_of
 from .era import LAST_YEAR_JUDGED, too_light_in
 from .followed_lives import AGES_IN, EACH, at_ages_reached, note_on_ages, year_of_ages
 from .life_tables import closed
 from .select_tables import ULTIMATE, at_attained_ages, is_ultimate
+from .sex_pairs import Pair, doubts_of_sex, pair_of
 from .table_notes import SHOWN_AGE, as_read, contradictions, doubts, left_out
 from .table_periods import (
     advice_on_years,
@@ -81,6 +82,8 @@ class _Found:
     sex: str | None
     notation: Notation
     generation: int | None
+    sheets: list[Sheet]
+    choice: Choice
 
 
 def _found(sheets: list[Sheet], choice: Choice) -> _Found:
@@ -119,7 +122,7 @@ def _found(sheets: list[Sheet], choice: Choice) -> _Found:
         rate_columns.require_scaled(wanted, per)
     # Publishers put a dash at the ages that a column does not cover. Among its ages, a missing figure is refused.
     notation = replace(notation_of(sheets, choice.decimal, choice.dash), dash=choice.dash or "missing")
-    return _Found(layouts, recorded, everything, wanted, names, sex, notation, born and born.value)
+    return _Found(layouts, recorded, everything, wanted, names, sex, notation, born and born.value, sheets, choice)
 
 
 def _picks_a_header(choice: Choice, named: NamedColumns, layouts: Sequence[Layout]) -> bool:
@@ -182,7 +185,7 @@ def rates_in_every_year(sheets: list[Sheet], choice: Choice) -> tuple[pd.DataFra
         records = records.assign(year=records["year"] - records["age"])
     rates = rates_by_year(records)
     notes += doubts(parts, found.sex, is_projected=True, is_told_q=True)
-    notes += [] if "notes" in found.recorded else doubts_of_words(parts, found.sex, found.names, is_told_q=True)
+    notes += _doubts_of_lives(parts, found, None, is_told_q=True)
     if by_birth or ages_in:
         last_born, rates = rates["year"].max(), in_calendar_years(rates)
         notes.append(note_on_ages(sheet, ages_in) if ages_in else f"{sheet}: {_TURNED}")
@@ -239,13 +242,9 @@ def table_in_file(source: Source, choice: Choice) -> xr.Dataset:
     require_no_overlap(parts, _ROLE, _COLUMN)
     q, of_rates, is_cut = _rates(parts, is_aged=by_birth and bool(period))
     notes += of_rates + doubts(parts, sex, is_projected=by_birth)
-    notes += [] if "notes" in recorded else doubts_of_words(parts, sex, names)
+    notes += _doubts_of_lives(parts, found, None if by_birth else period)
     notes += left_out(chosen, found.everything, layouts, [] if choice.sheet else sheets)
-    notes += [] if by_birth else contradictions(parts, found.sex, found.notation)
-    if (lives := chosen[0].sex or sex) in SEXES:
-        notes += doubts_of_tables(chosen[0], str(lives), found.everything, found.notation)
-    if choice.sheet and sex in SEXES and "sex" not in q.coords:
-        notes += _doubts_of_sheet(chosen[0], str(sex), sheets, choice, found.notation)
+    notes += [] if by_birth else contradictions(parts, found.notation)
     # A file that mortlab wrote can be read in only one way, and comes back as it was saved.
     if isinstance(source, str | PathLike) and "name" not in recorded:
         notes.append(as_read(chosen, q, period, taken_as=sex))
@@ -269,18 +268,46 @@ def table_in_file(source: Source, choice: Choice) -> xr.Dataset:
     return closed(table) if is_life_table or is_cut else table
 
 
-def _doubts_of_sheet(chosen: Candidate, sex: str, sheets: list[Sheet], choice: Choice, notation: Notation) -> list[str]:
-    """Two sheets may be the two sexes', under names that mortlab does not know."""
-    others = [s for s in sheets if s.name != chosen.layout.sheet.name and not s.hidden and has_figures(s)]
-    if len(others) != 1:
-        return []
-    try:
-        with collected_warnings():
-            rivals = _found(sheets, replace(choice, sheet=others[0].name, sex=None)).wanted
-    except InputError:
-        return []
-    alike = [one for one in rivals if one.column == replace(chosen.column, title=one.column.title) and one.sex != sex]
-    return doubts_of_sheet(chosen, sex, alike[0], notation) if alike else []
+def _doubts_of_lives(
+    parts: Sequence[tuple[Candidate, pd.DataFrame]], found: _Found, period: str | None, is_told_q: bool = False
+) -> list[str]:
+    """What the file's words, and its other tables of this `period` or of all years, tell against the reading."""
+    chosen, records = parts[0]
+    sex = records["sex"].iloc[0]
+    pair = _pair(chosen, records[records["sex"] == sex], found, period)
+    notes = doubts_of_sex(pair, sex or found.sex) if pair else []
+    if "notes" not in found.recorded:
+        notes += doubts_of_words(parts, found.sex, found.names, is_told_q)
+    return notes
+
+
+def _pair(chosen: Candidate, records: pd.DataFrame, found: _Found, period: str | None) -> Pair | None:
+    # Where each year has a sheet or a column of its own, the chosen one has a year even in a projection.
+    is_yearly = period is None and bool(years_in(chosen.layout))
+    if period is None and not is_yearly:
+        period = "".join(periods_of(chosen, asked=True))
+
+    def is_of_period(one: Candidate) -> bool:
+        return not period or period in (periods_of(one, asked=True) or {period})
+
+    def read(one: Candidate) -> pd.DataFrame:
+        return _all_years(one, found.notation) if is_yearly else _all_rows(one, found.notation, period or "")
+
+    layouts = dict.fromkeys(one.layout for one in [*found.everything, *_on_other_sheet(found)] if is_of_period(one))
+    is_unheaded = not rate_columns.is_headed_q(chosen.column)
+    candidates = [one for layout in layouts for one in rate_columns.candidates_in(layout, is_unheaded)]
+    others = [one for one in _one_a_run(list(filter(is_of_period, candidates))) if _run_of(one) != _run_of(chosen)]
+    return pair_of(chosen, records, others, read)
+
+
+def _on_other_sheet(found: _Found) -> list[Candidate]:
+    """The sheet that is chosen may be one of the two sexes', under names that mortlab does not know."""
+    used = found.layouts[0].sheet.name
+    others = [s for s in found.sheets if found.choice.sheet and s.name != used and not s.hidden and has_figures(s)]
+    if len(others) == 1:
+        with suppress(InputError), collected_warnings():
+            return _found(found.sheets, replace(found.choice, sheet=others[0].name, sex=None)).everything
+    return []
 
 
 def _names(wanted: str, candidates: Sequence[Candidate], layouts: Sequence[Layout]) -> list[str]:
@@ -359,26 +386,34 @@ def _mixed(candidates: Sequence[Candidate]) -> InputError:
 
 def _one_a_run(candidates: Sequence[Candidate]) -> list[Candidate]:
     """In a matrix, one column stands for all the years under its heading."""
-    runs = {(one.layout, one.column.title if one.layout.across else one.column.index): one for one in candidates[::-1]}
-    return list(runs.values())[::-1]
+    return list({_run_of(one): one for one in candidates[::-1]}.values())[::-1]
+
+
+def _run_of(one: Candidate) -> tuple[Layout, str | int]:
+    return one.layout, one.column.title if one.layout.across else one.column.index
 
 
 def _yearly_records(candidate: Candidate, found: _Found, year: str = "") -> pd.DataFrame:
+    """A column's figures in all its years, for the sex and group of rows that are wanted."""
+    records = _rows_of_sex(_all_years(candidate, found.notation, year), found.sex)
+    return one_group(candidate, records, found.names, _COLUMN)
+
+
+def _all_years(candidate: Candidate, notation: Notation, year: str = "") -> pd.DataFrame:
     """A column's figures in all its years, of whichever kind. One that has none is for the `year` of its title."""
     layout, column = candidate.layout, candidate.column
     alike = [other for other in layout.columns if other.title == column.title] if layout.across else [column]
     columns = [
         replace(other, measure=column.measure, sex=other.sex or vocabulary.sex_in(other.title)) for other in alike
     ]
-    records = read_records(layout, columns, found.notation)
+    records = read_records(layout, columns, notation)
     if "age" not in records:
         raise InputError(f"{layout.sheet}: expected figures by age, but there is no age.")
     if year and not year.isdecimal():
         raise InputError(f"{layout.sheet}: the table is for {year}, and a projection needs single years.")
     if "year" not in records:
         records["year"] = int(year) if year else records["birth_year"]
-    records = _rows_of_sex(records.drop(columns="birth_year", errors="ignore"), found.sex)
-    return one_group(candidate, records, found.names, _COLUMN)
+    return records.drop(columns="birth_year", errors="ignore")
 
 
 def _by_birth(
@@ -425,6 +460,10 @@ def _records(
     candidate: Candidate, notation: Notation, period: str, sex: str | None, names: Sequence[str]
 ) -> pd.DataFrame:
     """A column's figures for the period, sex and group of rows that are wanted."""
+    return one_group(candidate, _rows_of_sex(_all_rows(candidate, notation, period), sex), names, _COLUMN)
+
+
+def _all_rows(candidate: Candidate, notation: Notation, period: str) -> pd.DataFrame:
     layout, column = candidate.layout, candidate.column
     if layout.across == "age":
         alike = [age for age in layout.columns if age.sex == column.sex and age.measure in (None, column.measure)]
@@ -439,7 +478,7 @@ def _records(
     if "year" in records:
         spelt = {text: period_name(text) for text in records["year"].unique()}
         records = records[records["year"].map(spelt) == period].drop(columns="year")
-    return one_group(candidate, _rows_of_sex(records, sex), names, _COLUMN)
+    return records
 
 
 def _rows_of_sex(records: pd.DataFrame, sex: str | None) -> pd.DataFrame:

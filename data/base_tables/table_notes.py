@@ -21,7 +21,7 @@ from ..reading.statements import has_figures
 from ..reading.tables import figure_columns, unheaded_columns
 from ..reading.unheeded import YEAR
 from . import rate_columns
-from .corroboration import disagreements, doubts_of_sex
+from .corroboration import as_q, disagreements
 from .table_periods import has_years
 
 SHOWN_AGE = 65
@@ -49,25 +49,10 @@ def as_read(
     return f"Read from {sheets[0].file}: {', '.join(filter(None, taken))}; q at {age}{when} is {rates}."
 
 
-def contradictions(
-    parts: Sequence[tuple[Candidate, pd.DataFrame]], wanted_sex: str | None, notation: Notation
-) -> list[str]:
+def contradictions(parts: Sequence[tuple[Candidate, pd.DataFrame]], notation: Notation) -> list[str]:
     """A warning wherever the table's other columns tell against the q that was read."""
-    notes = []
-    for one, records in parts:
-        rivals = (
-            []
-            if one.layout.across
-            else rate_columns.candidates_in(one.layout, not rate_columns.is_headed_q(one.column))
-        )
-        for sex, rows in records.groupby("sex"):
-            rates = rows.sort_values("age")
-            if one.column.measure == "l":
-                rates = rates.assign(value=1 - rates["value"].shift(-1) / rates["value"])
-            notes += disagreements(one, rates, notation)
-            if (lives := str(sex) or wanted_sex) in SEXES and "sex" not in one.layout.keys:
-                notes += doubts_of_sex(one, rates, str(lives), rivals, notation)
-    return notes
+    of_each_sex = ((one, rows) for one, records in parts for _, rows in records.groupby("sex"))
+    return [note for one, rows in of_each_sex for note in disagreements(one, as_q(rows), notation)]
 
 
 def doubts(

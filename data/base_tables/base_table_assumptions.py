@@ -25,14 +25,21 @@ _PLAIN = (
 
 
 def doubts_of_words(
-    parts: Sequence[tuple[Candidate, pd.DataFrame]], sex: str | None, names: Sequence[str], is_told_q: bool = False
+    parts: Sequence[tuple[Candidate, pd.DataFrame]],
+    sex: str | None,
+    names: Sequence[str],
+    is_told_q: bool,
+    naming: Option | None,
 ) -> list[str]:
-    """One warning, of the first table that says more than was understood. The user chose it by these `names`."""
+    """One warning, of the first table that says more than was understood. The user chose it by these `names`.
+
+    `naming` is the option that says which sex is which, if the file seems to have both.
+    """
     for layout in dict.fromkeys(one.layout for one, _ in parts):
         chosen = [one for one, _ in parts if one.layout is layout]
         sexes = {label for one, records in parts if one in chosen for label in records["sex"].unique()}
         assumptions = [
-            *_of_sex(chosen, sexes, sex, names),
+            *_of_sex(chosen, sexes, sex, names, naming),
             *_of_kind(chosen, is_told_q),
             *_of_ages(chosen),
             *_of_years(chosen),
@@ -49,26 +56,33 @@ def require_fit(chosen: Sequence[Candidate]) -> None:
     for one in chosen:
         sheet = one.layout.sheet
         if lives := sheet.stated.get(LIVES):
-            unaided = replace(sheet, stated={key: value for key, value in sheet.stated.items() if key != LIVES})
-            labels = [title for title in one.layout.titles if not is_remark(title)]
-            own = Candidate(replace(one.layout, sheet=unaided, titles=labels), one.column).sex
-            if "sex" in one.layout.keys or own not in ("", lives):
+            if "sex" in one.layout.keys or without_lives(one).sex not in ("", lives):
                 raise UnfitColumns(f"columns: {LIVES}={lives}, but {sheet} states the sex of its rates.")
         unnamed = replace(one, layout=replace(one.layout, sheet=replace(sheet, file="")))
         if sheet.stated.get(RATES) == "m" and _is_plainly_q(unnamed):
             raise UnfitColumns(f"columns: {RATES}=m, but {sheet} states that it has q or survivors.")
 
 
-def _of_sex(chosen: Sequence[Candidate], stated: set[str], sex: str | None, names: Sequence[str]) -> list[Assumption]:
+def without_lives(one: Candidate) -> Candidate:
+    """A column as the file labels it, without what the user or a remark says of its lives."""
+    sheet = one.layout.sheet
+    unaided = replace(sheet, stated={key: value for key, value in sheet.stated.items() if key != LIVES})
+    labels = [title for title in one.layout.titles if not is_remark(title)]
+    return Candidate(replace(one.layout, sheet=unaided, titles=labels), one.column)
+
+
+def _of_sex(
+    chosen: Sequence[Candidate], stated: set[str], sex: str | None, names: Sequence[str], naming: Option | None
+) -> list[Assumption]:
     if "" not in stated:
         return _of_titled_sex(chosen[0]) or [doubt for one in chosen for doubt in _of_headed_sex(one, names)][:1]
     others = [other for other in SEXES if other != sex]
     options = " or ".join(str(columns_option(LIVES, one)) for one in ([sex] if sex in SEXES else [*SEXES, "both"]))
+    purpose = "to confirm that, or choose another table" if sex in SEXES else "to say whose they are"
     return [
         Assumption(
             f"The rates are taken to be for {f'{sex} lives' if sex in SEXES else 'any life that is valued on them'}",
-            f"add {options} "
-            + ("to confirm that, or choose another table" if sex in SEXES else "to say whose they are"),
+            f"add {naming} if those sheets are the two sexes'" if naming else f"add {options} {purpose}",
             vocabulary.sex_words(others) + "|" + vocabulary.RELATIONS,
             [one.column.title for one in chosen],
         )

@@ -277,7 +277,7 @@ def _doubts_of_lives(
     pair = _pair(chosen, records[records["sex"] == sex], found, period)
     notes = doubts_of_sex(pair, sex or found.sex) if pair else []
     if "notes" not in found.recorded:
-        notes += doubts_of_words(parts, found.sex, found.names, is_told_q)
+        notes += doubts_of_words(parts, found.sex, found.names, is_told_q, pair.naming if pair else None)
     return notes
 
 

@@ -8,9 +8,11 @@ import pandas as pd
 
 from ...core.datasets import SEXES
 from ...core.errors import InputError, collected_warnings, warn
-from ...core.wording import Option
+from ...core.wording import Option, columns_option
 from ..reading import vocabulary
 from ..reading.candidates import Candidate
+from ..reading.sheets import LIVES
+from .base_table_assumptions import without_lives
 from .corroboration import ADULT_AGES, FEWEST_AGES, as_q
 from .select_tables import is_ultimate
 
@@ -46,8 +48,13 @@ class Pair:
     is_heavier: bool
 
     @property
-    def is_on_two_sheets(self) -> bool:
-        return self.used.candidate.layout.sheet.name != self.other.candidate.layout.sheet.name
+    def naming(self) -> Option | None:
+        """The option that gives each its sex, if they are two sheets that state none."""
+        names = [rates.candidate.layout.sheet.name for rates in (self.used, self.other)]
+        if names[0] == names[1] or self.used.sex or self.other.sex:
+            return None
+        male, female = names if self.is_heavier else names[::-1]
+        return columns_option("male", f"{male},female={female}")
 
 
 def pair_of(
@@ -76,14 +83,20 @@ def pair_of(
 
 
 def doubts_of_sex(pair: Pair, sex: str | None) -> list[str]:
-    """A warning if women have the heavier of the two, or men the lighter."""
+    """A warning if women have the heavier of the two, or men the lighter. One `lives` for two such sheets is refused."""
     if sex not in SEXES or pair.is_heavier == (sex == "male"):
         return []
     used, (other, choice) = _called(pair.used, pair.other)[0], _called(pair.other, pair.used)
+    sheet = pair.used.candidate.layout.sheet
+    if pair.naming and LIVES in sheet.stated:
+        raise InputError(
+            f"{sheet.file}: {LIVES}={sex} would cover both {used} and {other}, which differ as the sexes do. Say which "
+            f"is whose with {pair.naming} in its place. If both are {sex}, give {columns_option(sex, sheet.name)}."
+        )
     advice = f"If that is theirs, choose it with {choice}." if choice and not pair.other.sex else ""
     return [
         warn(
-            f"{pair.used.candidate.layout.sheet.file}: {used} is used for {sex} lives, but is "
+            f"{sheet.file}: {used} is used for {sex} lives, but is "
             f"{'heavier' if pair.is_heavier else 'lighter'} than {other}. {advice or 'Check which is whose.'}"
         )
     ]
@@ -108,8 +121,10 @@ def _tables_in(one: Candidate, records: pd.DataFrame) -> Iterator[Rates]:
     groups = {
         title: group for title, group in groups.items() if len(cells.assign(g=group).drop_duplicates()) > distinct
     }
+    # The user's word for a whole file does not say which of its tables is whose.
+    is_unstated = LIVES in one.layout.sheet.stated and not without_lives(one).sex
     for (sex, *values), rows in records.groupby([records["sex"], *groups.values()]):
-        yield Rates(one, str(sex), tuple(zip(groups, map(str, values), strict=True)), rows)
+        yield Rates(one, "" if is_unstated else str(sex), tuple(zip(groups, map(str, values), strict=True)), rows)
 
 
 def _called(rates: Rates, other: Rates) -> tuple[str, Option | None]:

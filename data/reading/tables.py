@@ -39,7 +39,7 @@ def layouts_in(
     recorded = recorded_in(sheets)
     file = sheets[0].file if sheets else "The workbook"
     if sheet is not None:
-        sheets = sheets_called(sheets, sheet, file)
+        sheets, named = sheets_called(sheets, sheet, file), named and _for_one_sheet(named, sheet, sheets)
     layouts = _named_layouts(sheets, named or NamedColumns())
     if not layouts:
         advice = f" Name the ages' column, by its header or its number, with {Option('columns', 'age=NAME')}."
@@ -61,6 +61,15 @@ def layouts_in(
     else:
         note = warn(f"{file}: {hidden} is hidden, but is used: no visible sheet has figures.")
     return layouts, datasets.noted(recorded, [note])
+
+
+def _for_one_sheet(named: NamedColumns, chosen: str, sheets: list[Sheet]) -> NamedColumns:
+    """Where each sex is given a sheet and one of the two is chosen, the other is not looked for."""
+    given = {sex: vocabulary.words(named.roles.get(sex, "")) for sex in datasets.SEXES}
+    others = {vocabulary.words(sheet.name) for sheet in sheets} - {vocabulary.words(chosen), ""}
+    if vocabulary.words(chosen) not in given.values():
+        return named
+    return replace(named, roles={role: name for role, name in named.roles.items() if given.get(role) not in others})
 
 
 def _named_layouts(sheets: list[Sheet], named: NamedColumns) -> list[Layout]:

@@ -38,6 +38,7 @@ from .corroboration import weight_of
 from .era import LAST_YEAR_JUDGED, too_light_in
 from .followed_lives import AGES_IN, EACH, at_ages_reached, note_on_ages, year_of_ages
 from .life_tables import closed
+from .second_ages import doubts_of_ages
 from .select_tables import ULTIMATE, at_attained_ages, is_ultimate
 from .sex_pairs import Pair, doubts_of_sex, pair_of
 from .table_notes import SHOWN_AGE, as_read, contradictions, doubts, left_out
@@ -185,7 +186,7 @@ def rates_in_every_year(sheets: list[Sheet], choice: Choice) -> tuple[pd.DataFra
         records = records.assign(year=records["year"] - records["age"])
     rates = rates_by_year(records)
     notes += doubts(parts, found.sex, is_projected=True, is_told_q=True)
-    notes += _doubts_of_lives(parts, found, None, is_told_q=True)
+    notes += _doubts_of_reading(parts, found, None, is_told_q=True)
     if by_birth or ages_in:
         last_born, rates = rates["year"].max(), in_calendar_years(rates)
         notes.append(note_on_ages(sheet, ages_in) if ages_in else f"{sheet}: {_TURNED}")
@@ -242,7 +243,7 @@ def table_in_file(source: Source, choice: Choice) -> xr.Dataset:
     require_no_overlap(parts, _ROLE, _COLUMN)
     q, of_rates, is_cut = _rates(parts, is_aged=by_birth and bool(period))
     notes += of_rates + doubts(parts, sex, is_projected=by_birth)
-    notes += _doubts_of_lives(parts, found, None if by_birth else period)
+    notes += _doubts_of_reading(parts, found, None if by_birth else period)
     notes += left_out(chosen, found.everything, layouts, [] if choice.sheet else sheets)
     notes += [] if by_birth else contradictions(parts, found.notation)
     # A file that mortlab wrote can be read in only one way, and comes back as it was saved.
@@ -268,14 +269,16 @@ def table_in_file(source: Source, choice: Choice) -> xr.Dataset:
     return closed(table) if is_life_table or is_cut else table
 
 
-def _doubts_of_lives(
+def _doubts_of_reading(
     parts: Sequence[tuple[Candidate, pd.DataFrame]], found: _Found, period: str | None, is_told_q: bool = False
 ) -> list[str]:
-    """What the file's words, and its other tables of this `period` or of all years, tell against the reading."""
+    """What the file's words, its other ages and its other tables of this `period` or of all years tell against the reading."""
+    is_named = NamedColumns.parse(found.choice.columns).names("age")
+    notes = [note for one, rows in parts for note in doubts_of_ages(one, rows, found.everything, is_named)]
     chosen, records = parts[0]
     sex = records["sex"].iloc[0]
     pair = _pair(chosen, records[records["sex"] == sex], found, period)
-    notes = doubts_of_sex(pair, sex or found.sex) if pair else []
+    notes += doubts_of_sex(pair, sex or found.sex) if pair else []
     if "notes" not in found.recorded:
         notes += doubts_of_words(parts, found.sex, found.names, is_told_q, pair.naming if pair else None)
     return notes

@@ -17,7 +17,7 @@ from ...core.errors import InputError, collected_warnings, spans, warn
 from ...core.wording import Option, columns_option
 from ..experience.selection import MissingSex
 from ..reading import vocabulary
-from ..reading.birth_years import YEARS, is_by_birth, with_cohorts_as_births, years_in
+from ..reading.birth_years import YEARS, diagonal_of, is_by_birth, with_cohorts_as_births, years_in
 from ..reading.candidates import Candidate, listed, names_in, one_group, require_no_overlap, require_one_a_sex
 from ..reading.figures import Notation, notation_of
 from ..reading.layouts import Layout
@@ -175,6 +175,11 @@ def rates_in_every_year(sheets: list[Sheet], choice: Choice) -> tuple[pd.DataFra
         raise UnfitColumns(f"columns: birth_year={found.generation} picks one generation, and a projection needs all.")
     for layout in {one.layout for one in found.wanted}:
         require_single_years(layout)
+        if born := diagonal_of(layout):
+            raise InputError(
+                f"{layout.sheet} follows only those born in {born}, and a projection needs every age in each year. "
+                'It allows for improvement already, so give it as the base table, with "No projection".'
+            )
     chosen, by_birth = _by_calendar_if_any(found, projected=True)
     parts = _yearly_parts(chosen, found)
     chosen = [one for one, _ in parts]
@@ -360,7 +365,10 @@ def _by_calendar_if_any(found: _Found, projected: bool = False) -> tuple[list[Ca
     """The columns by calendar year, or else those by year of birth, and whether they are the latter."""
     candidates = found.wanted
     layouts = dict.fromkeys(one.layout for one in candidates)
-    born = {layout: is_by_birth(layout, partial(_too_light_in, layout, found), projected) for layout in layouts}
+    born = {
+        layout: bool(diagonal_of(layout)) or is_by_birth(layout, partial(_too_light_in, layout, found), projected)
+        for layout in layouts
+    }
     calendar = [one for one in candidates if not born[one.layout]]
     if any(born.values()) and not any(years_in(one.layout) for one in calendar):
         if calendar:
@@ -416,6 +424,8 @@ def _all_years(candidate: Candidate, notation: Notation, year: str = "") -> pd.D
         raise InputError(f"{layout.sheet}: the table is for {year}, and a projection needs single years.")
     if "year" not in records:
         records["year"] = int(year) if year else records["birth_year"]
+    elif born := diagonal_of(layout):
+        records["year"] = born
     return records.drop(columns="birth_year", errors="ignore")
 
 
@@ -427,7 +437,7 @@ def _by_birth(
     layout, born = chosen[0].layout, sorted({int(year) for _, records in parts for year in records["year"].unique()})
     example = born[len(born) // 2]
     one_generation = f"To take one generation's rates as they stand, give {columns_option('birth_year', example)}."
-    if found.generation is None and len(born) == 1 and "birth_year" not in layout.keys:
+    if found.generation is None and len(born) == 1 and "birth_year" not in layout.keys and not diagonal_of(layout):
         raise InputError(f"{layout.sheet}: cohort life tables already allow for improvement. {one_generation}")
     if found.generation or len(born) == 1:
         generation = found.generation or born[0]

@@ -10,7 +10,7 @@ from ...core.errors import InputError
 from ...core.wording import columns_option
 from . import vocabulary
 from .candidates import listed
-from .layouts import Layout, cell_at, text_of
+from .layouts import LABELS, Layout, cell_at, text_of
 from .sheets import Sheet
 from .statements import Statements
 
@@ -100,6 +100,21 @@ def years_in(layout: Layout) -> list[int]:
     else:
         cells = set() if at is None else {cell_at(cells, at) for cells in layout.body}
     return sorted({label.value for label in map(vocabulary.year_label, cells) if label})
+
+
+def diagonal_of(layout: Layout) -> int | None:
+    """The year of birth, if a table's ages and calendar years rise together and so follow one generation."""
+    if layout.across or not {"age", "year"} <= set(layout.keys):
+        return None
+    born, ages = set(), set()
+    for cells in layout.body:
+        age, year = (LABELS[key](cell_at(cells, layout.keys[key])) for key in ("age", "year"))
+        if age and year:
+            born.add(year.value - age.value)
+            ages.add(age.value)
+        if len(born) > 1:
+            return None
+    return born.pop() if len(ages) > 2 else None
 
 
 def sign_of_birth(layout: Layout) -> str:

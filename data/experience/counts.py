@@ -137,7 +137,8 @@ def _records(
     records = with_widths(layout, records, named)
     if not grouped:
         require_single_ages(layout, records)
-    doubts = [] if asked.exposure in (JANUARY, DECEMBER) else rates_at_odds(table, records, asked)
+    is_initial = _exposure_type(table) == "initial"
+    doubts = [] if asked.exposure in (JANUARY, DECEMBER) else rates_at_odds(table, records, asked, is_initial)
     if table.by_row is not None:
         names = pd.Series([cell_at(layout.sheet.rows[row], table.by_row.index) for row in records["row"]])
         measures = row_measures(table)

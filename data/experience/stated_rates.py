@@ -1,6 +1,7 @@
 """Testing deaths and exposure against any column of death rates beside them, whatever it is called."""
 
 import re
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,14 +18,25 @@ from .discovery import EXPOSURES, CountsTable
 
 # These are not meant to be the deaths over the exposure.
 _NOT_CRUDE = re.compile(r"\b(expect|fit|graduat|smooth|standard|model|predict|table|basis|adjust|lower|upper)")
+_Q = re.compile(r"\b1?q ?[xy]?t?\b|\bprobabilit")
 _MOST_ROWS = 400
 _FEWEST_ROWS = 5
 _TOLERANCE = 0.005
 _SHARE_AT_ODDS = 0.2
 
 
-def rates_at_odds(table: CountsTable, records: pd.DataFrame, asked: ReadOptions) -> list[str]:
-    """Warn if the rates contradict the exposure. If that is only a head count taken for exposure, refuse."""
+class _Fit(NamedTuple):
+    """How a column of rates sits with the deaths and exposure."""
+
+    share_at_odds: float  # Of the rows, those that rounding cannot reconcile, as m or as q.
+    is_plain_ratio: bool  # Whether it is deaths over exposure, and is not the q that central exposure would give.
+
+
+def rates_at_odds(table: CountsTable, records: pd.DataFrame, asked: ReadOptions, is_initial: bool) -> list[str]:
+    """Warn if the rates contradict the exposure. If that is only a head count taken for exposure, refuse.
+
+    `is_initial` is whether the file says that its exposure is.
+    """
     layout = table.layout
     pairs = [
         (deaths, exposure)
@@ -40,7 +52,17 @@ def rates_at_odds(table: CountsTable, records: pd.DataFrame, asked: ReadOptions)
         counts = records.pivot(index="row", columns="column", values="value")[[deaths.index, exposure.index]]
         counts = counts[(counts > 0).all(axis=1)]
         counts = counts.iloc[:: len(counts) // _MOST_ROWS + 1]
-        shares = {c: share for c in spare if (share := _share_at_odds(table, c, counts, asked)) is not None}
+        fits = {c: fit for c in spare if (fit := _fit(table, c, counts, asked))}
+        of_q = [c for c, fit in fits.items() if fit.is_plain_ratio and _Q.search(vocabulary.words(c.title))]
+        if of_q and asked.exposure is None and not is_initial:
+            return [
+                warn(
+                    f"{layout.sheet.place(layout.header_row, of_q[0].index)}: {of_q[0].title!r} is {deaths.title!r} "
+                    f"over {exposure.title!r}, which is q only if the exposure is initial. It is taken as central: say "
+                    f"which it is with {Option('exposure', 'initial')} or {Option('exposure', 'central')}."
+                )
+            ]
+        shares = {column: fit.share_at_odds for column, fit in fits.items()}
         if not shares or min(shares.values()) < _SHARE_AT_ODDS:
             continue
         rates = min(shares, key=shares.__getitem__)
@@ -68,8 +90,8 @@ def exposure_from_rates(records: pd.DataFrame, cell: list[str]) -> pd.DataFrame:
     return pd.concat([deaths, exposure[list(records)]], ignore_index=True)
 
 
-def _share_at_odds(table: CountsTable, column: Column, counts: pd.DataFrame, asked: ReadOptions) -> float | None:
-    """The share of rows that rounding cannot reconcile, as m or as q. None if the column is no death rate."""
+def _fit(table: CountsTable, column: Column, counts: pd.DataFrame, asked: ReadOptions) -> _Fit | None:
+    """None if the column is no death rate."""
     try:
         stated = parse(table.layout.sheet, list(counts.index), [column.index], Notation(asked.decimal, "missing"))[:, 0]
     except InputError:
@@ -88,7 +110,12 @@ def _share_at_odds(table: CountsTable, column: Column, counts: pd.DataFrame, ask
         return None
     slack = crude * (_TOLERANCE + 0.5 / deaths + _rounding(exposure) / exposure) + _rounding(stated) / unit
     forms = (crude, -np.expm1(-crude), crude / (1 + crude / 2))
-    return min(float((np.abs(stated / unit - form) > slack).mean()) for form in forms)
+    misses = [np.abs(stated / unit - form) for form in forms]
+    # The forms differ by less than the slack at most ages, so the nearest is taken wherever rounding can tell.
+    can_tell = crude - forms[2] > 2 * _rounding(stated) / unit
+    is_ratio = ((misses[0] <= slack) & (misses[0] < np.minimum(*misses[1:])))[can_tell]
+    is_plain_ratio = is_ratio.size >= _FEWEST_ROWS and is_ratio.mean() > 1 - _SHARE_AT_ODDS
+    return _Fit(min(float((miss > slack).mean()) for miss in misses), bool(is_plain_ratio))
 
 
 def _rounding(values: Floats) -> float:

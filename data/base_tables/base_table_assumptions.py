@@ -55,9 +55,9 @@ def require_fit(chosen: Sequence[Candidate]) -> None:
     """What the user says of a table cannot overrule what the table states. It may be meant for another file."""
     for one in chosen:
         sheet = one.layout.sheet
-        if lives := sheet.stated.get(LIVES):
-            if "sex" in one.layout.keys or without_lives(one).sex not in ("", lives):
-                raise UnfitColumns(f"columns: {LIVES}={lives}, but {sheet} states the sex of its rates.")
+        lives = sheet.stated.get(LIVES)
+        if lives and ("sex" in one.layout.keys or without_lives(one).sex not in ("", lives)):
+            raise UnfitColumns(f"columns: {LIVES}={lives}, but {sheet} states the sex of its rates.")
         unnamed = replace(one, layout=replace(one.layout, sheet=replace(sheet, file="")))
         if sheet.stated.get(RATES) == "m" and _is_plainly_q(unnamed):
             raise UnfitColumns(f"columns: {RATES}=m, but {sheet} states that it has q or survivors.")

@@ -277,7 +277,7 @@ def table_in_file(source: Source, choice: Choice) -> xr.Dataset:
 def _doubts_of_reading(
     parts: Sequence[tuple[Candidate, pd.DataFrame]], found: _Found, period: str | None, is_told_q: bool = False
 ) -> list[str]:
-    """What the file's words, its other ages and its other tables of this `period` or of all years tell against the reading."""
+    """What tells against the reading: other ages, other tables of this `period` or of all years, and words."""
     is_named = NamedColumns.parse(found.choice.columns).names("age")
     notes = [note for one, rows in parts for note in doubts_of_ages(one, rows, found.everything, is_named)]
     chosen, records = parts[0]

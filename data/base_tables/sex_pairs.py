@@ -83,7 +83,7 @@ def pair_of(
 
 
 def doubts_of_sex(pair: Pair, sex: str | None) -> list[str]:
-    """A warning if women have the heavier of the two, or men the lighter. One `lives` for two such sheets is refused."""
+    """A warning if women have the heavier, or men the lighter. One `lives` for two such sheets is refused."""
     if sex not in SEXES or pair.is_heavier == (sex == "male"):
         return []
     used, (other, choice) = _called(pair.used, pair.other)[0], _called(pair.other, pair.used)

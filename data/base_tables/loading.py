@@ -37,6 +37,11 @@ CORE_TABLES = ("PCxA00", "S1PxA", "Ax00 Ult", "ILT05-07x[E&W]")
 _CORE_NAMES = re.compile(r"PC[MFx]A00|S1P[MFx]A|A[MFx]C?00 Ult")
 _SHARE = re.compile(r"\s*(\d+\.?\d*|\.\d+) ?%[ _]*(?:of )?(.+)", re.IGNORECASE)
 _INTERIM = re.compile(r"ILT ?05-07 ?([MFX]?) ?(\[E ?&? ?W\])?", re.IGNORECASE)
+# The CMI's later series, as in S3PMA_L, PMA08 and TMNL16.
+_FOR_SUBSCRIBERS = re.compile(
+    r"(?:(?P<saps>S[2-4])(?:[A-Z][MFX][AL])?|(?:[AILPT]|AC|P[CNP])[MFX][A-Z]{0,3}(?P<year>08|16))[A-Z_ ]{0,12}",
+    re.IGNORECASE,
+)
 
 
 class UndatedTable(InputError):
@@ -192,6 +197,14 @@ def _published(name: str, column: str | None) -> xr.Dataset:
     if is_us_name(name):
         return us_table(name, column)
     found = soa.identities(name)
+    if not found and (later := _FOR_SUBSCRIBERS.fullmatch(name.strip())):
+        series = later["saps"].upper() if later["saps"] else f'"{later["year"]}"'
+        raise InputError(
+            f"{name}: the CMI's {series} Series tables are for its subscribers, so mortlab does not have them. Give "
+            f"your own copy, a workbook or CSV file of q by age, with {Option('base', 'FILE')}, and the date on which "
+            f"its ages are exact with {Option('base_date', 'DATE')}. In a file of several tables, choose one with "
+            f"{Option('base_sheet')} or {Option('base_column')}."
+        )
     if not found:
         hint = did_you_mean(name, [*soa.catalogue(), *CORE_TABLES, "AM00 Ult", "AF00 Ult"])
         raise InputError(f"{name!r} is neither a known base table nor a file.{hint} `mortlab list` has the names.")

@@ -51,7 +51,7 @@ class OwnInitialRates(Family):
         if rates is None and request.parameters is None and request.long_term is None:
             raise InputError(
                 f"Name a projection, or give {Option('long_term', 'RATE')} (there is no default) or "
-                f"{Option('parameters', 'FILE')}."
+                f'{Option("parameters", "FILE")}. For no improvements, the name is "No projection".'
             )
         arguments = request.parameters or {}
         if isinstance(arguments, Path):

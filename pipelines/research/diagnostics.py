@@ -24,11 +24,15 @@ from ...core.datasets import (
     unpadded,
 )
 from ...core.datasets.dimensions import extra_dims, members
-from ...core.errors import InputError, one_of, warn
+from ...core.errors import InputError, one_of, spans, warn
 from ...core.fitting.cells import prepare
 from ...core.fitting.estimated_cells import EstimatedCells, notes_with_intervals
 from ...core.fitting.fits import Fit
 from ...data.experience.selection import pick_sex
+
+_TAIL = 0.025
+# Wider than any range of ages or years.
+_ONE_BAND = 1000
 
 
 def fit_measures(fit: Fit) -> dict[str, float]:
@@ -76,11 +80,21 @@ def residuals_by(fit: Fit, by: str) -> pd.DataFrame:
 
 
 def actual_over_expected(
-    experience: xr.Dataset, base: xr.Dataset, projection: xr.Dataset, *, age_band: int = 10, year_band: int = 5
+    experience: xr.Dataset,
+    base: xr.Dataset,
+    projection: xr.Dataset | None = None,
+    *,
+    age_band: int = 10,
+    year_band: int = 5,
+    age_start: int | None = None,
+    year_start: int | None = None,
+    total: bool = False,
 ) -> pd.DataFrame:
     """Actual deaths over those that a base table and projection expect, by band of ages and years.
 
-    Ages and years that the basis does not reach are left out. `se` is the ratio's Poisson standard error.
+    Ages and years that the basis does not reach are left out, with a note. `se` is the ratio's Poisson standard error,
+    and `lower` and `upper` bound its exact Poisson 95% interval. Overdispersion, as from duplicate policies, makes the
+    true interval wider.
 
     Parameters
     ----------
@@ -88,22 +102,29 @@ def actual_over_expected(
         `deaths` and `exposure` (age, year), as `data.read` gives them.
     base : xarray.Dataset
         A base table, as `data.base_table` gives it.
-    projection : xarray.Dataset
-        `improvement` and `reduction_factor` (age, year), as fractions.
+    projection : xarray.Dataset, optional
+        `improvement` and `reduction_factor` (age, year), as fractions. Leaving it out is an error: for no
+        improvements, give ``projector.flat(0)``.
     age_band : int, default 10
         The width of a band of ages, in years.
     year_band : int, default 5
         The width of a band of calendar years.
+    age_start, year_start : int, optional
+        Where the bands are counted from: by default, the experience's first age and first year. With 0, they start at
+        multiples of their width.
+    total : bool, default False
+        Give the total in place of the bands: one row for each sex or other member.
 
     Returns
     -------
     pandas.DataFrame
-        A row for each band of `ages` and `years`, with the actual and expected deaths, their ratio and its `se`.
+        A row for each band of `ages` and `years`, with the actual and expected deaths, their `ratio`, and its
+        `se`, `lower` and `upper`.
 
     Raises
     ------
     InputError
-        If the basis reaches none of the data.
+        If there is no projection, or the basis reaches none of the data.
 
     Examples
     --------
@@ -111,13 +132,20 @@ def actual_over_expected(
     >>> men = data.denmark().sel(sex="male", age=slice(60, 79), year=slice(2000, 2009))
     >>> pipelines.actual_over_expected(men, data.base_table("S1PMA"), projector.flat("2%")).ages.tolist()
     ['60-69', '60-69', '70-79', '70-79']
+    >>> pipelines.actual_over_expected(men, data.base_table("S1PMA"), projector.flat(0), total=True).years.tolist()
+    ['2000-2009']
     """
-    frames, used = [], []
+    if projection is None:
+        raise InputError(
+            "Actual over expected needs a projection, to carry the base table to the years of the data. "
+            "For the table as it stands, give projector.flat(0)."
+        )
+    frames, used, notes = [], [], []
     require(projection, "projection")
     require(base, "base table")
     for selection, part in members(require(experience, "experience")):
         basis = [_basis_for(dataset, selection, part) for dataset in (projection, base)]
-        cells = _cells(part)
+        cells = held = _cells(part)
         nearest = ExperienceConventions.of(part).age_definition == "nearest"
         youngest = max(int(d.age[0]) for d in basis) + nearest
         reached = cells["age"].between(youngest, min(int(basis[1].age[-1]), LIBRARY_OLDEST) - 1)
@@ -129,12 +157,38 @@ def actual_over_expected(
         force = -np.log1p(-q.transpose(*GRID).values)
         rows, columns = cells["age"].to_numpy() - ages[0], np.searchsorted(years, cells["year"])
         cells = cells.assign(expected=cells["exposure"] * (force[rows, columns] + force[rows - nearest, columns]) / 2)
-        bands = [_bands(cells["age"], age_band, "ages"), _bands(cells["year"], year_band, "years")]
+        own = unpadded(part, experience)
+        first_age, first_year = (
+            int(own[dim][0]) if start is None else limits.whole(f"The bands' first {dim}", start, 0, limits.YEARS[1])
+            for dim, start in zip(GRID, (age_start, year_start), strict=True)
+        )
+        bands = [
+            _bands(cells["age"], age_band, "ages", first_age),
+            _bands(cells["year"], year_band, "years", first_year),
+        ]
+        if total:
+            bands = [_bands(cells[dim], _ONE_BAND, f"{dim}s", cells[dim].min()) for dim in GRID]
         sums = cells.groupby(bands, sort=False).agg(actual=("deaths", "sum"), expected=("expected", "sum"))
-        sums = sums.assign(ratio=sums["actual"] / sums["expected"], se=np.sqrt(sums["actual"]) / sums["expected"])
-        frames.append(_labelled(sums.reset_index(), selection))
+        frames.append(_labelled(_with_ratios(sums).reset_index(), selection))
         used.append((selection, _estimates_in(part, cells)))
-    return _with_notes(pd.concat(frames, ignore_index=True), notes_with_intervals("The table", used))
+        notes += _notes_on_reach(held, cells)
+    return _with_notes(pd.concat(frames, ignore_index=True), [*notes, *notes_with_intervals("The table", used)])
+
+
+def _with_ratios(sums: pd.DataFrame) -> pd.DataFrame:
+    """The interval is Garwood's, which holds however few the deaths."""
+    actual, expected = sums["actual"], sums["expected"]
+    fewest = np.where(actual > 0, scipy.special.gammaincinv(actual, _TAIL), 0)
+    most = scipy.special.gammaincinv(actual + 1, 1 - _TAIL)
+    return sums.assign(
+        ratio=actual / expected, se=np.sqrt(actual) / expected, lower=fewest / expected, upper=most / expected
+    )
+
+
+def _notes_on_reach(held: pd.DataFrame, reached: pd.DataFrame) -> list[str]:
+    lost = {dim: np.setdiff1d(held[dim], reached[dim]) for dim in GRID}
+    listed = " or ".join(f"{dim}s {spans(labels)}" for dim, labels in lost.items() if labels.size)
+    return [f"The basis does not reach {listed}, so their deaths are left out."] if listed else []
 
 
 def crude_improvements(experience: xr.Dataset, *, age_band: int = 10, years: int = 5) -> pd.DataFrame:
@@ -285,9 +339,9 @@ def _with_notes(table: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     return table
 
 
-def _bands(labels: pd.Series, width: int, name: str) -> pd.Series:
-    """Each label's band, such as 60-69, cut to the labels present."""
-    groups = labels.groupby(labels // limits.whole("The width of a band", width, 1, 1000))
+def _bands(labels: pd.Series, width: int, name: str, start: int = 0) -> pd.Series:
+    """Each label's band, such as 60-69, counted from `start` and cut to the labels present."""
+    groups = labels.groupby((labels - start) // limits.whole("The width of a band", width, 1, _ONE_BAND))
     low, high = groups.transform("min").astype(str), groups.transform("max").astype(str)
     return low.where(low == high, low + "-" + high).rename(name)
 

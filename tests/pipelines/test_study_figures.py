@@ -128,7 +128,7 @@ def test_actual_over_expected_covers_what_the_basis_reaches_with_a_poisson_error
     ages, years = np.arange(30, 121), np.arange(1990, 2006)
     experience = simulated(np.full((ages.size, years.size), np.log(0.3)), ages, years, 1000)
     table = pipelines.actual_over_expected(
-        experience, table_of(0.1), projector.flat(0, to_year=2003), age_band=500, year_band=1000
+        experience, table_of(0.1), projector.flat(0, to_year=2003), age_band=500, year_band=1000, year_start=0
     )
     assert table[["ages", "years"]].values.tolist() == [["40-119", "1993-1999"], ["40-119", "2000-2002"]]
     actual, expected = 300 * 80 * 3, -1000 * np.log(0.9) * 80 * 3

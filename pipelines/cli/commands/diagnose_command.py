@@ -25,7 +25,10 @@ from ..options.reading_options import ReadingFlags, or_the_danish, readings_of
 from .check_command import ages_of, stated
 
 if TYPE_CHECKING:
+    import pandas as pd
     import xarray as xr
+
+_FORMATS = {"actual": ",.0f", "expected": ",.0f", "z": ".1f", "p": ".3f", "*": ".2%"}
 
 
 def diagnose(
@@ -44,6 +47,8 @@ def diagnose(
     running: Running,
 ) -> None:
     """Show crude improvements in bands; test them against another population; or give actual over expected.
+
+    Actual over expected ends with its total. For the base table as it stands, give --projection "No projection".
 
     --exposure, --age-definition, --open-age and --population describe DATA. For the other population, name its
     file, as in --exposure iceland/=initial.
@@ -65,6 +70,11 @@ def diagnose(
         )
     readings, files, sex = readings_of(reading), or_the_danish(experience), projecting.get("sex")
     request = basis_of(None, projection, projecting).projection
+    if "base" in base and not any([projection, request.long_term is not None, request.parameters, request.defaults]):
+        raise InputError(
+            "Actual over expected needs a projection, to carry the base table to the years of the data. Give "
+            '--projection NAME or --long-term RATE. For the table as it stands, give --projection "No projection".'
+        )
     is_fitted = "base" in base and "data" in fields_taken(request)
     others = [against] if against else sources_among(request.data or (), readings) if is_fitted else []  # type: ignore[arg-type]
     # A name and an open age that name no file describe DATA, and not the population that it is set against.
@@ -72,11 +82,17 @@ def diagnose(
     cells = select(whole, ages=parsing.span(ages, "--ages"), years=parsing.year_span(years, "--years"))
     name, table = cells.attrs["population"], base_table_of(base, reading, sex, whole)
     _say_terms(cells)
+    totals = None
     if table is not None:
         fitted_to = {"data": more or [whole]} if more or "needed" in data_uses(request) else {}
         with running.job("Fitting") as job:
             basis = basis_of(None, projection, projecting, reading, fitted_to).project(**job)
-        frame = diagnostics.actual_over_expected(cells, table, basis, age_band=age_band, year_band=year_band)
+        # Where no range is asked for, the bands are round ones, such as 60-69.
+        age_start, year_start = (None if asked else 0 for asked in (ages, years))
+        frame = diagnostics.actual_over_expected(
+            cells, table, basis, age_band=age_band, year_band=year_band, age_start=age_start, year_start=year_start
+        )
+        totals = diagnostics.actual_over_expected(cells, table, basis, total=True)
         caption = f"{name}: actual over expected deaths, on {table.attrs['name']} and {basis.attrs['name']}"
     else:
         unused = {flag: value for flag, value in (projecting | vars(running)).items() if flag != "sex"}
@@ -89,7 +105,21 @@ def diagnose(
             frame = diagnostics.crude_improvements(cells, age_band=age_band, years=year_band)
             caption = f"{name}: crude yearly improvements, with rule-of-thumb standard errors"
     terminal.notes(notes_of(frame.attrs), csv)
-    terminal.show(frame, {"actual": ",.0f", "expected": ",.0f", "z": ".1f", "p": ".3f", "*": ".2%"}, caption, csv)
+    terminal.show(frame, _FORMATS, caption, csv)
+    if totals is not None:
+        _say_totals(totals, csv)
+
+
+def _say_totals(totals: "pd.DataFrame", csv: bool) -> None:
+    """Apart from the table, so that whoever adds up its rows counts each death once."""
+    terminal.say(csv=csv)
+    for row in totals.to_dict("records"):
+        who = "".join(f"{row[label]}, " for label in totals.columns[: list(totals).index("ages")])
+        terminal.say(
+            f"Total, {who}ages {row['ages']}, {row['years']}: {row['actual']:,.0f} deaths over {row['expected']:,.1f} "
+            f"expected is {row['ratio']:.2%}, with a 95% interval of {row['lower']:.2%} to {row['upper']:.2%}.",
+            csv,
+        )
 
 
 def _say_terms(experience: "xr.Dataset") -> None:

@@ -169,9 +169,13 @@ class Fit(ABC):
         return {}
 
     def _diagnostics(self) -> dict[str, str]:
-        return {
+        fitted = {
             "cells fitted": f"{self.observations:,} of {self._cells.weights.size:,}",
             "deviance": f"{self.deviance:,.2f}",
+        }
+        if math.isnan(self.effective_dimension):
+            return fitted
+        return fitted | {
             "effective dimension": f"{self.effective_dimension:.2f}",
             "AIC": f"{self.aic:,.2f}",
             "BIC": f"{self.bic:,.2f}",

@@ -102,7 +102,7 @@ def model_of(given: AnyModel) -> Model:
         return given
     if callable(given):
         own = OwnModel(given)
-        return Model(own.name, f"{own.name} (own model)", own)
+        return Model(own.name, f"{own.name} (own model)", own, forecast_options=("horizon",))
     if isinstance(given, str):
         key = _plain(given)
         for model in MODELS.values():

@@ -151,6 +151,8 @@ def _as_array(result: Any, ages: np.ndarray, years: np.ndarray) -> Floats:
 
 
 def _require_labels(ages: np.ndarray, years: np.ndarray, wanted_ages: np.ndarray, wanted_years: np.ndarray) -> None:
+    if ages.dtype.kind not in "iuf" or years.dtype.kind not in "iuf":
+        raise _Unexpected("rates whose ages or years are labelled with text, and not with numbers")
     if not (np.array_equal(ages, wanted_ages) and np.array_equal(years, wanted_years)):
         ranges = [f"{labels[0]}-{labels[-1]}" if labels.size else "none" for labels in (ages, years)]
         raise _Unexpected(f"rates for {ages.size} ages ({ranges[0]}) and {years.size} years ({ranges[1]})")

@@ -24,7 +24,7 @@ from ...core.notebook import html_summary
 from ...core.parsing import parse_rate
 from ...core.unused import warn_unused
 from ...core.wording import Option
-from ..models import AnyModel, fitter, model_of
+from ..models import AnyModel, Model, fitter, model_of
 from .contenders import converging_from, labelled
 from .trials import CONVERGENCE, Trial
 
@@ -64,6 +64,8 @@ class Backtest:
     failures: Mapping[str, str]
     cells: pd.DataFrame = field(default_factory=pd.DataFrame)
     notes: tuple[str, ...] = ()
+    # Each label's model, since two functions may share a name.
+    _models: Mapping[str, str | Model] = field(default_factory=dict)
 
     def summary(self) -> pd.DataFrame:
         """The scores averaged over origins, by horizon, with the rms `revision` of the annuity.
@@ -293,6 +295,7 @@ def backtest(
         {n: str(e) for n, e in failures.items()},
         pd.concat(cells, ignore_index=True),
         tuple(notes_with_intervals("The backtest", used)),
+        {name: spec["model"] for name, spec in specs.items()},
     )
 
 

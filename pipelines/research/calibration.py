@@ -47,7 +47,7 @@ def calibrate(backtest: Backtest, model: AnyModel | None = None) -> ForecastErro
     """
     if not isinstance(backtest, Backtest) or backtest.cells.empty:
         raise InputError("Calibration needs what pipelines.backtest gives, with its cells.")
-    model = model if model is None or isinstance(model, str) else model_of(model).name
+    model = model if model is None or isinstance(model, str) else _label_of(backtest, model)
     labels = list(backtest.cells["model"].unique())
     if model is None and len(labels) > 1:
         raise InputError(f"The backtest has several models: {', '.join(labels)}. Say which with model=.")
@@ -75,3 +75,12 @@ def calibrate(backtest: Backtest, model: AnyModel | None = None) -> ForecastErro
     origins, ages = cells["origin"].agg(["min", "max"]), cells["age"].agg(["min", "max"]).tolist()
     source += f" from {spans(range(origins['min'], origins['max'] + 1))}"
     return ForecastError(level, trend, source, (ages[0], ages[1]), int(cells["horizon"].max()))
+
+
+def _label_of(backtest: Backtest, model: AnyModel) -> str:
+    wanted = model_of(model)
+    labels = [label for label, its_model in backtest._models.items() if its_model == wanted.reference]
+    if len(labels) != 1:
+        held = ", ".join(backtest.cells["model"].unique())
+        raise InputError(f"This {wanted.name} is in the backtest {len(labels)} times. Give one of its labels: {held}.")
+    return labels[0]

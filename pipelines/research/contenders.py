@@ -47,7 +47,8 @@ def labelled(models: Any) -> dict[str, dict[str, Any]]:
     """A backtest's models, however they are given, as each one's label with its `model` and options."""
     if isinstance(models, Mapping):
         return {
-            name: {"model": given} if callable(given) else {"model": name, **given} for name, given in models.items()
+            name: {"model": name, **given} if isinstance(given, Mapping) else {"model": given}
+            for name, given in models.items()
         }
     specs: dict[str, dict[str, Any]] = {}
     for model in [models] if isinstance(models, str) or callable(models) else models:

@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 
 from mortlab import leecarter, pipelines, psplines
-from mortlab.core.errors import DataWarning, InputError
+from mortlab.core.errors import DataWarning, InputError, MortlabWarning
 from support import simulated
 
 pytestmark = pytest.mark.filterwarnings("ignore::mortlab.core.errors.MortlabWarning")
@@ -103,6 +103,7 @@ def test_it_is_given_central_exposure_and_no_open_group():
         (lambda e, h: np.exp(lines(e, h)), "all 0 or more"),
         (lambda e, h: leecarter.fit(e.isel(year=slice(-1))), r"30 years \(1980-2009\)"),
         (lambda e, h: None, "None"),
+        (lambda e, h: labelled(e, h).to_pandas().rename(columns=str), "labelled with text"),
     ],
 )
 def test_a_wrong_result_is_told_what_was_expected(model, fault):
@@ -120,3 +121,16 @@ def test_rates_far_from_the_deaths_and_unseen_weights_are_warned_of():
         pipelines.fit(lambda e, h: lines(e, h) / np.log(10), EXPERIENCE)
     with pytest.warns(DataWarning, match="count only if lines uses"):
         pipelines.refresh(EXPERIENCE, method=lines, year_weights={2000: 0.5})
+
+
+def test_functions_that_share_a_name_are_told_apart():
+    light, heavy, unseen = (lambda e, h, shift=shift: lines(e, h) + shift for shift in (-0.05, 0.2, 0))
+    result = pipelines.backtest(EXPERIENCE, {"<lambda>": light, "other": heavy, "theirs": "cbd"}, origins=[2000])
+    assert pipelines.calibrate(result, heavy).level == pytest.approx(0.2, rel=0.05)
+    with pytest.raises(InputError, match="in the backtest 0 times"):
+        pipelines.calibrate(result, unseen)
+
+
+def test_a_refresh_has_no_use_for_a_horizon():
+    with pytest.warns(MortlabWarning, match="horizon.* no effect"):
+        pipelines.refresh(EXPERIENCE, method=lines, horizon=5)

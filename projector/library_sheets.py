@@ -22,8 +22,8 @@ from ..core.datasets import (
     member_by_member,
 )
 from ..core.datasets.dimensions import extra_coords
-from ..core.datasets.levels import JUMP_OFF, arises_in, levels_of
-from ..core.datasets.notes import LAST_WEIGHTED, METHOD, SPLIT_CELLS
+from ..core.datasets.levels import JUMP_OFF, jump_off_as_observed, levels_of
+from ..core.datasets.notes import METHOD, SPLIT_CELLS
 from ..core.errors import InputError, MortlabWarning, warn
 from ..core.fitting.estimated_cells import warn_of_split_intervals
 from ..core.fitting.simulation import check_percentiles
@@ -125,7 +125,7 @@ def from_surface(
     shifts = levels_of(cut)
     if JUMP_OFF in shifts:
         log_mu = log_mu - shifts[JUMP_OFF]
-        shifts[JUMP_OFF] = _from_the_year_observed(surface).isel(year=span)
+        shifts[JUMP_OFF] = jump_off_as_observed(surface).isel(year=span)
         log_mu = log_mu + shifts[JUMP_OFF]
     q = q_of(log_mu)
     rates, changes = on_the_sheet(improvements(q)), {}
@@ -164,10 +164,3 @@ def from_surface(
             values = cut.variables[variable].transpose(..., *GRID)
             projection[variable] = values.dims, np.where(fitted, values.values[..., rows, lead:], np.nan)
     return projection
-
-
-def _from_the_year_observed(surface: xr.Dataset) -> xr.Variable:
-    """The jump-off step, which a surface takes only after its fitted years."""
-    step, years = levels_of(surface)[JUMP_OFF], labels_of(surface, "year")
-    observed = surface.attrs.get(LAST_WEIGHTED, arises_in(step, years) - 1)
-    return step.isel(year=-1) * (xr.Variable("year", years) >= observed)

@@ -10,7 +10,8 @@ import numpy as np
 import xarray as xr
 
 from ..arrays import Floats, Ints
-from .contracts import GRID
+from .contracts import GRID, labels_of
+from .notes import LAST_WEIGHTED
 
 OVERLAY, JUMP_OFF = "overlay", "jump_off"
 LEVEL_CHANGES = (OVERLAY, JUMP_OFF)
@@ -46,3 +47,10 @@ def level_in(level: Floats, columns: Ints) -> Floats:
 def arises_in(level: xr.Variable, years: Ints) -> xr.Variable:
     """For each member, the first year that has the level; infinity if none has."""
     return xr.where((level != 0).any("age"), xr.Variable("year", years), np.inf).min("year")
+
+
+def jump_off_as_observed(surface: xr.Dataset) -> xr.Variable:
+    """The jump-off step from the year whose rates were observed. A surface takes it only after its fitted years."""
+    step, years = levels_of(surface)[JUMP_OFF], labels_of(surface, "year")
+    observed = surface.attrs.get(LAST_WEIGHTED, arises_in(step, years) - 1)
+    return step.isel(year=-1) * (xr.Variable("year", years) >= observed)

@@ -18,6 +18,7 @@ from ..reading.sheets import Sheet, Source, is_netcdf
 from ..sources import hmd
 from ..sources.publishers import open_source
 from .cohort_tables import by_birth_year
+from .individual_records import refusal_of_records
 
 EXPOSURES = ("exposure", "in_force", "population")
 _COUNTS = ("deaths", *EXPOSURES)
@@ -96,6 +97,7 @@ def find_tables(sources: Sequence[Source], named: NamedColumns, any_rates: bool 
     by_source = [_layouts(sheets, naming) for sheets in opened]
     naming.require_all_met()
     for sheets, layouts in zip(opened, by_source, strict=True):
+        _refuse_individual_records(sheets, layouts)
         if not layouts:
             raise _no_table_in(sheets)
     stated = [_stated_measures(layouts) for layouts in by_source]
@@ -225,6 +227,14 @@ def _visible_first(tables: list[CountsTable | None]) -> list[CountsTable]:
     present = [table for table in tables if table]
     visible = {measure for table in present if not table.layout.sheet.hidden for measure in table.measures}
     return [table for table in present if not table.layout.sheet.hidden or not table.measures & visible]
+
+
+def _refuse_individual_records(sheets: list[Sheet], layouts: list[Layout]) -> None:
+    """Records may lie beside a table that was made from them, or have their exposure worked out already."""
+    refusals = {sheet.name: error for sheet in sheets if (error := refusal_of_records(sheet))}
+    has_exposure = any(column.measure in EXPOSURES for layout in layouts for column in layout.columns)
+    if refusals and not has_exposure and all(layout.sheet.name in refusals for layout in layouts):
+        raise next(iter(refusals.values()))
 
 
 def _no_table_in(sheets: list[Sheet]) -> InputError:

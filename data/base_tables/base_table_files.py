@@ -14,8 +14,10 @@ import xarray as xr
 
 from ...core.datasets import SEXES, PooledYears, noted
 from ...core.errors import InputError, collected_warnings, spans, warn
+from ...core.unused import warn_unused
 from ...core.wording import Option, columns_option
 from ..experience.selection import MissingSex
+from ..projections.imported_forecasts import saved_surface
 from ..reading import vocabulary
 from ..reading.birth_years import YEARS, diagonal_of, is_by_birth, with_cohorts_as_births, years_in
 from ..reading.candidates import Candidate, listed, names_in, one_group, require_no_overlap, require_one_a_sex
@@ -41,6 +43,7 @@ from .life_tables import closed
 from .second_ages import doubts_of_ages
 from .select_tables import ULTIMATE, at_attained_ages, is_ultimate
 from .sex_pairs import Pair, doubts_of_sex, pair_of
+from .surface_tables import table_of_surface
 from .table_notes import SHOWN_AGE, as_read, contradictions, doubts, left_out
 from .table_periods import (
     advice_on_years,
@@ -228,6 +231,9 @@ def _every_year(chosen: list[Candidate], found: _Found) -> pd.DataFrame | None:
 def table_in_file(source: Source, choice: Choice) -> xr.Dataset:
     """`q` by age, and by sex if the file has both and neither is chosen. A life table is dated and closed."""
     sheets = open_source(source)
+    if (surface := saved_surface(sheets, choice.sheet, choice.decimal, choice.dash, choice.columns)) is not None:
+        warn_unused("the file holds a surface of log mu", column=choice.column)
+        return table_of_surface(surface, choice.period)
     found = _found(sheets, choice)
     layouts, recorded, names, sex = found.layouts, found.recorded, found.names, found.sex
     chosen, by_birth = _by_calendar_if_any(found)

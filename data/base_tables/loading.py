@@ -11,6 +11,7 @@ import xarray as xr
 from ...core.datasets import (
     BaseTableConventions,
     check_base_table,
+    kind_of,
     member_by_member,
     name_of,
     named,
@@ -32,6 +33,7 @@ from ..sources.us_tables import is_us_name, us_table
 from ..writing import netcdf
 from .life_tables import closed, life_table
 from .rating import rated
+from .surface_tables import table_of_surface
 
 CORE_TABLES = ("PCxA00", "S1PxA", "Ax00 Ult", "ILT05-07x[E&W]")
 _CORE_NAMES = re.compile(r"PC[MFx]A00|S1P[MFx]A|A[MFx]C?00 Ult")
@@ -54,7 +56,7 @@ def base_table(
     *,
     sex: str | None = None,
     date: DateLike | None = None,
-    period: str | None = None,
+    period: str | int | None = None,
     extend: bool = False,
     experience: xr.Dataset | None = None,
     sheet: str | None = None,
@@ -72,16 +74,16 @@ def base_table(
     source : str, int, path, pandas.DataFrame or xarray.Dataset
         A CMI "92", "00" or "S1" Series name ("S1PMA"; "S1PxA" for both sexes; "AM00 Ult"), "ILT05-07x[E&W]", a US
         pension table ("Pri-2012 Retiree", "RP-2014 Male Employee"), any table id of pymort, or a file or DataFrame: q
-        or lx by age, a national life table, or q by age and year. A percentage before a name or a path, as in "90%
-        PCMA00", scales every q below 1.
+        or lx by age, a national life table, or q by age and year. A fit's surface, or a file of it, gives the table
+        of one year. A percentage before a name or a path, as in "90% PCMA00", scales every q below 1.
     sex : {"male", "female"}, optional
         Which sex of a source that has both. A table that states none takes the label.
     date : str or datetime.date, optional
         Overrides the table's own date; needed if it has none.
-    period : str, optional
-        Which life table of a file that holds many, such as "2005-2007" or "2016".
+    period : str or int, optional
+        Which life table of a file that holds many, such as "2005-2007" or 2016; or which year of a surface.
     extend : bool, default False
-        Close a table that ends below q = 1, in the shape of PCxA00. National life tables always are.
+        Close a table that ends below q = 1, in the shape of PCxA00. National life tables and surfaces always are.
     experience : xarray.Dataset, optional
         England & Wales data from which to compute "ILT05-07x[E&W]". By default, the downloaded ONS workbook.
     sheet : str, optional
@@ -121,28 +123,33 @@ def base_table(
     >>> table.attrs["date"], float(table.q.sel(age=120))
     ('2002-09-01', 1.0)
     """
+    options: dict[str, Any] = {"period": period, "sheet": sheet, "column": column, "decimal": decimal}
+    options |= {"dash": dash, "columns": columns}
     share, unscaled = _share_in(source)
     if share is not None and percentage is not None:
         raise InputError(f"{source!r} has a percentage already, so cannot take a second.")
     if share is not None or percentage is not None or age_rating is not None:
-        options: dict[str, Any] = {"period": period, "sheet": sheet, "column": column, "decimal": decimal}
-        options |= {"dash": dash, "columns": columns}
         standard = base_table(unscaled, sex=sex, date=date, extend=extend, experience=experience, **options)
         return rated(standard, share or percentage, age_rating)
     if isinstance(source, pd.Series):
         source = source.rename_axis("age").to_frame("q")
+    period = None if period is None else str(period)
+    if is_netcdf(source):
+        saved = netcdf.load_as(source, "base table", "surface")
+        # A saved stack, like any other, is taken member by member.
+        return base_table(saved, sex=sex, date=date, extend=extend, experience=experience, **options)
+    is_surface = isinstance(source, xr.Dataset) and kind_of(source) == "surface"
     is_named = isinstance(source, Integral) or (isinstance(source, str) and _is_name(source))
-    if is_named or needs_experience(source) or isinstance(source, xr.Dataset) or is_netcdf(source):
+    if is_named or needs_experience(source) or isinstance(source, xr.Dataset):
         reason = "the base table is not read from a spreadsheet or text file"
-        warn_unused(reason, period=period, sheet=sheet, decimal=decimal, dash=dash, columns=columns)
-    if needs_experience(source) or isinstance(source, xr.Dataset) or is_netcdf(source):
+        reading = {"sheet": sheet, "decimal": decimal, "dash": dash, "columns": columns}
+        warn_unused(reason, period=None if is_surface else period, **reading)
+    if needs_experience(source) or isinstance(source, xr.Dataset):
         warn_unused("the base table has no columns to choose among", column=column)
     if not needs_experience(source):
         warn_unused("only ILT05-07 is computed from experience", experience=experience)
     if isinstance(source, xr.Dataset):
-        table = source
-    elif is_netcdf(source):
-        return base_table(netcdf.load_as(source, "base table"), sex=sex, date=date, extend=extend)
+        table = table_of_surface(source, period) if is_surface else source
     elif isinstance(source, str) and (interim := _INTERIM.fullmatch(source.strip())):
         table = _interim(experience, interim[1].upper())
     elif is_named:

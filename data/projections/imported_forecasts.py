@@ -1,6 +1,7 @@
 """Reading back the table of log mu that `mortlab fit --out` writes, and the levels in any saved forecast."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import xarray as xr
@@ -8,13 +9,42 @@ import xarray as xr
 from ...core import datasets
 from ...core.datasets.levels import LEVEL_CHANGES
 from ...core.errors import InputError, warn
-from ..reading.figures import Notation
+from ..reading import vocabulary
+from ..reading.figures import Notation, notation_of
 from ..reading.finding import find_layouts
 from ..reading.layouts import Layout
-from ..reading.recorded import as_key
+from ..reading.named_columns import NamedColumns
+from ..reading.recorded import as_key, recorded_in
 from ..reading.sheets import Sheet
-from ..reading.tables import by_sex, require_complete
+from ..reading.tables import by_sex, layouts_in, require_complete
 from .projection_tables import measures_in, records_of
+
+
+def saved_surface(
+    sheets: list[Sheet],
+    sheet: str | None,
+    decimal: str | None,
+    dash: str | None,
+    columns: str | Mapping[str, str | int] | None,
+) -> xr.Dataset | None:
+    """The surface, if mortlab wrote these sheets from a fit. A projection's file may have log mu too."""
+    recorded = recorded_in(sheets)
+    if "age_definition" not in recorded or "timing_date" in recorded:
+        return None
+    layouts, recorded = layouts_in(sheets, sheet, named=NamedColumns.parse(columns))
+    layouts = [_as_matrix(layout) for layout in layouts]
+    if not any("log_mu" in measures_in(layout) for layout in layouts):
+        return None
+    notation = notation_of(sheets, decimal, dash)
+    return surface_in(layouts, recorded, notation, levels_in(sheets, recorded, notation))
+
+
+def _as_matrix(layout: Layout) -> Layout:
+    """The sheet of a fit to a single year, whose one column would pass for a long table's."""
+    if layout.across or len(layout.columns) != 1 or not vocabulary.year_label(layout.columns[0].title):
+        return layout
+    (column,) = layout.columns
+    return replace(layout, across="year", columns=[replace(column, title="", label=column.title)])
 
 
 def surface_in(

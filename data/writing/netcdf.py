@@ -88,11 +88,11 @@ def _from_version_1(dataset: xr.Dataset) -> xr.Dataset:
     return dataset
 
 
-def load_as(path: Any, kind: str) -> xr.Dataset:
-    """`load`, for a file that must hold this kind of dataset."""
+def load_as(path: Any, kind: str, *others: str) -> xr.Dataset:
+    """`load`, for a file that must hold this kind of dataset, or one of the `others`."""
     dataset = load(path)
     try:
-        return require(dataset, kind)
+        return dataset if kind_of(dataset) in others else require(dataset, kind)
     except InputError as error:
         raise InputError(f"{shown(path)}: {error}") from None
 

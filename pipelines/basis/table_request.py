@@ -27,7 +27,7 @@ class BaseTableRequest:
         "TABLE", "A base table: a name (S1PMA), a pymort id or a file.", as_given, locate=a_file_or_name
     )
     date: Any = row("DATE", "Its date, if it has none or to override it.", as_given)
-    period: str | None = row("YEARS", "Which life table of a file, as 2005-2007 or 2016.")
+    period: str | None = row("YEARS", "Which life table of a file, as 2005-2007, or which year of a fit.")
     sheet: str | None = row("NAME", "Which sheet of a workbook holds it.")
     column: str | None = row("NAME", "Which table of several: its header or title.")
     extend: bool = switch("Close a table that ends below q = 1.")

@@ -57,6 +57,8 @@ class Backtest:
         rate, and its `rank` from 0 to 1 in the forecast's distribution.
     notes : tuple of str
         What the scores rest on, where some cells were split from bands of ages or are provisional.
+    models : dict
+        The model that each label stands for.
     """
 
     scores: pd.DataFrame
@@ -64,8 +66,7 @@ class Backtest:
     failures: Mapping[str, str]
     cells: pd.DataFrame = field(default_factory=pd.DataFrame)
     notes: tuple[str, ...] = ()
-    # Each label's model, since two functions may share a name.
-    _models: Mapping[str, str | Model] = field(default_factory=dict)
+    models: Mapping[str, str | Model] = field(default_factory=dict)
 
     def summary(self) -> pd.DataFrame:
         """The scores averaged over origins, by horizon, with the rms `revision` of the annuity.

@@ -79,7 +79,7 @@ def calibrate(backtest: Backtest, model: AnyModel | None = None) -> ForecastErro
 
 def _label_of(backtest: Backtest, model: AnyModel) -> str:
     wanted = model_of(model)
-    labels = [label for label, its_model in backtest._models.items() if its_model == wanted.reference]
+    labels = [label for label, its_model in backtest.models.items() if its_model == wanted.reference]
     if len(labels) != 1:
         held = ", ".join(backtest.cells["model"].unique())
         raise InputError(f"This {wanted.name} is in the backtest {len(labels)} times. Give one of its labels: {held}.")

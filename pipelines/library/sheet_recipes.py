@@ -29,6 +29,10 @@ from ...data.reading.vocabulary import ASSURED_LIVES, ENGLAND_AND_WALES
 from .shared_fits import fit_once
 
 POPULATIONS = {"Ass": ASSURED_LIVES, "ONS_EW": ENGLAND_AND_WALES}
+_DEFINITIONS = {
+    "Ass": {"age_definition": "nearest", "exposure_type": "initial"},
+    "ONS_EW": {"age_definition": "last", "exposure_type": "central"},
+}
 _FIRST_YEARS = {"Ass": 1947, "ONS_EW": 1961}
 _LIBRARY_YEARS = {"Ass": range(2003, 2007), "ONS_EW": range(2003, 2008)}
 _HORIZON = 130
@@ -99,6 +103,12 @@ def matching(datasets: Sequence[xr.Dataset], dataset: str, sex: str | None = Non
     return next((d for d in found if sex is None or sex_of(d) in (None, sex)), None)
 
 
+def with_its_definitions(experience: xr.Dataset, dataset: str) -> xr.Dataset:
+    """The experience, with that dataset's definitions of age and exposure wherever it states none."""
+    usual = {key: _DEFINITIONS[dataset][key] for key in assumed_in(experience)}
+    return ExperienceConventions.of(experience, **usual).onto(experience).assign_attrs(assumed="")
+
+
 def check_sheet(recipe: SheetRecipe, year: int, percentile: float | None) -> None:
     """Refuse a year or a percentile that no data could give, before any is looked for."""
     limits.whole(f"The last data year of {recipe.name(year, percentile)}", year, limits.YEARS[0], LAST_YEAR - 1)
@@ -164,15 +174,12 @@ def _experience_for(
     elif recipe.dataset == "ONS_EW":
         departures.append(f"the data is from {source}, not the ONS edition that the CMI had")
 
-    expected = {"age_definition": "last", "exposure_type": "central"}
-    if recipe.dataset == "Ass":
-        expected = {"age_definition": "nearest", "exposure_type": "initial"}
     experience = trimmed(pick_sex(experience, recipe.sex, source)) if "sex" in experience.dims else experience
-    conventions = ExperienceConventions.of(experience, **{key: expected[key] for key in assumed_in(experience)})
-    for key, usual in expected.items():
+    experience = with_its_definitions(experience, recipe.dataset)
+    conventions = ExperienceConventions.of(experience)
+    for key, usual in _DEFINITIONS[recipe.dataset].items():
         if getattr(conventions, key) != usual:
             departures.append(f"the {key.replace('_', ' ')} is {getattr(conventions, key)}, not {usual}")
-    experience = conventions.onto(experience).assign_attrs(assumed="")
 
     held_ages, held_years = labels_of(experience, "age"), labels_of(experience, "year")
     if year > held_years[-1]:

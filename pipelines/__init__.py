@@ -10,6 +10,8 @@ if TYPE_CHECKING:
     from .annual.refreshing import Refresh, refresh
     from .basis.basis import Basis
     from .basis.comparison import Comparison, compare
+    from .graduation.graduating import graduate
+    from .graduation.result import Graduation
     from .library.whole_library import library_workbook
     from .models import MODELS, fit
     from .names.by_name import project
@@ -35,6 +37,7 @@ __all__ = [
     "Basis",
     "Comparison",
     "ForecastError",
+    "Graduation",
     "Refresh",
     "Study",
     "actual_over_expected",
@@ -48,6 +51,7 @@ __all__ = [
     "difference",
     "fit",
     "forecast_paths",
+    "graduate",
     "improvement_intervals",
     "initial_rate_intervals",
     "library_workbook",
@@ -75,6 +79,8 @@ __getattr__ = on_first_use(
         "basis.comparison": "Comparison compare",
         "names.families": "projection_names",
         "models": "MODELS fit",
+        "graduation.graduating": "graduate",
+        "graduation.result": "Graduation",
         "research.backtesting": "Backtest backtest",
         "research.calibration": "calibrate",
         "research.diagnostics": "actual_over_expected compare_improvements crude_improvements residuals_by",

@@ -156,6 +156,7 @@ CALLS = [
     ("projector.converge", "initial", lambda i: valued(projector.converge(i, 0.01))),
     ("pipelines.sensitivity", "initial", lambda i: pipelines.sensitivity(i, usual("base"), long_term_rates=[0.01])),
     ("pipelines.by_version", "base", lambda b: pipelines.by_version(b, "2010-01-01", 0.01)),
+    ("pipelines.graduate", "experience", lambda e: pipelines.graduate(e, "GM(0,2)").table),
     ("projector.minimum", "projection", lambda p: valued(projector.minimum(p, "2.5%"))),
     ("projector.percentage", "projection", lambda p: valued(projector.percentage(p, 0.9))),
     ("projector.blend", "projection", lambda p: valued(projector.blend([p, pool("projection")[0]]))),

@@ -156,13 +156,13 @@ def _lived_in_last_year(m: xr.DataArray, age_definition: str) -> xr.DataArray:
     return xr.where((m.age == 0) & (age_definition == "last"), _INFANT_LIFETIME, 0.5)
 
 
-def closed(table: xr.Dataset) -> xr.Dataset:
+def closed(table: xr.Dataset, lowest_top: int = 70) -> xr.Dataset:
     """Carry a table on to 120: its ratio to PCxA00, over its last five ages, runs off linearly to 1."""
     ages = labels_of(table, "age")
     top = int(ages[-1])
     if bool((table.q.sel(age=top) == 1).all()):
         return table
-    if top < 70:
+    if top < lowest_top:
         raise InputError(f"{name_of(table)} has usable ages {spans(ages)} alone: too young to extend to 120.")
     parts = []
     for selection, part in members(table):

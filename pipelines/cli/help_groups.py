@@ -21,6 +21,7 @@ _COMMON = {
     "compare": "sex long-term data ages members base date interest chart csv",
     "versions": "base date long-term age sex chart csv",
     "fit": "sex ages years horizon out report force",
+    "graduate": "sex ages years model standard penalty dispersion out report force csv",
     "diagnose": "sex against base projection age-band year-band csv",
     "backtest": "models origins horizon ages sex long-term chart csv",
     "study": "vary one-at-a-time recipe sex basis out report force csv",

@@ -28,6 +28,7 @@ PLACES = {
     "compare": "commands.compare_command.compare",
     "versions": "commands.versions_command.versions",
     "fit": "commands.fit_command.fit",
+    "graduate": "commands.graduate_command.graduate",
     "check": "commands.check_command.check",
     "diagnose": "commands.diagnose_command.diagnose",
     "reproduce": "commands.reproduce_command.reproduce",

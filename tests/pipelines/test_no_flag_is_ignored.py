@@ -42,6 +42,10 @@ VALUES = {
     "--dash": "zero",
     "--columns": "deaths=claims",
     "--sex": "female",
+    "--standard": "PCMA00",
+    "--penalty": "3",
+    "--dispersion": "2",
+    "--model": "GM(0,2)",
     "--provisional": "2030",
     "--week-ends": "friday",
     "--data": "other.csv",
@@ -381,6 +385,11 @@ MODES = {
             f"{BOOTSTRAP} --timing-date",
             f"{CONVERGENCE} --decimal --force --projection-column",
             only=f"{CHOOSING} --force",
+        ),
+    },
+    "graduate": {
+        "smoother": Mode(
+            f"{MEN} --model ps --out out/table.csv --force", refused="--decimal --force", values={"--model": "wh"}
         ),
     },
     "diagnose": {

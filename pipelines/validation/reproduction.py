@@ -15,11 +15,11 @@ from ...data.reading.vocabulary import ENGLAND_AND_WALES
 from ..library import sheet_recipes
 from ..library.cohort_recipe import is_pensioners
 from ..library.shared_fits import run_sharing_fits
-from . import guide_figures, library_figures, soa_figures, working_paper_figures
+from . import graduation_figures, guide_figures, library_figures, soa_figures, working_paper_figures
 from .later_figures import CHANGES, later_figures
 from .published_rows import FAILED, GUIDE, LIBRARY, NO_DATA, PAPER_1, PAPER_27, SLIDES, Experiences, PublishedRow
 
-PAPERS = (library_figures, guide_figures, working_paper_figures, soa_figures)
+PAPERS = (library_figures, guide_figures, working_paper_figures, soa_figures, graduation_figures)
 WANTED = f"{', '.join(sheet_recipes.POPULATIONS.values())}, Pensioners or United States"
 QUOTED = "Quoted in public"
 # The papers' results that have no row, and why.

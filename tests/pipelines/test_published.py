@@ -141,6 +141,12 @@ def test_cmi_2009_expectations(without_data):
     assert round(gaps["CMI_2009, ages 75-100", "male"], 1) <= 3.9
 
 
+def test_amc00_from_a_file_that_states_no_definitions(with_data):
+    gaps = with_data.loc[with_data["family"] == "AMC00, graduated", "gap"]
+    assert len(gaps) == 56
+    assert gaps.abs().max() < 0.008
+
+
 def test_assured_lives_to_2005(with_data):
     rows = with_data[with_data["projection"].str.contains(r"Ass_2005_\w+$")]
     assert rows["projection"].nunique() == 3

@@ -14,7 +14,7 @@ from support import ONS_WORKBOOK, ROOT, csv_of, run, shared
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::mortlab.core.MortlabWarning")]
 PAGES = ["README.md", "docs/python.md", "docs/command-line.md", "docs/files.md", "docs/intervals.md", "docs/basis.md"]
-PAGES += ["docs/study.md"]
+PAGES += ["docs/study.md", "docs/graduation.md"]
 # The outside files that examples name.
 OUTSIDE = {
     "ons.xlsx": ONS_WORKBOOK,
@@ -88,7 +88,7 @@ def test_the_tutorial_shows_what_it_prints_and_its_commands_agree(capsys):
     )
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/study.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/study.md", "docs/graduation.md"])
 def test_a_page_shows_what_its_command_prints(page):
     [shown] = blocks(page, "console")
     command, _, output = shown.partition("\n")

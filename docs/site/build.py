@@ -17,7 +17,7 @@ PACKAGES = ("data", "psplines", "leecarter", "apc", "projector", "valuation", "p
 CONTENTS = {
     "Learn": "docs/tutorial docs/explore docs/glossary notebooks/*",
     "Use": "docs/data-formats docs/reading docs/assembling docs/later-models docs/intervals docs/basis docs/pensions "
-    "docs/us-scales docs/library docs/study docs/files docs/command-line docs/python",
+    "docs/us-scales docs/library docs/study docs/graduation docs/files docs/command-line docs/python",
     "Check": "docs/methods docs/validation docs/published-rows docs/performance docs/architecture",
     "API reference": " ".join(f"api/{package}" for package in PACKAGES),
 }

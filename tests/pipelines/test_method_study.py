@@ -296,3 +296,12 @@ def test_the_report_ranks_draws_and_lists_what_failed(files, tmp_path):
     assert page.count("data:image/png") == 4
     assert "The effect of each choice on e65" in page
     assert "Too few years" in page
+
+
+def test_a_fixed_weight_holds_beside_one_that_is_varied():
+    def rates(*flags):
+        table = csv_of("study", "--sex", "male", "--method", "lc", *flags)
+        return table.query("age == 65")["aggregate"].tolist()
+
+    both = rates("--year-weight", "2009=0", "--vary", "year-weight=default,2010=0")
+    assert both == rates("--vary", "year-weight=2009=0,2009-2010=0")

@@ -31,12 +31,15 @@ class RefreshFlags:
     basis: Path | None
 
     def given(self) -> dict[str, Any]:
-        flags = {**vars(self.recipe), **vars(self.weighting), **vars(self.modelling), **self.base, **self.reading}
+        """Those that varying would replace. A weight that is varied is added to any that are fixed."""
+        flags = {**vars(self.recipe), **vars(self.modelling), **self.base, **self.reading}
         return {name: value for name, value in (flags | {"basis": self.basis}).items() if value is not False}
 
     def with_values(self, values: Mapping[str, Any]) -> Self:
         """As if these had been typed in the place of their flags. None leaves a flag out."""
         typed = {name: _as_typed(name, value) for name, value in values.items()}
+        for name in typed.keys() & vars(self.weighting):
+            typed[name] = [*(getattr(self.weighting, name) or ()), *(typed[name] or ())] or None
         changed: dict[str, Any] = {"basis": typed["basis"]} if "basis" in typed else {}
         for group, kind in _GROUPS.items():
             own = {row.name: typed[row.name] for row in fields(kind) if row.name in typed}

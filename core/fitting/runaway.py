@@ -36,9 +36,11 @@ def warn_of_runaway(cells: Cells, trend: Floats, model: str) -> list[str]:
         return []
     k, span = np.unravel_index(beyond.argmax(), beyond.shape)
     ages, year = cells.ages[bands[k]], cells.years[-1]
+    rate, whose = ahead[k, span], "".join(f", {coord.values}" for coord in cells.coords.values())
     message = (
-        f"The {model} forecast runs away from its data. At ages {ages[0]}-{ages[-1]} mortality improves by "
-        f"{ahead[k, span]:.1%} a year from {year} to {year + spans[span]}, where no {decade} years of the data were "
-        f"outside {slowest[k, 0]:.1%} to {fastest[k, 0]:.1%}. Compare another model."
+        f"The {model} forecast runs away from its data (to {year}{whose}). At ages {ages[0]}-{ages[-1]} mortality "
+        f"{'improves' if rate > 0 else 'worsens'} by {abs(rate):.1%} a year up to {year + spans[span]}, where no "
+        f"{decade} years of the data had improvements outside {slowest[k, 0]:.1%} to {fastest[k, 0]:.1%}. Compare "
+        "another model."
     )
     return [warn(message, RunawayWarning)]

@@ -73,7 +73,9 @@ def _data_for(
                     downloaded = cached_to(year, "This")
                 found[recipe, year] = downloaded
             except InputError as error:
-                found[recipe, year] = MissingData(str(error))
+                others = " and ".join(map(population_of, given))
+                cause = f"The data given is for {others}, and not {POPULATIONS[recipe.dataset]}. " * bool(given)
+                found[recipe, year] = MissingData(f"{cause}{error}")
     _warn_of_unused([one for one in given if not any(one is used for used in found.values())], len(given))
     return found
 

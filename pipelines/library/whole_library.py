@@ -11,7 +11,7 @@ import xarray as xr
 
 from ... import projector
 from ...core import limits, parallel
-from ...core.datasets import GRID, LAST_YEAR, population_of, require, sex_of
+from ...core.datasets import GRID, LAST_YEAR, require, sex_of
 from ...core.errors import InputError, MortlabWarning, warn
 from ...data.reading.recorded import ANNUITIES, INDEX
 from ...data.writing.atomic import check_free, write_files
@@ -96,7 +96,7 @@ def library_workbook(
     given = [require(one, "experience") for one in ([experience] if isinstance(experience, xr.Dataset) else experience)]
     steps = _Steps(progress)
     outcomes = rebuild(entries, given, executor, steps.of_fitting)
-    written = _written(outcomes, given)
+    written = _written(outcomes)
     tabs = dict(zip(written, sheet_names([INDEX, ANNUITIES, *map(_tab, written, _is_pair(written))])[2:], strict=True))
     index = index_of(outcomes, tabs)
     sheets = [_sheet(one, tab) for one, tab in tabs.items()]
@@ -129,13 +129,12 @@ def _chosen(names: Sequence[str], last_year: int | None) -> list[Entry]:
     return list(distinct.values())
 
 
-def _written(outcomes: Sequence[Rebuilt | Absent], given: Sequence[xr.Dataset]) -> list[Rebuilt]:
+def _written(outcomes: Sequence[Rebuilt | Absent]) -> list[Rebuilt]:
     """Those that have a sheet. A failure is warned of."""
     written = [outcome for outcome in outcomes if isinstance(outcome, Rebuilt)]
     absent = [outcome for outcome in outcomes if isinstance(outcome, Absent)]
     if not written:
-        held = f" from the data of {' and '.join(map(population_of, given))}" if given else ""
-        raise InputError(f"There is no sheet to write{held}. {absent[0].entry.name}: {absent[0].error}")
+        raise InputError(f"There is no sheet to write. {absent[0].entry.name}: {absent[0].error}")
     if len(written) > _MOST_SHEETS:
         raise InputError(f"{len(written)} sheets are too many to read back. Write at most {_MOST_SHEETS} to a file.")
     for outcome in absent:

@@ -82,5 +82,6 @@ def _label_of(backtest: Backtest, model: AnyModel) -> str:
     labels = [label for label, its_model in backtest.models.items() if its_model == wanted.reference]
     if len(labels) != 1:
         held = ", ".join(backtest.cells["model"].unique())
-        raise InputError(f"This {wanted.name} is in the backtest {len(labels)} times. Give one of its labels: {held}.")
+        cause = "was backtested more than once" if labels else "is not one that was backtested, whatever its name"
+        raise InputError(f"This function {cause}. Give the model's label, from {held}.")
     return labels[0]

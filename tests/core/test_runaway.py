@@ -27,7 +27,7 @@ def test_the_margin_is_one_point_either_side(ahead, is_warned):
 def test_renshaw_haberman_is_warned_of_in_its_forecast_and_its_paths(stmomo):
     fit = pipelines.fit("rh", stmomo.sel(age=slice(55, 89)))
     for make in (fit.forecast, lambda horizon: fit.simulate(horizon, 2).surfaces()):
-        with pytest.warns(MortlabWarning, match=f"RH forecast {RUNS_AWAY}. At ages 82-89"):
+        with pytest.warns(MortlabWarning, match=f"RH forecast {RUNS_AWAY} .to 2011.. At ages 82-89"):
             assert RUNS_AWAY in make(50).attrs["notes"]
     assert RUNS_AWAY not in fit.surface.attrs["notes"]
 

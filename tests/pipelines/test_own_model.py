@@ -127,7 +127,7 @@ def test_functions_that_share_a_name_are_told_apart():
     light, heavy, unseen = (lambda e, h, shift=shift: lines(e, h) + shift for shift in (-0.05, 0.2, 0))
     result = pipelines.backtest(EXPERIENCE, {"<lambda>": light, "other": heavy, "theirs": "cbd"}, origins=[2000])
     assert pipelines.calibrate(result, heavy).level == pytest.approx(0.2, rel=0.05)
-    with pytest.raises(InputError, match="in the backtest 0 times"):
+    with pytest.raises(InputError, match="not one that was backtested"):
         pipelines.calibrate(result, unseen)
 
 

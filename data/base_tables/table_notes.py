@@ -10,10 +10,11 @@ import xarray as xr
 from ...core.datasets import SEXES
 from ...core.errors import InputError, warn
 from ...core.limits import LIGHTEST_AT_80
-from ...core.wording import columns_option
+from ...core.wording import Option, columns_option
 from ..reading import vocabulary
 from ..reading.birth_years import speaks_of_generation
 from ..reading.candidates import Candidate, listed
+from ..reading.dated_years import PART_WAY
 from ..reading.figures import Notation
 from ..reading.layouts import Layout
 from ..reading.sheets import RATES, Sheet
@@ -69,6 +70,13 @@ def doubts(
         titles = [] if is_projected or has_years(layout) else [*layout.context, *one.used_headers]
         if any(map(_is_of_one_generation, titles)):
             notes.append(warn(f"{sheet}: a table for one generation already allows for improvement."))
+        if has_years(layout) and (day := sheet.stated.get(PART_WAY)):
+            notes.append(
+                warn(
+                    f"{sheet}: the day in dates such as {day} is not used. If the years start on it, give it with "
+                    f"{Option('base_date')} for a base table, and with {Option('timing_date')} for a projection."
+                )
+            )
         if sheet.stated.get(RATES) == "m":
             notes.append(f"{sheet}: the figures are central rates m, and q is taken as 1 - exp(-m).")
         if sex in SEXES and (records["sex"] == "total").all():

@@ -10,6 +10,9 @@ from ..reading.birth_years import YEARS
 from ..reading.candidates import Candidate
 from ..reading.layouts import Layout, cell_at, text_of
 
+# The first English Life Tables pooled as many as 17 years. A longer span is a range of tables.
+_LONGEST_PERIOD = 20
+
 
 def of_period(candidates: list[Candidate], wanted: str | None) -> tuple[list[Candidate], str]:
     """The columns of one period, and that period; "" if the file gives none."""
@@ -67,14 +70,14 @@ def periods_of(candidate: Candidate, asked: bool) -> set[str]:
     texts = [layout.sheet.name, *layout.titles]
     if vocabulary.year_label(layout.sheet.name):
         return {period_name(layout.sheet.name)}
-    patterns = [r"\b[12]\d{3} ?(-|\u2013|to) ?(\d{4}|\d\d)\b", *[r"(?<!\d)[12]\d{3}(?!\d)"] * asked]
+    patterns = [r"\b[12]\d{3} ?(-|\u2013|to) ?(\d{4}|\d\d)\b(?![-/]\d)", *[r"(?<!\d)[12]\d{3}(?!\d)"] * asked]
     found = (re.search(pattern, text) for pattern in patterns for text in [candidate.column.title] * asked + texts)
     return next(({period_name(match[0])} for match in found if match), set())
 
 
 def years_of_period(text: str) -> tuple[int, int] | None:
     year, span = vocabulary.year_label(text), vocabulary.span_label(text)
-    if span and all(vocabulary.year_label(str(end)) for end in span):
+    if span and 0 <= span[1] - span[0] < _LONGEST_PERIOD and all(vocabulary.year_label(str(end)) for end in span):
         return span
     return year and (year.value, year.value)
 

@@ -9,7 +9,7 @@ from ..reading.layouts import Column, Layout
 from ..reading.unheeded import YEAR
 from .rate_columns import candidates_in, is_headed_q
 
-_PERIOD = re.compile(rf"(?<!\d){YEAR}( ?(-|\u2013|to) ?({YEAR}|\d\d))?(?!\d)")
+_PERIOD = re.compile(rf"(?<!\d){YEAR}( ?(-|\u2013|to) ?({YEAR}|\d\d)(?![-/]\d))?(?!\d)")
 _SHORTEST = 3
 
 

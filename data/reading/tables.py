@@ -16,6 +16,7 @@ from ...core.wording import Option
 from . import vocabulary
 from .birth_years import YEARS, with_first_years, with_plain_years
 from .candidates import Candidate, listed, require_one_a_sex
+from .dated_years import with_dates_as_years
 from .figures import is_figure
 from .layouts import Column, Layout, cell_at, counts_rows, text_of
 from .named_columns import NamedColumns, Naming, position_of
@@ -78,7 +79,7 @@ def _named_layouts(sheets: list[Sheet], named: NamedColumns) -> list[Layout]:
         raise UnfitColumns(f"columns: {counts[0]} is a role in deaths and exposure, and not in a table of rates.")
     if UNIT in named.stated:
         raise UnfitColumns(f"columns: {UNIT} is for deaths and exposure, and not for a table of rates.")
-    kept = dict(named.kept)
+    sheets, kept = list(map(with_dates_as_years, sheets)), dict(named.kept)
     said = kept.pop(YEARS, "calendar" if named.across == "year" else None)
     if said and one_of(YEARS, said, ("calendar", "birth", "first")) == "first":
         sheets, said = list(map(with_first_years, sheets)), "calendar"

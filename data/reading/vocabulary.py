@@ -295,7 +295,10 @@ def span_label(cell: object) -> tuple[int, int] | None:
         return None
     first, last = found.groups()
     if len(first) == 4 and len(last) == 2:
-        return int(first), int(first) + (int(last) - int(first)) % 100
+        start, end = int(first), int(first) + (int(last) - int(first)) % 100
+        # 1999-01 ends in 2001, but 2024-01 is a month.
+        is_month = end // 100 > start // 100 and 1 <= int(last) <= 12 and (end - start > 10 or start >= 2000)
+        return None if is_month else (start, end)
     return int(first), int(last)
 
 

@@ -1,0 +1,55 @@
+"""Files that invite a wrong reading are read rightly, or get a message whose remedy works."""
+
+from pathlib import Path
+
+import pytest
+
+from mortlab import data
+from mortlab.core import InputError, MortlabWarning
+
+AGES = range(20, 111)
+DATE = "2024-01-01"
+
+
+@pytest.fixture(autouse=True)
+def in_a_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def q(age, share=1.0):
+    return 1 if age == AGES[-1] else round(share * 0.01 * 1.09 ** (age - 65), 8)
+
+
+def written(header, rows, name="a.csv"):
+    Path(name).write_text("\n".join([header, *(",".join(map(str, cells)) for cells in rows)]) + "\n", "utf-8")
+    return name
+
+
+def dated(form):
+    header = "Projected qx for males\nAge," + ",".join(form.format(2023 + k) for k in range(4))
+    return written(header, [[age, *(q(age, 0.98**k) for k in range(4))] for age in AGES])
+
+
+@pytest.mark.parametrize("form", ["{}-01-01", "01/01/{}"])
+def test_dates_a_year_apart_are_years(form):
+    table = data.base_table(dated(form), period="2024")
+    assert (table.attrs["date"], table.q.sel(age=65).item()) == (DATE, 0.0098)
+
+
+def test_dates_down_a_column_are_years():
+    rows = [[f"{2023 + k}-01-01", age, q(age, 0.98**k)] for k in range(3) for age in AGES]
+    table = data.base_table(written("Projected\nYear,Age,qx", rows), period="2024")
+    assert (table.attrs["date"], table.q.sel(age=65).item()) == (DATE, 0.0098)
+
+
+def test_a_day_that_is_not_used_is_warned_of():
+    with pytest.warns(MortlabWarning, match="2023-07-01 is not used"):
+        data.base_table(dated("{}-07-01"), period="2024")
+
+
+@pytest.mark.filterwarnings("ignore::mortlab.core.MortlabWarning")
+@pytest.mark.parametrize("title", ["As at 2024-01-01", "As at 2024-01", "2020-2090"])
+def test_neither_a_date_nor_a_long_span_is_a_period(title):
+    rows = [[age, q(age), 100_000 - age] for age in AGES]
+    with pytest.raises(InputError, match="has no date"):
+        data.base_table(written(f"{title}\nAge,qx,lx", rows))

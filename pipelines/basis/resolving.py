@@ -102,6 +102,7 @@ def assumptions_of(
                 f"has another column for spouses, choose that with {Option('spouse_base_column')}.",
                 MortlabWarning,
             )
+        _warn_of_a_shared_column(basis, base, spouse_base)
         if basis.spouse_projection is not None:
             spouses = _named_for_the_spouse(basis, sex, inputs_for(basis, inputs))
         elif is_resolved:
@@ -111,6 +112,22 @@ def assumptions_of(
     return Assumptions(
         lives, basis.date, basis.interest, basis.pension, cohort_or_period, basis.timing, basis.old_age_scenario
     )
+
+
+def _warn_of_a_shared_column(basis: BasisRequest, base: xr.Dataset, spouse_base: xr.Dataset) -> None:
+    """Named columns reach every table in a file, so the one that is named for the member is the spouse's too."""
+    request, sex = basis.spouse_base, sex_of(base)
+    has_named_columns = any(entry.name == "columns" for entry in basis.reading.entries)
+    if request is None or request.column or request.sheet or not has_named_columns:
+        return
+    is_one_file = "checksum" in base.attrs and base.attrs["checksum"] == spouse_base.attrs.get("checksum")
+    if is_one_file and sex and sex_of(spouse_base) == sex:
+        warn(
+            f"The spouse is valued as {sex}, on the member's own column. If the file has {other_sex(sex)} rates, name "
+            f"both with {Option('columns', 'male=NAME,female=NAME')} in place of q=NAME, or choose the spouse's with "
+            f"{Option('spouse_base_column')}.",
+            MortlabWarning,
+        )
 
 
 def _named_for_the_spouse(basis: BasisRequest, sex: str | None, inputs: Inputs) -> xr.Dataset:

@@ -6,6 +6,7 @@ import pytest
 
 from mortlab import data
 from mortlab.core import InputError, MortlabWarning
+from support import run
 
 AGES = range(20, 111)
 DATE = "2024-01-01"
@@ -53,3 +54,13 @@ def test_neither_a_date_nor_a_long_span_is_a_period(title):
     rows = [[age, q(age), 100_000 - age] for age in AGES]
     with pytest.raises(InputError, match="has no date"):
         data.base_table(written(f"{title}\nAge,qx,lx", rows))
+
+
+def test_a_spouse_on_the_members_own_column_is_warned_of():
+    file = written("Age,Male,Female", [[age, q(age), q(age, 0.6)] for age in AGES])
+    command = ["value", "No projection", "--base", file, "--spouse-base", file, "--sex", "male", "--ages", "65"]
+    command += ["--base-date", DATE, "--date", DATE, "--columns"]
+    assert "male=NAME,female=NAME" in run(*command, "q=Male").output
+    remedied = run(*command, "male=Male,female=Female").output
+    assert "to a female spouse" in remedied
+    assert "own column" not in remedied

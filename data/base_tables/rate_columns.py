@@ -25,6 +25,10 @@ _DERIVED = re.compile(
 _FRACTION = re.compile(r"['=\"+]*(0?[.,]\d*[1-9]\d*|[\d.,]+[eE]-\d+|[\d.,]+ ?%)\"?")
 _LIFE = re.compile(r"(?<![a-z])[ql] ?([xy])(?![a-z])")
 ADVICE_ON_SURVIVAL = "For probabilities of survival, px, add a column headed qx that holds 1 - px."
+ADVICE_ON_YEARS_LIVED = (
+    "Lx with a capital is the years lived in a year of age. Taken as survivors, it gives the rates of lives half a "
+    "year older. Give the table's qx or lx, or head the column lx if it does hold survivors."
+)
 _OTHER_RATES = ("improvement", "reduction_factor", "log_mu", "se", "age_period", "cohort", "m")
 
 
@@ -101,6 +105,8 @@ def no_rates_error(layout: Layout) -> InputError:
         hint += f" To take q as 1 - exp(-m), add {columns_option(RATES, 'm')}."
     if any(re.search(r"\b1?p ?[xy]\b", vocabulary.words(title)) for title in titles):
         hint += f" {ADVICE_ON_SURVIVAL}"
+    elif any(is_years_lived(layout, column) for column in layout.columns):
+        hint += f" {ADVICE_ON_YEARS_LIVED}"
     elif not is_m and not layout.across and not _holds_something_else(layout):
         hint = f" Name it with {columns_option('q', 'NAME')}, or the survivors with {columns_option('lx', 'NAME')}."
     elif not is_m and not _holds_something_else(layout):
@@ -192,11 +198,16 @@ def _looks_like_rates(layout: Layout, column: Column) -> bool:
     return is_fractional or (has_unit and not _SURVIVORS.search(vocabulary.words(column.title)))
 
 
+def is_years_lived(layout: Layout, column: Column) -> bool:
+    """Lx with a capital is years lived, unless it starts from a round number as survivors do."""
+    if column.measure != "l" or not re.search(r"\bL[ _(]?[xy]\b", column.title):
+        return False
+    return not any(re.fullmatch(r"[1-9][0., ]*", text) for text in _figures(layout, column)[:1])
+
+
 def _is_survivors(layout: Layout, column: Column) -> bool:
     if column.measure == "l":
-        # Lx with a capital is years lived, unless it starts from a round number as survivors do.
-        years_lived = re.search(r"\bL[ _(]?[xy]\b", column.title)
-        return not years_lived or any(re.fullmatch(r"[1-9][0., ]*", text) for text in _figures(layout, column)[:1])
+        return not is_years_lived(layout, column)
     headed = bool(_SURVIVORS.search(re.sub(r"(?<=l[xy])(?=\d)", " ", vocabulary.words(column.title))))
     titled = column.measure == "value" and _says(layout, _SURVIVORS)
     return (headed or titled) and not _looks_like_rates(layout, column)

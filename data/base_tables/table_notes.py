@@ -70,6 +70,8 @@ def doubts(
         titles = [] if is_projected or has_years(layout) else [*layout.context, *one.used_headers]
         if any(map(_is_of_one_generation, titles)):
             notes.append(warn(f"{sheet}: a table for one generation already allows for improvement."))
+        if rate_columns.is_years_lived(layout, one.column):
+            notes.append(warn(f"{sheet}: {rate_columns.ADVICE_ON_YEARS_LIVED}"))
         if has_years(layout) and (day := sheet.stated.get(PART_WAY)):
             notes.append(
                 warn(

@@ -64,3 +64,12 @@ def test_a_spouse_on_the_members_own_column_is_warned_of():
     remedied = run(*command, "male=Male,female=Female").output
     assert "to a female spouse" in remedied
     assert "own column" not in remedied
+
+
+def test_years_lived_are_not_offered_as_survivors_and_are_warned_of():
+    file = written("Age,Lx", [[age, 99_980 - 8 * (age - 20) ** 2] for age in AGES])
+    with pytest.raises(InputError, match="years lived") as refusal:
+        data.base_table(file, date=DATE)
+    assert "lx=" not in str(refusal.value)
+    with pytest.warns(MortlabWarning, match="half a year older"):
+        data.base_table(file, date=DATE, columns="lx=Lx")

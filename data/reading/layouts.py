@@ -60,7 +60,8 @@ class Layout:
         """The sex that the publisher, a title, the sheet's name or the file's name gives the whole table."""
         settled = takewhile(lambda text: not vocabulary.is_anothers_sex(text), self.context)
         stated = self.sheet.stated
-        return stated.get(LIVES) or stated.get("sex") or next(filter(None, map(vocabulary.sex_in, settled)), None)
+        in_words = next(filter(None, map(vocabulary.sex_in, settled)), None)
+        return stated.get(LIVES) or stated.get("sex") or in_words or vocabulary.sex_of_cmi_table(self.context[-1])
 
     @property
     def body(self) -> list[list[Any]]:

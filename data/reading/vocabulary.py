@@ -57,6 +57,7 @@ _SEXES = {
     "male": r"males?|m[ae]n|boys|mlt(?:per|coh)|mannen|hommes|m\xe4nner",
     "female": r"females?|wom[ae]n|girls|flt(?:per|coh)|vrouwen|femmes|frauen",
 }
+_CMI_TABLE = re.compile(r"s[1-4][pnid]([mf])[al](?: (?:vl|[lmh]))?|(?:p[cn]?|[aiw])([mf])[al]?(?:80|92|00|08|16)")
 RELATIONS = r"spouses?|widow(er)?s?|wife|wives|husbands?|partners?|depend[ae]nts?"
 # Words that change the meaning of no table's figures.
 _HARMLESS = re.compile(
@@ -181,6 +182,12 @@ def sex_in(title: object) -> str | None:
     """The sex that a title names, if it names just one, and as that of the lives themselves."""
     found = _only(title, _SEXES)
     return found[0] if len(found) == 1 and not is_anothers_sex(title) else None
+
+
+def sex_of_cmi_table(name: str) -> str | None:
+    """The sex in a name such as S3PFA, S2PMA_L, PCMA00 or AF92."""
+    found = _CMI_TABLE.fullmatch(words(name))
+    return sex_label(found[1] or found[2]) if found else None
 
 
 def is_anothers_sex(title: object) -> bool:

@@ -73,3 +73,11 @@ def test_years_lived_are_not_offered_as_survivors_and_are_warned_of():
     assert "lx=" not in str(refusal.value)
     with pytest.warns(MortlabWarning, match="half a year older"):
         data.base_table(file, date=DATE, columns="lx=Lx")
+
+
+@pytest.mark.parametrize("name", ["S3PFA.csv", "s2pfa_l.csv", "PCFA00.csv"])
+def test_a_file_named_as_a_cmi_table_states_its_sex(name):
+    file = written("Age,qx", [[age, q(age)] for age in AGES], name)
+    assert data.base_table(file, date=DATE).sex.item() == "female"
+    with pytest.raises(InputError, match="no male rates"):
+        data.base_table(file, date=DATE, sex="male")

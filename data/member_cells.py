@@ -20,6 +20,7 @@ MOST_NAMED = 5
 _CUT_IN_TWO = re.compile(r"\D?[1-9]\d{0,2},\d{3}(\.\d\d?)?")
 # Sterling is written with a decimal point, unless the figures show otherwise.
 _DECIMAL_COMMA = re.compile(r",\d\d?\b|\.\d{3}")
+_THREE_PLACES = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _WITH_A_WORD = re.compile(r"\D?[\d.,]*\d ?([^\W\d_][^\d]{0,15})")
 _CURRENCY = re.compile(r"[\xa3$\u20ac]")
 
@@ -102,7 +103,7 @@ class MemberCells:
         return sexes
 
     def amounts(self, role: str, notation: figures.Notation, what: str) -> np.ndarray:
-        cells = self.cells(role)
+        cells, is_mark_given = self.cells(role), notation.decimal is not None
         if (
             notation.decimal != "comma"
             and self.sheet.delimiter in (",", "")
@@ -123,6 +124,11 @@ class MemberCells:
             bare = self.sheet.rewritten([[without_currency(cell)] for cell in cells], self.rows)
             values = figures.parse(bare, range(len(cells)), [0], notation)[:, 0]
         self.refuse(role, ~(np.isfinite(values) & (values >= 0)), f"is not {what}: it must be a number, 0 or more")
+        if role == "pension" and not is_mark_given:
+            remedy = (
+                f"Correct it, or confirm the mark with {Option('decimal', 'point')} or {Option('decimal', 'comma')}"
+            )
+            self.refuse(role, _may_be_thousands(cells, values), f"may be in thousands, unlike the others. {remedy}")
         return values
 
     def refuse(self, role: str, bad: Bools, cause: str) -> None:
@@ -137,6 +143,15 @@ class MemberCells:
                 + "."
             )
             raise InputError(f"{first[0]} {cause}.{others * (rows.size > 1)}")
+
+
+def _may_be_thousands(cells: list[Any], values: np.ndarray) -> Bools:
+    """Figures such as 8.000 that alone have three decimals, and would be nearer the rest if those were thousands."""
+    is_odd = np.zeros(len(cells), dtype=bool)
+    for k in np.flatnonzero((values < 1000) & (values * 1000**0.5 < np.median(values))) if cells else ():
+        is_odd[k] = isinstance(cells[k], str) and bool(_THREE_PLACES.fullmatch(without_currency(cells[k])))
+    others_are_in_pence = np.allclose(values[~is_odd], values[~is_odd].round(2), rtol=0, atol=1e-6)
+    return is_odd if others_are_in_pence else np.zeros_like(is_odd)
 
 
 def _plain_numbers(cells: list[Any]) -> np.ndarray | None:

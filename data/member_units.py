@@ -34,6 +34,11 @@ def size_in(text: str, is_header: bool = False) -> float | None:
 
 
 def _stated_unit(sheet: Sheet, heading: str, others: Sequence[str]) -> tuple[float, list[str]]:
+    if not units.multiple(heading) and _last_word_as_unit(heading) and vocabulary.words(heading).endswith(" m"):
+        raise InputError(
+            f"{sheet} says {heading[:80]!r}, in which the m may be a month or a million. Say which with "
+            f"{Option('member_columns', 'unit=12')} or {Option('member_columns', 'unit=1000000')}."
+        )
     sizes = {heading: size_in(heading, is_header=True)}
     sizes |= {text: size_in(text) for text in others if text != heading}
     stated = {text: size for text, size in sizes.items() if size}

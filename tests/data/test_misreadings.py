@@ -81,3 +81,17 @@ def test_a_file_named_as_a_cmi_table_states_its_sex(name):
     assert data.base_table(file, date=DATE).sex.item() == "female"
     with pytest.raises(InputError, match="no male rates"):
         data.base_table(file, date=DATE, sex="male")
+
+
+def test_a_pension_that_may_be_in_thousands_is_named():
+    file = written("Sex,Age,Pension", [["M", 65, "12000.00"], ["F", 66, "8.000"], ["M", 70, "5000.00"]])
+    with pytest.raises(InputError, match=r"line 3.*may be in thousands"):
+        data.read_members(file)
+    assert data.read_members(file, decimal="point")["pension"].tolist() == [12000, 8, 5000]
+
+
+def test_a_lone_m_is_a_month_or_a_million():
+    file = written("Sex,Age,Pension/M", [["M", 65, 1000]])
+    with pytest.raises(InputError, match="a month or a million"):
+        data.read_members(file, columns="pension=3")
+    assert data.read_members(file, columns="pension=3,unit=12")["pension"].tolist() == [12000]

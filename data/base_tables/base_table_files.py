@@ -41,7 +41,7 @@ from .era import LAST_YEAR_JUDGED, too_light_in
 from .followed_lives import AGES_IN, EACH, at_ages_reached, note_on_ages, year_of_ages
 from .life_tables import closed
 from .second_ages import doubts_of_ages
-from .select_tables import ULTIMATE, at_attained_ages, is_ultimate
+from .select_tables import ULTIMATE, at_attained_ages, is_ultimate, require_not_in_decades
 from .sex_pairs import Pair, doubts_of_sex, pair_of
 from .surface_tables import table_of_surface
 from .table_notes import SHOWN_AGE, as_read, contradictions, doubts, left_out
@@ -122,6 +122,8 @@ def _found(sheets: list[Sheet], choice: Choice) -> _Found:
     possible = _named(everything, names) if names else by_role or everything
     require_fit(possible)
     wanted = _of_sex(possible, sex)
+    for layout in dict.fromkeys(one.layout for one in wanted):
+        require_not_in_decades(layout)
     if per:
         rate_columns.require_scaled(wanted, per)
     # Publishers put a dash at the ages that a column does not cover. Among its ages, a missing figure is refused.

@@ -103,6 +103,10 @@ def no_rates_error(layout: Layout) -> InputError:
     hint = " A central rate m is not q; q is about 2m/(2 + m)." * is_m
     if found == "central rates" and "measure" not in layout.sheet.stated:
         hint += f" To take q as 1 - exp(-m), add {columns_option(RATES, 'm')}."
+    elif not layout.across and (central := next(filter(is_other_rate, titles), None)):
+        hint += f" To take q as 1 - exp(-m), add {columns_option('q', f'{central},{RATES}=m')}."
+        if re.search(r"\b(mu|\u03bc|\xb5|force)", vocabulary.words(central)):
+            hint += " That takes the force as constant over each year of age, so is too light if it is at exact ages."
     if any(re.search(r"\b1?p ?[xy]\b", vocabulary.words(title)) for title in titles):
         hint += f" {ADVICE_ON_SURVIVAL}"
     elif any(is_years_lived(layout, column) for column in layout.columns):

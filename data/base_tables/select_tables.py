@@ -8,7 +8,7 @@ from ...core.errors import InputError, warn
 from ...core.wording import columns_option
 from ..reading import vocabulary
 from ..reading.candidates import Candidate
-from ..reading.layouts import Column
+from ..reading.layouts import Column, Layout, cell_at
 from ..reading.read_options import UnfitColumns
 from .rate_columns import candidates_in
 
@@ -44,6 +44,18 @@ def at_attained_ages(one: Candidate, records: pd.DataFrame) -> tuple[pd.DataFram
             f"{layout.sheet}: under {title!r}, the figure in the row for age x is taken as that of age x{years:+d}."
         )
     return records.assign(age=records["age"] + years) if years else records, list(map(warn, notes))
+
+
+def require_not_in_decades(layout: Layout) -> None:
+    """Columns headed 0 to 9 are durations, unless the ages go up in tens."""
+    if "age" not in layout.keys or [column.title for column in layout.columns] != list("0123456789"):
+        return
+    ages = (vocabulary.age_label(cell_at(cells, layout.keys["age"])) for cells in layout.body)
+    if all(age.value % 10 == 0 for age in ages if age):
+        raise InputError(
+            f"{layout.sheet}: the ages go up in tens beside columns headed 0 to 9, so the table seems to be printed "
+            "a decade to a row, with age 65 in row 60 under 5. Give it one row for each age, headed Age and qx."
+        )
 
 
 def is_ultimate(one: Candidate) -> bool:

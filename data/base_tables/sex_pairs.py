@@ -94,6 +94,11 @@ def doubts_of_sex(pair: Pair, sex: str | None) -> list[str]:
             f"is whose with {pair.naming} in its place. If both are {sex}, give {columns_option(sex, sheet.name)}."
         )
     advice = f"If that is theirs, choose it with {choice}." if choice and not pair.other.sex else ""
+    own, theirs = pair.used.candidate, pair.other.candidate
+    if advice and own.layout is theirs.layout and own.column.sex and len(own.column.title) == 1 and theirs.column.title:
+        # A letter is another sex's in another language, as M is beside H.
+        male, female = (one.column.title for one in ((own, theirs) if pair.is_heavier else (theirs, own)))
+        advice = f"If they are the two sexes', name them with {columns_option('male', f'{male},female={female}')}."
     return [
         warn(
             f"{sheet.file}: {used} is used for {sex} lives, but is "

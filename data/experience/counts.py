@@ -51,11 +51,15 @@ _ACTED_ON = "|".join([*_AGE_WORDS.values(), _WHOLE_YEAR, *_EXPOSURE_WORDS.values
 
 @dataclass(frozen=True, eq=False)
 class Counts:
-    """`records` has one row for each `measure` ("deaths", "exposure" or "m"), `sex`, `age` and `year`."""
+    """`records` has one row for each `measure` ("deaths", "exposure" or "m"), `sex`, `age` and `year`.
+
+    `unread` has the headers of the tables' other columns of figures.
+    """
 
     records: pd.DataFrame
     attrs: dict[str, Any]
     notes: list[str]
+    unread: tuple[str, ...] = ()
 
 
 def check_definitions(exposure: str | None, age_definition: str | None) -> None:
@@ -109,7 +113,18 @@ def counts_in(found: Found, asked: ReadOptions, grouped: bool = False) -> Counts
     cell = [*_CELL, *weeks.KEYS, "age_mark"] if "week" in records else _CELL
     refuse_duplicates(records, cell, hint=f"To choose between sheets, give {Option('columns', 'sheet=NAME')}.")
     attrs["read_from"], account_notes = account_for(tables, found, NamedColumns.parse(asked.columns))
-    return Counts(records, attrs, [*notes, *territory_notes, *account_notes])
+    return Counts(records, attrs, [*notes, *territory_notes, *account_notes], _unread(tables))
+
+
+def _unread(tables: list[CountsTable]) -> tuple[str, ...]:
+    return tuple(
+        column.title
+        for table in tables
+        for column in ([] if table.layout.across else table.layout.columns)
+        if column.title
+        and column.index not in {used.index for used in table.columns}
+        and table.layout.has_figures(column)
+    )
 
 
 def _records(

@@ -10,7 +10,8 @@ from ...core.arrays import Ints
 from ...core.datasets import GRID, SEXES, noted
 from ...core.errors import InputError, spans, warn
 from ...core.fitting.cells import ABSENT_YEARS
-from ...core.wording import Option
+from ...core.wording import Option, columns_option
+from ..reading.candidates import listed
 from ..reading.records import axis, place, refuse, to_array
 from .age_bands import assemble_named
 from .counts import Counts
@@ -24,7 +25,7 @@ def paired(counts: Counts) -> xr.Dataset:
     attrs, records = dict(counts.attrs), counts.records
     from_rates = (records["measure"] == "m").any()
     records = records.assign(measure=records["measure"].replace("m", "deaths"))
-    _require_both(records, attrs["source"])
+    _require_both(records, attrs["source"], counts.unread)
     records, sex_notes = _sex_of_the_rates(records) if from_rates else (records, [])
     records, year_notes = _shared_years(records, attrs["source"])
     records, group_notes = (records, []) if from_rates else _one_open_group(records)
@@ -55,10 +56,14 @@ def _measures(records: pd.DataFrame) -> dict[str, pd.DataFrame]:
     return {measure: records[records["measure"] == measure] for measure in ("deaths", "exposure")}
 
 
-def _require_both(records: pd.DataFrame, source: str) -> None:
+def _require_both(records: pd.DataFrame, source: str, unread: tuple[str, ...]) -> None:
     if records["measure"].nunique() < 2:
         has, lacks = ("deaths", "exposure") if (records["measure"] == "deaths").any() else ("exposure", "deaths")
-        raise InputError(f"{source}: found {has} but no {lacks}. Give a file, sheet or column of {lacks} too.")
+        message = f"{source}: found {has} but no {lacks}. Give a file, sheet or column of {lacks} too."
+        if unread:
+            option = columns_option(lacks, unread[0] if len(set(unread)) == 1 else "NAME")
+            message += f" The figures under {listed(unread)} are not used. If they are the {lacks}, add {option}."
+        raise InputError(message)
 
 
 def _require_rates(rates: pd.DataFrame, attrs: dict[str, Any]) -> None:

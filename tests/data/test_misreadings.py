@@ -95,3 +95,31 @@ def test_a_lone_m_is_a_month_or_a_million():
     with pytest.raises(InputError, match="a month or a million"):
         data.read_members(file, columns="pension=3")
     assert data.read_members(file, columns="pension=3,unit=12")["pension"].tolist() == [12000]
+
+
+def test_h_and_m_are_offered_as_the_two_sexes():
+    file = written("Age,H,M", [[age, q(age), q(age, 0.6)] for age in AGES])
+    with pytest.warns(MortlabWarning, match="male=H,female=M"):
+        data.base_table(file, date=DATE, sex="male")
+    assert data.base_table(file, date=DATE, sex="male", columns="male=H,female=M").q.sel(age=65) == 0.01
+
+
+@pytest.mark.parametrize("header", ["\u03bcx", "mx"])
+def test_central_rates_are_offered_their_conversion(header):
+    file = written(f"Age,{header}", [[age, q(age)] for age in AGES])
+    with pytest.raises(InputError, match=f"q={header},rates=m"):
+        data.base_table(file, date=DATE)
+    table = data.base_table(file, date=DATE, extend=True, columns=f"q={header},rates=m")
+    assert table.q.sel(age=65).item() == pytest.approx(0.00995017)
+
+
+def test_a_column_that_may_be_the_exposure_is_named():
+    rows = [[year, age, 50, 10_000] for year in range(2000, 2010) for age in AGES]
+    with pytest.raises(InputError, match="exposure=Lives at start of year"):
+        data.read(written("Year,Age,Deaths,Lives at start of year", rows))
+
+
+def test_a_table_in_decades_is_no_select_table():
+    rows = [[ten, *(q(ten + k) for k in range(10))] for ten in range(20, 110, 10)]
+    with pytest.raises(InputError, match="a decade to a row"):
+        data.base_table(written("Age,0,1,2,3,4,5,6,7,8,9", rows), date=DATE)

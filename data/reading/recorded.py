@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from ...core.datasets.notes import HELD_AFTER, LAST_WEIGHTED, METHOD
-from ...core.errors import InputError
+from ...core.errors import InputError, warn
 from ..format_version import check_version
 from ..migrations import years_in_name
 from .layouts import cell_at, text_of
@@ -17,6 +17,7 @@ CARRIED = (
 )
 CARRIED_BY_FORECASTS = ("model", METHOD, "last_data_year", LAST_WEIGHTED, HELD_AFTER)
 _WHOLE = ("top_fitted_age", "foundation_year", "extended_below", "last_data_year", LAST_WEIGHTED, HELD_AFTER)
+_CAN_BE_UNSAID = {"name", "date", "pooled_years"}
 _WORDS = ("convention", "age_definition", "exposure_type")
 # The sheets that open a workbook of many projections.
 INDEX, ANNUITIES = "Index", "Annuities"
@@ -76,8 +77,21 @@ def _last_columns(sheet: Sheet) -> list[Sequence[Any]]:
             version = header.index("format_version")
             body = [line for line in sheet.rows[row + 1 :] if cell_at(line, version) != ""]
             notes = [("note", cell_at(line, header.index("notes"))) for line in body[1:]] if "notes" in header else []
-            return [*zip(header, body[0], strict=False), *notes] if body else []
+            mixed = _mixed(sheet, header, body)
+            first = zip(header, body[0] if body else [], strict=False)
+            return [*(pair for pair in first if pair[0] not in mixed), *notes]
     return []
+
+
+def _mixed(sheet: Sheet, header: list[Any], body: list[list[Any]]) -> set[str]:
+    """What differs between files that were pasted together. The first one's must not pass for the others'."""
+    keys = {*CARRIED, *CARRIED_BY_FORECASTS, "open_age"} - {"population"}
+    mixed = {key for key in keys & set(header) if len({cell_at(line, header.index(key)) for line in body} - {""}) > 1}
+    for key in sorted(mixed - _CAN_BE_UNSAID):
+        raise InputError(f"{sheet}: its rows differ in their {key}. Keep them in separate files.")
+    if lost := sorted(mixed - {"name"}):
+        warn(f"{sheet}: its rows differ in their {' and '.join(lost)}, so none is used. Separate files keep their own.")
+    return mixed
 
 
 def _by_the_publisher(sheets: Sequence[Sheet]) -> dict[str, Any]:

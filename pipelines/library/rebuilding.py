@@ -8,7 +8,7 @@ import xarray as xr
 
 from ... import valuation
 from ...core import parallel
-from ...core.datasets import SEXES, population_of, sex_of
+from ...core.datasets import SEXES, population_of, sex_of, source_of
 from ...core.datasets.levels import levels_of
 from ...core.errors import InputError, MortlabError, MortlabWarning, warn
 from ...core.unused import warn_unused
@@ -61,7 +61,14 @@ def _data_for(
     found: dict[tuple[SheetRecipe, int], xr.Dataset | MissingData] = {}
     downloaded: xr.Dataset | None = None
     for recipe, year in surfaces:
-        if (experience := matching(given, recipe.dataset, recipe.sex)) is not None:
+        experience = matching(given, recipe.dataset, recipe.sex)
+        # The CMI's Assured Lives are all male.
+        if experience is not None and "sex" not in experience.coords and recipe.dataset == "ONS_EW":
+            raise InputError(
+                f"{source_of(experience)} states no sex, and the library has sheets for each. Give it a column of "
+                "sexes, or in Python a coordinate."
+            )
+        if experience is not None:
             found[recipe, year] = experience
         elif recipe.dataset != "ONS_EW":
             found[recipe, year] = MissingData(
@@ -73,8 +80,7 @@ def _data_for(
                     downloaded = cached_to(year, "This")
                 found[recipe, year] = downloaded
             except InputError as error:
-                others = " and ".join(map(population_of, given))
-                cause = f"The data given is for {others}, and not {POPULATIONS[recipe.dataset]}. " * bool(given)
+                cause = f"The data given has no {recipe.sex} lives of {POPULATIONS[recipe.dataset]}. " * bool(given)
                 found[recipe, year] = MissingData(f"{cause}{error}")
     _warn_of_unused([one for one in given if not any(one is used for used in found.values())], len(given))
     return found

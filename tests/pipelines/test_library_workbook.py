@@ -181,3 +181,9 @@ def test_refusals_write_nothing(file, name, message, denmark, tmp_path):
 def test_a_workbook_is_not_replaced_unasked(written):
     with pytest.raises(OutputError):
         pipelines.library_workbook(written[0], names="MC")
+
+
+def test_data_of_no_sex_is_not_fitted_as_both(denmark, tmp_path):
+    lives = denmark.sel(sex="female", drop=True).assign_attrs(population="England & Wales")
+    with pytest.raises(InputError, match="states no sex"):
+        pipelines.library_workbook(tmp_path / "library.xlsx", lives, names=["LC_Male_ONS_EW_2005_Central"])

@@ -101,7 +101,8 @@ def span(value: object, what: str, example: str = "20-89") -> tuple[int, int] | 
 
 
 def year_span(value: object, what: str) -> tuple[int, int] | None:
-    """1961-2005."""
+    """1961-2005, or one year."""
+    value = f"{value}-{value}" if isinstance(value, str) and re.fullmatch(r"\d{4}", value) else value
     return span(value, what, "1961-2005")
 
 

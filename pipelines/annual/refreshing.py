@@ -156,7 +156,7 @@ def refresh(
     step_back: int = _STEP_BACK,
     correct_exposure: bool = False,
     previous: str | PathLike[str] | None = None,
-    base: xr.Dataset | None = None,
+    base: xr.Dataset | str | None = None,
     paths: int = _PATHS,
     split: Mapping[str, Any] | None = None,
     executor: parallel.Executor = None,
@@ -193,7 +193,7 @@ def refresh(
         Apply `data.correct_exposure` first.
     previous : path, optional
         The folder of an earlier run, to explain the movement from. A folder that mixes two runs is refused.
-    base : xarray.Dataset, optional
+    base : xarray.Dataset or str, optional
         For the sample values: by default the previous run's, else S1PxA in the UK, else the data's own life table.
     paths : int, default 500
         Draws behind the fit's intervals, which only P-splines and Whittaker-Henderson have; 0 leaves them out.

@@ -7,7 +7,7 @@ from typing import Any
 
 import xarray as xr
 
-from ... import projector
+from ... import data, projector
 from ...core.datasets import SEXES, sex_of
 from ...core.errors import InputError, MortlabWarning, warn
 from ...core.parsing import parse_rate
@@ -35,10 +35,7 @@ def sample_basis_of(
         parse_rate(overrides.get(name, 0), what)
     if basis is None:
         table = overrides.pop("base", None)
-        if table is not None and not isinstance(table, xr.Dataset):
-            raise InputError(
-                f"base must be a base table, as data.base_table({table!r}) gives; got {type(table).__name__}."
-            )
+        table = table if table is None or isinstance(table, xr.Dataset) else data.base_table(table)
         return SampleBasis(with_settings(BasisRequest(), overrides), bool(overrides)).on_table(table)
     if not isinstance(basis, BasisRequest | str | PathLike):
         raise InputError(f"basis must be a pipelines.Basis, or the path of its file; got {type(basis).__name__}.")

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from .basis.basis import Basis
     from .basis.comparison import Comparison, compare
     from .graduation.graduating import graduate
-    from .graduation.result import Graduation
+    from .graduation.graduation_result import Graduation
     from .library.whole_library import library_workbook
     from .models import MODELS, fit
     from .names.by_name import project
@@ -80,7 +80,7 @@ __getattr__ = on_first_use(
         "names.families": "projection_names",
         "models": "MODELS fit",
         "graduation.graduating": "graduate",
-        "graduation.result": "Graduation",
+        "graduation.graduation_result": "Graduation",
         "research.backtesting": "Backtest backtest",
         "research.calibration": "calibrate",
         "research.diagnostics": "actual_over_expected compare_improvements crude_improvements residuals_by",

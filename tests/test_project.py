@@ -105,9 +105,9 @@ def test_imports_point_down_within_a_package(lower, higher, imports):
     assert [found for found in imports if inside(found.module, lower) and inside(found.target, higher)] == []
 
 
-def test_only_saving_a_refresh_reaches_a_front(imports):
+def test_only_writing_a_results_report_reaches_a_front(imports):
     reaching = [found for found in imports if inside(found.target, *FRONTS) and not inside(found.module, *FRONTS)]
-    assert [found for found in reaching if found.scope != "Refresh.save"] == []
+    assert [found for found in reaching if found.scope not in ("Refresh.save", "Graduation.report")] == []
 
 
 def test_no_modules_import_each_other_in_a_circle(imports):

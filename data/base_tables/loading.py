@@ -208,9 +208,8 @@ def _published(name: str, column: str | None) -> xr.Dataset:
         series = later["saps"].upper() if later["saps"] else f'"{later["year"]}"'
         raise InputError(
             f"{name}: the CMI's {series} Series tables are for its subscribers, so mortlab does not have them. Give "
-            f"your own copy, a workbook or CSV file of q by age, with {Option('base', 'FILE')}, and the date on which "
-            f"its ages are exact with {Option('base_date', 'DATE')}. In a file of several tables, choose one with "
-            f"{Option('base_sheet')} or {Option('base_column')}."
+            f"your own copy, a workbook or CSV file of q by age, with {Option('base', 'FILE')}. In a file of several "
+            f"tables, choose one with {Option('base_sheet')} or {Option('base_column')}."
         )
     if not found:
         hint = did_you_mean(name, [*soa.catalogue(), *CORE_TABLES, "AM00 Ult", "AF00 Ult"])

@@ -19,6 +19,9 @@ from ..library.sheet_recipes import matching
 from ..names.family import Inputs
 from .table_request import ROLES, BaseTableRequest, option_of
 
+# The role of a graduation's table, which is no part of a basis.
+STANDARD = "standard"
+
 
 def load_table(
     request: BaseTableRequest,
@@ -32,12 +35,13 @@ def load_table(
 
     The file `is_projected` if it is the projection too, whose reader settles what its rates and years are.
     """
-    # A table of employees stops at retirement ages.
-    is_deferred = role == "deferred_base"
+    # A table of employees stops at retirement ages, and a standard one is wanted for its shape.
+    is_extended = role in ("deferred_base", STANDARD)
     arguments: dict[str, Any] = {name: getattr(request, name) for name in ("date", "period", "sheet", "column")}
     arguments |= {"percentage": request.percentage, "age_rating": request.age_rating}
     options = {name: option_of(role, name) for name in (*arguments, "extend")}
     in_messages = {option_of("base", name): option for name, option in options.items()}
+    in_messages |= {"base": role} if role == STANDARD else {}
 
     def read(columns: str | None, **reading: Any) -> xr.Dataset:
         if is_projected and RATES not in dict(entries_in(columns)):
@@ -55,10 +59,10 @@ def load_table(
                 with taking("data"):
                     datasets = inputs.experience(sources)
                 arguments["experience"] = matching(datasets, "ONS_EW") or datasets[0]
-            arguments["extend"] = request.extend or (is_deferred and _ends_early(request, inputs))
+            arguments["extend"] = request.extend or (is_extended and _ends_early(request, inputs))
             return inputs.readings.table(request.table, read)
     except InputError as error:
-        raise error if role == "base" else type(error)(f"{ROLES[role]}: {error}") from None
+        raise error if role == "base" else type(error)(f"{ROLES.get(role, 'The standard table')}: {error}") from None
 
 
 def _ends_early(request: BaseTableRequest, inputs: Inputs) -> bool:

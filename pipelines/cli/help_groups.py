@@ -45,6 +45,7 @@ _SUBJECTS = {
     "An imported projection": "sheet projection-column kind",
     "The values shown": "",
     "The base table": _flags(options_of("base")),
+    "The standard table": "standard-period standard-sheet standard-column",
     "Dates and conventions": "date interest timing timing-date old-age-scenario",
     "Reading files": "population exposure age-definition open-age decimal dash columns",
     "Output": "out report chart components rebase save-parameters save-basis residuals force csv verbose",

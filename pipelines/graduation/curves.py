@@ -9,6 +9,7 @@ from scipy.optimize import minimize_scalar
 
 from ...core.arrays import Floats
 from ...core.datasets import LIBRARY_OLDEST, labels_of, table_name
+from ...core.datasets.base_table import with_share
 from ...core.errors import ConvergenceError, InputError, spans
 from ...core.fitting.poisson import unit_deviance
 from ...core.rates import q_from_mu
@@ -113,7 +114,9 @@ def share_of(standard: xr.Dataset, data: Investigation) -> Curve:
     slopes = np.log(force / standard_force(standard, data, share * np.exp(-nudge)))[:, None] / nudge
     expected = data.exposure * force
     parameters = {"percentage": share, "log_error": float(expected @ slopes[:, 0] ** 2) ** -0.5}
-    return Curve(f"{share:.1%} {table_name(standard)}", force, _covariance(slopes, expected), share * q, parameters)
+    return Curve(
+        with_share(f"{share:.1%}", table_name(standard)), force, _covariance(slopes, expected), share * q, parameters
+    )
 
 
 def standard_force(standard: xr.Dataset, data: Investigation, share: float = 1.0) -> Floats:

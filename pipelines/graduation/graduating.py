@@ -17,8 +17,8 @@ from ...core.wording import Option
 from .adherence import Dispersion, deviations, tests_of
 from .curves import SMOOTHERS, USUAL, Curve, fitted_curve, model_named, share_of, standard_force
 from .finished_table import as_base_table, period_expectation
+from .graduation_result import Graduation
 from .pooling import Investigation
-from .result import Graduation
 
 _LEVEL, _REJECTED = 0.95, 0.001
 # Below this top age, an expectation at 65 is mostly the closing table's.
@@ -97,6 +97,8 @@ def graduate(
     shape = standard if model is None else None
     table = as_base_table(investigation, curve, shape)
     notes.append(spread.source)
+    if not np.allclose(investigation.weights[investigation.weights > 0], 1):
+        notes.append("The cells have weights, so the deaths shown are the unweighted ones that would be as precise.")
     doubts = [*_assumptions(experience), *_doubts(investigation, curve, tests, is_closed=shape is None)]
     shown = noted(table.attrs, [*doubts, *notes])
     # How the model was chosen and tested need not follow the table into every valuation.

@@ -23,6 +23,7 @@ class Investigation:
     ages: Ints
     deaths_by_year: Floats
     exposure_by_year: Floats
+    weights: Floats
 
     @classmethod
     def of(cls, experience: xr.Dataset) -> "Investigation":
@@ -31,8 +32,12 @@ class Investigation:
         if not held.size:
             raise InputError("The ages and years selected have no exposure.")
         rows = slice(held[0], held[-1] + 1)
-        deaths, exposure = ((cells.weights * figures)[rows] for figures in (cells.deaths, cells.exposure))
-        return cls(cells, cells.ages[rows], deaths, exposure)
+        # Weights count in proportion. On this scale the weighted deaths vary as much as Poisson ones of their number.
+        weights = cells.weights
+        if cells.deaths.any():
+            weights = weights * (weights * cells.deaths).sum() / (weights**2 * cells.deaths).sum()
+        deaths, exposure = ((weights * figures)[rows] for figures in (cells.deaths, cells.exposure))
+        return cls(cells, cells.ages[rows], deaths, exposure, weights[rows])
 
     @property
     def deaths(self) -> Floats:
@@ -60,7 +65,7 @@ class Investigation:
         It comes from the scatter between years at each age, less each year's level. So it owes nothing to any
         graduation, and cannot excuse one that fits badly.
         """
-        deaths, exposure = self.deaths_by_year, self.exposure_by_year
+        deaths, exposure = (_ratio(cells, self.weights) for cells in (self.deaths_by_year, self.exposure_by_year))
         if not deaths.any():
             return None
         levels: Floats = np.ones(deaths.shape[1])

@@ -1,9 +1,13 @@
 """The report of a graduation."""
 
+from typing import TYPE_CHECKING
+
 from ...plots import graduated
-from ..graduation.result import FORMATS, Graduation
 from .page import NOTES, Notes, Section, chart, render
 from .text_tables import pairs, table
+
+if TYPE_CHECKING:
+    from ..graduation.graduation_result import Graduation
 
 _TESTS = (
     "A small p is evidence against the graduation. Ages are grouped until each group expects five deaths. Each p "
@@ -11,7 +15,7 @@ _TESTS = (
 )
 
 
-def graduation_report(result: Graduation) -> bytes:
+def graduation_report(result: "Graduation") -> bytes:
     attrs, rates = result.table.attrs, result.rates
     notes, name = result.notes, attrs["name"]
     charts = [
@@ -28,8 +32,8 @@ def graduation_report(result: Graduation) -> bytes:
     sections = [
         Section("Result", [Notes.saved(notes, "Warning"), [facts], Notes.saved(notes, "Note")]),
         Section("Rates and deviations", [charts]),
-        Section("Tests", [_TESTS, [table("Tests of adherence to the data", result.tests, FORMATS, wide=True)]]),
-        Section("Models", [[table("The models tried", result._candidates(), FORMATS, wide=True)]]),
+        Section("Tests", [_TESTS, [table("Tests of adherence to the data", result.tests, result._FORMATS, wide=True)]]),
+        Section("Models", [[table("The models tried", result._candidates(), result._FORMATS, wide=True)]]),
         Section("The table", [[table("By age", by_age.reset_index(), figures, wide=True)]]),
         Section(NOTES, [Notes.saved(notes)]),
     ]

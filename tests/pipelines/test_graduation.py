@@ -1,6 +1,7 @@
 """Graduating a base table."""
 
 import numpy as np
+import pandas as pd
 import pytest
 import statsmodels.api as sm
 from scipy import stats
@@ -182,3 +183,37 @@ def test_assured_lives(model, deviance):
     if model == "GM(1,3)":
         ratio = result.table.q / data.base_table("AMC00 Ult").q
         assert abs(ratio.sel(age=slice(35, 90)) - 1).max() < 0.008
+
+
+def test_weights_count_in_proportion():
+    experience = lives(seed=6)
+    plain, quartered = (
+        pipelines.graduate(data.weighted(experience, years=dict.fromkeys(YEARS.tolist(), weight)), standard="S1PMA")
+        for weight in (1, 0.25)
+    )
+    assert quartered.parameters == pytest.approx(plain.parameters)
+    np.testing.assert_allclose(quartered.tests["statistic"], plain.tests["statistic"], rtol=1e-5)
+    # Two even years at 1 and 1/2 are as precise as (3/2)^2 / (5/4) unweighted ones.
+    two = lives(years=YEARS[:2])
+    uneven = pipelines.graduate(data.weighted(two, years={2016: 0.5}), "GM(0,2)")
+    assert uneven.rates["deaths"].sum() == pytest.approx(1.8 * float(two.deaths.sum()) / 2)
+
+
+def test_tables_that_are_pasted_together_do_not_take_the_firsts_date(tmp_path):
+    for sex, years in (("male", YEARS), ("female", YEARS[-1:])):
+        data.save(pipelines.graduate(lives(years=years).assign_coords(sex=sex), "ps").table, tmp_path / f"{sex}.csv")
+    pd.concat([pd.read_csv(tmp_path / f"{sex}.csv") for sex in ("male", "female")]).to_csv(
+        both := tmp_path / "both.csv", index=False
+    )
+    with pytest.raises(InputError, match="no date"), pytest.warns(MortlabWarning, match="differ in their date"):
+        data.base_table(both, sex="female")
+    assert data.base_table(both, sex="female", date="2018-01-01").attrs["pooled_years"] == "unknown"
+
+
+def test_a_standard_in_a_file_is_chosen_by_flags_that_exist(tmp_path):
+    q = data.base_table("S1PMA").q.sel(age=slice(20, 100)).to_series()
+    pd.DataFrame({"Light qx": 0.8 * q, "Heavy qx": q}).to_csv(path := tmp_path / "standard.csv")
+    flags = ["graduate", "--sex", "male", "--ages", "60-90", "--years", "2012", "--standard"]
+    assert "--standard-column" in run(*flags, path).stderr
+    found = csv_of(*flags, path, "--standard-column", "Heavy qx").set_index("age")["q"]
+    np.testing.assert_allclose(found.loc[60:100], csv_of(*flags, "S1PMA").set_index("age")["q"].loc[60:100])

@@ -43,6 +43,9 @@ VALUES = {
     "--columns": "deaths=claims",
     "--sex": "female",
     "--standard": "PCMA00",
+    "--standard-period": "2008-2010",
+    "--standard-sheet": "Second",
+    "--standard-column": "Loaded",
     "--penalty": "3",
     "--dispersion": "2",
     "--model": "GM(0,2)",
@@ -389,7 +392,10 @@ MODES = {
     },
     "graduate": {
         "smoother": Mode(
-            f"{MEN} --model ps --out out/table.csv --force", refused="--decimal --force", values={"--model": "wh"}
+            f"{MEN} --model ps --out out/table.csv --force",
+            "--standard-period --standard-sheet --standard-column",
+            refused="--decimal --force",
+            values={"--model": "wh"},
         ),
     },
     "diagnose": {

@@ -4,7 +4,10 @@ from pathlib import Path
 from typing import Annotated
 
 from ....core import parsing
+from ....core.unused import warn_unused
+from ...basis.table_request import BaseTableRequest
 from .. import terminal
+from ..options.basis_options import basis_of
 from ..options.common import Ages, Csv, DataArgument, Force, Report, Sex, Verbose, Weighting, check_outputs, text
 from ..options.reading_options import ReadingFlags, experience_in
 
@@ -21,6 +24,9 @@ def graduate(
     standard: Annotated[
         str | None, text("TABLE", "Fit a percentage of this table; or, beside --model, compare with it.")
     ] = None,
+    standard_period: Annotated[str | None, text("YEARS", "Which life table of the standard's file.")] = None,
+    standard_sheet: Annotated[str | None, text("NAME", "Which sheet of a workbook holds the standard.")] = None,
+    standard_column: Annotated[str | None, text("NAME", "Which table of several is the standard.")] = None,
     penalty: Annotated[float | None, text("X", "Fix the penalty of ps or wh. By default BIC chooses.")] = None,
     dispersion: Annotated[
         float | None, text("RATIO", "The variance of deaths over their mean. By default it is estimated.")
@@ -44,19 +50,33 @@ def graduate(
       mortlab graduate --sex male --ages 55-95 --years 2009-2012 --out table.csv --report graduation.html
       mortlab graduate --sex female --ages 60-95 --years 2012 --standard S1PFA
     """
+    from ....core.datasets import sex_of
     from ....data import select
     from ....data.writing.atomic import write_files
     from ....data.writing.export import check_suffix, file_content
+    from ...basis.resolving import one_job
+    from ...basis.table_loading import STANDARD, load_table
     from ...graduation import graduating
-    from ...graduation.result import FORMATS
 
     suffix = out and check_suffix(out)
     check_outputs(force, out, report)
-    years = f"{years}-{years}" if years and years.isdecimal() else years
     whole = weighting.apply(experience_in(data, reading, sex))
     experience = select(whole, ages=parsing.span(ages, "--ages"), years=parsing.year_span(years, "--years"))
     weighting.check_reach([experience])
-    result = graduating.graduate(experience, model, standard=standard, penalty=penalty, dispersion=dispersion)
+    table = None
+    if standard is None:
+        details = {
+            "standard_period": standard_period,
+            "standard_sheet": standard_sheet,
+            "standard_column": standard_column,
+        }
+        warn_unused("it describes the table of --standard", **details)
+    else:
+        # Only its shape is used, so any date will do.
+        request = BaseTableRequest(standard, "2000-01-01", standard_period, standard_sheet, standard_column)
+        with one_job(basis_of(None, None, reading)) as inputs:
+            table = load_table(request, STANDARD, inputs, sex or sex_of(experience))
+    result = graduating.graduate(experience, model, standard=table, penalty=penalty, dispersion=dispersion)
 
     files = {out: file_content(result.table, suffix)} if out and suffix else {}
     if report:
@@ -70,8 +90,8 @@ def graduate(
     if csv:
         terminal.show(result.table["q"].to_series().reset_index(), csv=True)
     else:
-        terminal.show(result._candidates(), FORMATS, "Models")
-        terminal.show(result.tests, FORMATS, "Tests: a small p is evidence against the graduation")
+        terminal.show(result._candidates(), result._FORMATS, "Models")
+        terminal.show(result.tests, result._FORMATS, "Tests: a small p is evidence against the graduation")
     terminal.notes(result.notes, csv, verbose)
     for path in files:
         terminal.say(f"Wrote {path}", csv)

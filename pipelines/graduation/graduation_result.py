@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, ClassVar
 
 import pandas as pd
 import xarray as xr
@@ -15,8 +15,6 @@ from ...data.writing.atomic import write_files
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-FORMATS = {"deviance": ",.2f", "parameters": ".1f", "BIC": ",.2f", "statistic": ".2f", "*": ".3f"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -60,6 +58,14 @@ class Graduation:
     tests: pd.DataFrame
     candidates: pd.DataFrame
     notes: tuple[str, ...]
+
+    _FORMATS: ClassVar[dict[str, str]] = {
+        "deviance": ",.2f",
+        "parameters": ".1f",
+        "BIC": ",.2f",
+        "statistic": ".2f",
+        "*": ".3f",
+    }
 
     def report(self, path: str | PathLike[str], *, force: bool = False) -> None:
         """Write the tests and the charts as one HTML file that needs no network.
@@ -130,4 +136,4 @@ class Graduation:
 
     def _repr_html_(self) -> str:
         tables = {"Models": self._candidates(), "Tests": self.tests}
-        return html_summary(self.table.attrs["name"], self._facts(), tables, self.notes, FORMATS)
+        return html_summary(self.table.attrs["name"], self._facts(), tables, self.notes, self._FORMATS)

@@ -13,7 +13,7 @@ import xarray as xr
 
 from ...core import limits
 from ...core.datasets import SEXES, noted, population_of, provenance, sex_of
-from ...core.errors import InputError, LimitError, one_of, spans
+from ...core.errors import InputError, LimitError, MortlabWarning, one_of, spans, warn
 from ...core.notebook import html_summary
 from .study_cells import RATES, VALUES, Outcome
 from .study_settings import Axis
@@ -147,7 +147,7 @@ class Study:
         Parameters
         ----------
         age : int, optional
-            By default 65, or the nearest age that has the measure.
+            By default 65, or the nearest age at which every cell has the measure.
         measure : {"expectation", "annuity", "aggregate", "age_period", "cohort"}, default "expectation"
             What the effect is on.
 
@@ -166,9 +166,14 @@ class Study:
         held = figures.age.values[figures.notnull().any("cell").values]
         if not held.size:
             raise InputError(f'No cell has an {measure}. The notes say why. Rank by measure="aggregate" instead.')
-        age = int(held[np.abs(held - _RANKED_AGE).argmin()]) if age is None else age
+        has_any = figures.notnull().any("age")
+        shared = figures.age.values[(figures.notnull() | ~has_any).all("cell").values]
+        usual = shared if shared.size else held
+        age = int(usual[np.abs(usual - _RANKED_AGE).argmin()]) if age is None else age
         if age not in held:
             raise InputError(f"No cell has an {measure} at age {age}. The ages are {spans(held, most=20)}.")
+        if lacking := int((has_any & figures.sel(age=age).isnull()).sum()):
+            warn(f"The ranking leaves out {_counted(lacking, 'cell')} with no {measure} at {age}.", MortlabWarning)
         values, places = figures.sel(age=age).values, np.array([row.place for row in self._rows])
         members = self._labels().drop(columns=list(self.settings))
         rows = []

@@ -12,7 +12,7 @@ import xarray as xr
 from mortlab import data, pipelines, plots
 from mortlab.core import InputError, LimitError
 from mortlab.core.datasets import notes_of, rates_by_age
-from mortlab.core.errors import collected_warnings
+from mortlab.core.errors import MortlabWarning, collected_warnings
 from mortlab.pipelines.annual.settings import Settings
 from mortlab.pipelines.cli.app import app
 from mortlab.pipelines.cli.options.varying import varied
@@ -305,3 +305,10 @@ def test_a_fixed_weight_holds_beside_one_that_is_varied():
 
     both = rates("--year-weight", "2009=0", "--vary", "year-weight=default,2010=0")
     assert both == rates("--vary", "year-weight=2009=0,2009-2010=0")
+
+
+def test_the_ranking_is_at_an_age_that_every_cell_has(denmark):
+    result = pipelines.study(denmark.sel(sex="male"), {"ages": [(50, 90), (70, 95)]}, method="lc", base="S1PMA")
+    assert result.ranking().attrs["age"] == 75
+    with pytest.warns(MortlabWarning, match="leaves out 1 cell"):
+        result.ranking(65)

@@ -168,7 +168,8 @@ def actual_over_expected(
         ]
         if total:
             bands = [_bands(cells[dim], _ONE_BAND, f"{dim}s", cells[dim].min()) for dim in GRID]
-        sums = cells.groupby(bands, sort=False).agg(actual=("deaths", "sum"), expected=("expected", "sum"))
+        figures = cells.assign(actual=cells["deaths"], variance=cells["weight"] * cells["expected"])
+        sums = figures.groupby(bands, sort=False)[["actual", "expected", "variance"]].sum()
         frames.append(_labelled(_with_ratios(sums).reset_index(), selection))
         used.append((selection, _estimates_in(part, cells)))
         notes += _notes_on_reach(held, cells)
@@ -177,7 +178,9 @@ def actual_over_expected(
 
 def _with_ratios(sums: pd.DataFrame) -> pd.DataFrame:
     """The interval is Garwood's, which holds however few the deaths."""
-    actual, expected = sums["actual"], sums["expected"]
+    # Weighted deaths are as precise as this many that are not.
+    scale = sums["expected"] / sums.pop("variance")
+    actual, expected = sums["actual"] * scale, sums["expected"] * scale
     fewest = np.where(actual > 0, scipy.special.gammaincinv(actual, _TAIL), 0)
     most = scipy.special.gammaincinv(actual + 1, 1 - _TAIL)
     return sums.assign(
@@ -323,6 +326,7 @@ def _cells(part: xr.Dataset) -> pd.DataFrame:
     cells = prepare(part, for_model=False)
     rows, columns = np.nonzero(cells.observed)
     values = {name: (cells.weights * getattr(cells, name))[rows, columns] for name in ("deaths", "exposure")}
+    values["weight"] = cells.weights[rows, columns]
     return pd.DataFrame({"age": cells.ages[rows], "year": cells.years[columns], **values})
 
 

@@ -156,8 +156,8 @@ def _lived_in_last_year(m: xr.DataArray, age_definition: str) -> xr.DataArray:
     return xr.where((m.age == 0) & (age_definition == "last"), _INFANT_LIFETIME, 0.5)
 
 
-def closed(table: xr.Dataset, lowest_top: int = 70) -> xr.Dataset:
-    """Carry a table on to 120: its ratio to PCxA00, over its last five ages, runs off linearly to 1."""
+def closed(table: xr.Dataset, lowest_top: int = 70, matched: int = 5) -> xr.Dataset:
+    """Carry a table on to 120: its ratio to PCxA00, over its last `matched` ages, runs off linearly to 1."""
     ages = labels_of(table, "age")
     top = int(ages[-1])
     if bool((table.q.sel(age=top) == 1).all()):
@@ -168,9 +168,14 @@ def closed(table: xr.Dataset, lowest_top: int = 70) -> xr.Dataset:
     for selection, part in members(table):
         standard = soa.table(soa.identities("PCFA00" if sex_of(part) == "female" else "PCMA00")[None])
         shape = standard.q.sel(age=slice(None, LIBRARY_OLDEST - 1))
-        force, observed_force = -np.log1p(-shape.drop_vars("sex")), -np.log1p(-part.q.sel(age=ages[-5:]).clip(max=0.99))
+        force, observed_force = (
+            -np.log1p(-shape.drop_vars("sex")),
+            -np.log1p(-part.q.sel(age=ages[-matched:]).clip(max=0.99)),
+        )
         above = np.arange(top + 1, LIBRARY_OLDEST)
-        ratio = float(observed_force.mean() / force.sel(age=slice(top - 4, top)).mean()) if above.size else 1.0
+        ratio = (
+            float(observed_force.mean() / force.sel(age=slice(top - matched + 1, top)).mean()) if above.size else 1.0
+        )
         extension = -np.expm1(-force.sel(age=above).values * np.interp(above, [top, LIBRARY_OLDEST], [ratio, 1]))
         q = np.concatenate([part.q.values, extension, [1.0]])
         coords = {**part.drop_vars("age").coords, "age": ages[0] + np.arange(q.size)}

@@ -10,8 +10,8 @@ from ...data.base_tables.life_tables import closed
 from .curves import SMOOTHERS, Curve
 from .pooling import Investigation
 
-# The table that closes it is published from 50, and is matched over five ages.
-_LOWEST_TOP = 54
+# The table that closes it is published from 50.
+_LOWEST_TOP = 50
 _ANY_DATE = "2010-01-01"
 
 
@@ -31,7 +31,7 @@ def as_base_table(data: Investigation, curve: Curve, standard: xr.Dataset | None
     who = population_of(xr.Dataset(attrs=cells.attrs))
     name = f"{who} {spans(years.years)}, graduated by {SMOOTHERS.get(curve.model, curve.model)}"
     attrs = {**provenance(cells.attrs), "name": name, "level": "Advanced"}
-    table = closed(xr.Dataset({"q": ("age", q)}, {"age": ages, **sex}, attrs), _LOWEST_TOP)
+    table = closed(xr.Dataset({"q": ("age", q)}, {"age": ages, **sex}, attrs), _LOWEST_TOP, matched=1)
     is_extended = ~np.isin(table["age"], data.ages)
     note = (
         f"The table is graduated at ages {spans(data.ages)}, and extended to {spans(table['age'].values[is_extended])}."

@@ -23,6 +23,8 @@ from .pooling import Investigation
 _LEVEL, _REJECTED = 0.95, 0.001
 # Below this top age, an expectation at 65 is mostly the closing table's.
 _USUAL_TOP = 80
+# In years. At usual improvements it is worth about 1% of mortality.
+_LARGEST_USUAL_TILT = 0.5
 
 
 def graduate(
@@ -78,7 +80,7 @@ def graduate(
     """
     model = None if model is None else model_named(model)
     if model not in SMOOTHERS:
-        warn_unused("it is for the models ps and wh", penalty=penalty)
+        warn_unused(f"it is for a smoother that is asked for, as with {Option('model', 'ps')}", penalty=penalty)
     experience = _one_population(experience, sex, ages, years)
     investigation = Investigation.of(experience)
     standard = None if standard is None else _standard_table(standard, investigation)
@@ -194,6 +196,13 @@ def _doubts(investigation: Investigation, curve: Curve, tests: pd.DataFrame, is_
     if (rejecting := tests.loc[tests["p"] < _REJECTED, "test"].tolist()) and tests["p"].iloc[0] < 0.5:
         message = f"{curve.model} does not follow the data: p is under {_REJECTED:.1%} for {', '.join(rejecting)}."
         notes.append(warn(f"{message} Look at its deviations, or try another model.", MortlabWarning))
+    dates = investigation.dates_by_age()
+    if np.sqrt(np.average(dates**2, weights=investigation.deaths)) > _LARGEST_USUAL_TILT:
+        low, high = np.quantile(dates, [0.05, 0.95], weights=investigation.deaths, method="inverted_cdf")
+        message = f"The ages' exposure is not of one date: it lies from {low:+.1f} to {high:+.1f} years from the middle"
+        notes.append(
+            warn(f"{message}, as in a closed scheme. Any improvement tilts the table by age. Pool fewer years.")
+        )
     if is_closed and top < _USUAL_TOP:
         notes.append(warn(f"The data stops at {top}, so values at pension ages rest mostly on the extension."))
     return notes

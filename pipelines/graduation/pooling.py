@@ -59,6 +59,11 @@ class Investigation:
         shares = (exposure / exposure.max()).round(3)
         return PooledYears.of(dict(zip(self.cells.years.tolist(), shares.tolist(), strict=True)))
 
+    def dates_by_age(self) -> Floats:
+        """How many years each age's exposure lies after the middle of all of it."""
+        offsets = self.cells.years - self.years.mean
+        return _ratio(self.exposure_by_year @ offsets, self.exposure)
+
     def dispersion(self) -> tuple[float, float] | None:
         """The variance of deaths over their mean, with its degrees of freedom, if the years can show it.
 

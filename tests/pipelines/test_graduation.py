@@ -9,7 +9,7 @@ from scipy.integrate import quad
 from scipy.interpolate import BSpline
 from scipy.optimize import minimize
 
-from mortlab import data, pipelines
+from mortlab import data, pipelines, projector
 from mortlab.core.errors import ConvergenceError, InputError, MortlabWarning
 from mortlab.pipelines.graduation import adherence, gompertz_makeham
 from mortlab.pipelines.graduation.curves import fitted_curve
@@ -217,3 +217,21 @@ def test_a_standard_in_a_file_is_chosen_by_flags_that_exist(tmp_path):
     assert "--standard-column" in run(*flags, path).stderr
     found = csv_of(*flags, path, "--standard-column", "Heavy qx").set_index("age")["q"]
     np.testing.assert_allclose(found.loc[60:100], csv_of(*flags, "S1PMA").set_index("age")["q"].loc[60:100])
+
+
+def test_an_ageing_block_over_many_years_is_warned_of():
+    years = np.arange(2010, 2020)
+    block = 1e4 * stats.norm.pdf(years - AGES[:, None], 1945, 5) + 1e-3
+    with pytest.warns(MortlabWarning, match="not of one date"):
+        pipelines.graduate(lives(exposure=block, years=years), "GM(0,2)")
+    assert not any("one date" in note for note in pipelines.graduate(lives(years=years), "GM(1,3)").notes)
+
+
+def test_actual_over_expected_takes_weights_in_proportion():
+    experience, basis = lives(seed=7), (data.base_table("S1PMA"), projector.flat("1%"))
+    plain, tenth = (
+        pipelines.actual_over_expected(data.weighted(experience, years=dict.fromkeys(YEARS.tolist(), w)), *basis)
+        for w in (1, 0.1)
+    )
+    columns = ["ratio", "se", "lower", "upper"]
+    np.testing.assert_allclose(tenth[columns], plain[columns])

@@ -11,6 +11,7 @@ from ...core.wording import columns_option
 from . import vocabulary
 from .candidates import listed
 from .layouts import LABELS, Layout, cell_at, text_of
+from .read_options import UnclearYears
 from .sheets import Sheet
 from .statements import Statements
 
@@ -39,7 +40,7 @@ _PROJECTED = re.compile(r"\b(proje[ck]t|forecast|prognos)")
 _WORDED_YEAR = re.compile(r"(\D{3,30}?)[ _:]*([12]\d{3})")
 
 
-class UnseenYears(InputError):
+class UnseenYears(UnclearYears):
     """A table has old ages in years to come, so is either projected or by year of birth."""
 
 
@@ -191,7 +192,7 @@ def is_by_birth(layout: Layout, too_light_in: Callable[[], int | None], projecte
     return False
 
 
-def _ask(layout: Layout, doubt: str, kind: type[InputError] = InputError) -> InputError:
+def _ask(layout: Layout, doubt: str, kind: type[InputError] = UnclearYears) -> InputError:
     return kind(
         f"{layout.sheet}: {doubt}, so its years may be calendar years or years of birth. "
         f"Say which with {columns_option(YEARS, 'calendar')} or {columns_option(YEARS, 'birth')}."

@@ -34,6 +34,8 @@ _RANGE = re.compile(r"\d{1,4}-\d{1,4}\+?")
 _LOOK_AHEAD = 200
 # With any other value, each of these is the header of a column, and picks rows.
 _STATEMENTS = {LIVES: "male|female|both", AGES: "exact|next", RATES: "q|m", UNIT: "10{0,9}", CAPTIONS: "above|below"}
+# These too say what a table means. The reader of rates checks their values.
+_OF_RATES = ("years", "per", "ages_in", "ultimate")
 _AREAS = re.compile(r"country|(census |hhs )?region|territory|nation|(residence |occurrence )?(state|county)")
 
 
@@ -294,6 +296,12 @@ def position_of(name: str, titles: list[str], by_number: bool = False) -> int | 
         if found:
             return found[0]
     return int(name) - 1 if by_number and name.isdecimal() and 0 < int(name) <= len(titles) else None
+
+
+def meanings_in(columns: str) -> list[str]:
+    """The entries that say what a table's figures mean, and not where they are."""
+    stated = NamedColumns.parse(columns).stated
+    return [f"{key}={value}" for key, value in entries_in(columns) if key in (*stated, *_OF_RATES)]
 
 
 def entries_in(columns: str | Mapping[str, Any] | None) -> list[tuple[str, str]]:

@@ -3,12 +3,12 @@
 import os
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar
 
 from ...core import parsing
-from ...core.errors import InputError, collected_warnings
+from ...core.errors import InputError, collected_warnings, warn
 from ...core.requests import a_file, row, rows_of, updated
 from ...core.unused import taking, warn_unused
 from ...core.wording import Option, name_of_option
@@ -20,6 +20,10 @@ STATED = {"age_definition": ("age_definition", "last"), "exposure": ("exposure_t
 
 class UnfitColumns(InputError):
     """The named columns are not those of this file."""
+
+
+class UnclearYears(InputError):
+    """A table's years may be calendar years or years of birth."""
 
 
 @dataclass(frozen=True)
@@ -66,6 +70,8 @@ class Readings:
     """The reading options of a whole job. Each is VALUE or FILE=VALUE, and may repeat."""
 
     entries: tuple[Entry, ...] = ()
+    # The tables that have been read with `columns` that name no file: each real path, with its name as given.
+    _reached: dict[str, str] = field(default_factory=dict, init=False, compare=False, repr=False)
 
     def updated(self, typed: Mapping[str, Any], folder: Path = Path()) -> "Readings":
         """With these options in the place of any of the same name."""
@@ -136,7 +142,15 @@ class Readings:
 
         Columns that name no file are for the files that they fit.
         """
+        try:
+            return self._table(source, read)
+        except UnclearYears as error:
+            if not isinstance(source, str | os.PathLike):
+                raise
+            aimed = Option("columns", f"{Path(source).as_posix()}=years=...", quoted=True)
+            raise type(error)(f"{error} If other tables are read too, name this one: {aimed}.") from None
 
+    def _table(self, source: Any, read: Callable[..., T]) -> T:
         def with_options(options: ReadOptions) -> T:
             return read(**{name: getattr(options, name) for name in _OF_TABLES})
 
@@ -154,15 +168,33 @@ class Readings:
                 warn_unused(f"the table is read without it. To insist, write {advice}", plain.option)
                 return attempt(unaided)
         try:
-            return attempt(_OF_TABLES)
+            found = attempt(_OF_TABLES)
         except UnfitColumns as unfit:
             reason = str(unfit).removeprefix("columns: ").rstrip(".")
+        else:
+            self._warn_of_shared_meaning(source, plain.value)
+            return found
         try:
             found = attempt(unaided)
         except InputError as error:
             raise type(error)(f"{error} {name_of_option(plain.option)} does not fit this file: {reason}.") from None
         warn_unused(reason, plain.option)
         return found
+
+    def _warn_of_shared_meaning(self, source: Any, columns: str) -> None:
+        """A header fits only the files that have it, but what is said of one file's meaning fits almost any."""
+        from .named_columns import meanings_in
+
+        meanings = ",".join(meanings_in(columns))
+        if not meanings or not isinstance(source, str | os.PathLike) or not os.path.isfile(source):
+            return
+        self._reached.setdefault(os.path.realpath(source), Path(source).as_posix())
+        if len(self._reached) > 1:
+            warn(
+                f"{Option('columns', meanings, quoted=True)} names no file, so is applied to "
+                f"{' and '.join(sorted(self._reached.values()))} alike, which is wrong unless it is true of each. "
+                f"Write {Option('columns', f'FILE={meanings}', quoted=True)} for each file that it describes."
+            )
 
 
 def _fits_any_file(columns: str) -> bool:

@@ -318,3 +318,14 @@ def test_sheets_for_the_sexes_are_not_offered_as_deaths_and_exposure(tmp_path):
         data.read(tmp_path / "a.xlsx")
     counts = data.read(tmp_path / "a.xlsx", tmp_path / "b.xlsx").sel(sex="female", age=60, year=2015)
     assert (counts.deaths, counts.exposure) == (5, 800)
+
+
+def test_a_meaning_that_names_no_file_is_warned_of_if_it_reaches_two(tmp_path):
+    born = matrix(tmp_path / "a.csv", range(1916, 2021), by_birth=True)
+    base = matrix(tmp_path / "b.csv", range(1916, 2021), by_birth=True)
+    command = ["value", born, "--kind", "q", "--base-period", "2016", *FLAT[2:], "--base"]
+    assert "a.csv=years=..." in run(*command, born).stderr
+    assert "names no file" in run(*command, base, "--columns", "years=birth").stderr
+    for rest in ([born, "--columns=years=birth"], [base, "--columns=years=birth", f"--columns={base}=years=birth"]):
+        shown = run(*command, *rest)
+        assert (shown.exit_code, "names no file" in shown.stderr) == (0, False)

@@ -12,7 +12,7 @@ from ..reading.birth_years import YEARS, says_which_years, years_in
 from ..reading.candidates import Candidate
 from ..reading.read_options import UnfitColumns
 from ..reading.sheets import AGES, LIVES, RATES
-from ..reading.statements import Statements
+from ..reading.statements import Statements, constant_columns
 from ..reading.unheeded import Assumption, is_remark, of_years, unheeded, words_left
 from . import rate_columns
 from .base_table_ages import BIRTHDAY
@@ -46,6 +46,10 @@ def doubts_of_words(
         ]
         plain = "|".join([_PLAIN, vocabulary.sex_words([sex] if "" in sexes and sex in SEXES else sexes and SEXES)])
         said = Statements.about(layout)
+        # One value in every row describes the whole table, unless the user has chosen the table by it.
+        named = set(map(vocabulary.words, names))
+        constant = [text for text in constant_columns(layout) if vocabulary.words(text.partition(": ")[2]) not in named]
+        said = replace(said, asides=(*said.asides, *constant))
         if notes := unheeded(layout.sheet, said, assumptions, plain, lambda text: words_left(text, BIRTHDAY.pattern)):
             return notes
     return []

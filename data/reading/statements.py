@@ -88,6 +88,18 @@ def _has_figures(cells: list[Any]) -> bool:
     return sum(map(is_figure, cells[:40])) > 1
 
 
+def constant_columns(layout: Layout) -> list[str]:
+    """The columns of text that have one value in every row, each with its header."""
+    rows = filter(layout.is_data, layout.body)
+    constant = list(_text_columns(layout, next(rows, [])))
+    for cells in rows:
+        if not constant:
+            break
+        texts = set(_text_columns(layout, cells))
+        constant = [text for text in constant if text in texts]
+    return constant
+
+
 def _text_columns(layout: Layout, first: list[Any]) -> Iterator[str]:
     for index in range(0 if layout.across else len(first)):
         cell = cell_at(first, index)

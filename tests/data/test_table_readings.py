@@ -329,3 +329,12 @@ def test_a_meaning_that_names_no_file_is_warned_of_if_it_reaches_two(tmp_path):
     for rest in ([born, "--columns=years=birth"], [base, "--columns=years=birth", f"--columns={base}=years=birth"]):
         shown = run(*command, *rest)
         assert (shown.exit_code, "names no file" in shown.stderr) == (0, False)
+
+
+@pytest.mark.parametrize(("header", "value"), [("Sex code", "F"), ("Geschlecht", "weiblich"), ("table", "S3PFA")])
+def test_a_column_with_one_value_is_screened_as_a_title_is(tmp_path, header, value):
+    path = tmp_path / "t.csv"
+    pd.DataFrame({"age": AGES, header: value, "qx": q_at(AGES, 2016)}).to_csv(path, index=False)
+    command = [*FLAT, "--base-date", "2016-01-01", "--base", path, "--sex", "male"]
+    assert f"{header}: {value}" in run(*command).stderr
+    assert f"{header}: {value}" not in run(*command, "--columns", "lives=male").stderr

@@ -22,6 +22,8 @@ _CUT_IN_TWO = re.compile(r"\D?[1-9]\d{0,2},\d{3}(\.\d\d?)?")
 _DECIMAL_COMMA = re.compile(r",\d\d?\b|\.\d{3}")
 _THREE_PLACES = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _WITH_A_WORD = re.compile(r"\D?[\d.,]*\d ?([^\W\d_][^\d]{0,15})")
+# The whole cell, since a member's name may start with such a word.
+_SUMMARY = re.compile(r"(grand |sub ?|weighted |scheme )?(totals?|sum|averages?|avg|mean|median)")
 _CURRENCY = re.compile(r"[\xa3$\u20ac]")
 
 
@@ -49,6 +51,12 @@ class MemberCells:
                     f"{self.sheet.place(row)} has no sex and no age, so is not a member. Take out any row of totals, "
                     "units or notes, and put a unit in its column's header."
                 )
+        *others, last = [cell_at(cells, 0) for cells in self._body] or [""]
+        if others and last not in others and _SUMMARY.fullmatch(vocabulary.words(last)):
+            raise InputError(
+                f"{self.sheet.place(self.rows[-1])} is labelled {last!r}, so is not a member. Take out any row of "
+                "totals or averages."
+            )
 
     def require_whole_pensions(self, width: int) -> None:
         """Without quotation marks, 12,000 is two fields, and a spare column or a blank last cell hides that."""

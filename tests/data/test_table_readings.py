@@ -338,3 +338,12 @@ def test_a_column_with_one_value_is_screened_as_a_title_is(tmp_path, header, val
     command = [*FLAT, "--base-date", "2016-01-01", "--base", path, "--sex", "male"]
     assert f"{header}: {value}" in run(*command).stderr
     assert f"{header}: {value}" not in run(*command, "--columns", "lives=male").stderr
+
+
+def test_a_last_row_of_averages_is_not_a_member(tmp_path):
+    path, members = tmp_path / "m.csv", "ID,Sex,Age,Pension\n1,M,65,12000\n2,F,70,8400\n"
+    path.write_text(members + "Average,M,67.5,10200\n")
+    with pytest.raises(InputError, match="labelled 'Average', so is not a member"):
+        data.read_members(path)
+    path.write_text(members + "Sum Li,M,67,10200\n")
+    assert len(data.read_members(path)) == 3

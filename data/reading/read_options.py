@@ -147,7 +147,7 @@ class Readings:
         except UnclearYears as error:
             if not isinstance(source, str | os.PathLike):
                 raise
-            aimed = Option("columns", f"{Path(source).as_posix()}=years=...", quoted=True)
+            aimed = Option("columns", f"{relative(Path(source), Path())}=years=...", quoted=True)
             raise type(error)(f"{error} If other tables are read too, name this one: {aimed}.") from None
 
     def _table(self, source: Any, read: Callable[..., T]) -> T:
@@ -188,7 +188,7 @@ class Readings:
         meanings = ",".join(meanings_in(columns))
         if not meanings or not isinstance(source, str | os.PathLike) or not os.path.isfile(source):
             return
-        self._reached.setdefault(os.path.realpath(source), Path(source).as_posix())
+        self._reached.setdefault(os.path.realpath(source), relative(Path(source), Path()))
         if len(self._reached) > 1:
             warn(
                 f"{Option('columns', meanings, quoted=True)} names no file, so is applied to "

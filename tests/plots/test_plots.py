@@ -27,7 +27,10 @@ def calls(denmark):
         {"version": ["CMI_2009", "CMI_2010"], "reconstruction": ("version", [False, True]), "age": [65], "sex": "male"},
         {"basis": "S1PMA"},
     )
+    [(_, ranking, cells)] = pipelines.study(men, {"step_back": [1, 2]}, method="lc")._parts({})
     groups = [
+        ("study_effects", (ranking,), "at 65"),
+        ("study_band", (cells,), "2010-2011"),
         ("versions", (by_version,), "S1PMA"),
         ("waterfall", (causes,), "Denmark"),
         ("standardised_rates", (men, fit.surface), "Denmark"),

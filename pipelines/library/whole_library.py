@@ -11,6 +11,7 @@ import xarray as xr
 
 from ... import projector
 from ...core import limits, parallel
+from ...core.charts.style import end_of_history
 from ...core.datasets import GRID, LAST_YEAR, require, sex_of
 from ...core.errors import InputError, MortlabWarning, warn
 from ...data.reading.recorded import ANNUITIES, INDEX
@@ -168,8 +169,8 @@ def _sheet(one: Rebuilt, tab: str) -> Worksheet:
 
 def _smoothed_history(one: Rebuilt) -> xr.DataArray:
     """The cells whose improvements were smoothed from data. An adjustment leaves none as it was observed."""
-    rates, attrs, tree = one.projection["improvement"], one.projection.attrs, parse(one.entry.name)
+    rates, tree = one.projection["improvement"], parse(one.entry.name)
     if isinstance(tree, InterimCohort):
         return (rates > projector.series_92()["improvement"] + 1e-12) & (rates.year <= HISTORY[-1])
-    last = attrs.get("foundation_year", attrs.get("last_data_year", 0)) if isinstance(tree, Family) else 0
+    last = (end_of_history(one.projection) or 0) if isinstance(tree, Family) else 0
     return (rates.year <= last).broadcast_like(rates)

@@ -60,7 +60,9 @@ def _table_of(surface: xr.Dataset, period: str | None) -> xr.Dataset:
     coords = extra_coords(without_conventions(surface.drop_vars(WITHOUT_DATA, errors="ignore")))
     table = xr.Dataset({"q": (log_mu.dims[:-1], q)}, {**coords, "age": ages}, attrs)
     pooled = PooledYears.span(year, year)
-    return named(BaseTableConventions(pooled.centre, None, pooled).onto(closed(table)), name)
+    table = closed(table)
+    table = table.assign_coords(extended=("age", table["age"].values > ages[-1]))
+    return named(BaseTableConventions(pooled.centre, None, pooled).onto(table), name)
 
 
 def _year_of(surface: xr.Dataset, period: str | None) -> int:

@@ -11,6 +11,7 @@ from ... import data
 from ...core.datasets import GRID, as_provenance, assumed_in, noted, notes_of, require, sex_of, table_name
 from ...core.datasets.dimensions import extra_dims
 from ...core.errors import InputError, MortlabError, MortlabWarning, collected_warnings, warn
+from ...core.fitting.year_levels import warn_of_steps
 from ...core.threads import one_thread
 from ...core.unused import warn_unused
 from ...core.wording import Option
@@ -196,6 +197,9 @@ def _doubts(investigation: Investigation, curve: Curve, tests: pd.DataFrame, is_
     if (rejecting := tests.loc[tests["p"] < _REJECTED, "test"].tolist()) and tests["p"].iloc[0] < 0.5:
         message = f"{curve.model} does not follow the data: p is under {_REJECTED:.1%} for {', '.join(rejecting)}."
         notes.append(warn(f"{message} Look at its deviations, or try another model.", MortlabWarning))
+    weights = np.where(investigation.weights > 0, investigation.weights, 1)
+    deaths, exposure = investigation.deaths_by_year / weights, investigation.exposure_by_year / weights
+    notes += warn_of_steps(investigation.cells.years, deaths.sum(axis=0), curve.force @ exposure)
     dates = investigation.dates_by_age()
     if np.sqrt(np.average(dates**2, weights=investigation.deaths)) > _LARGEST_USUAL_TILT:
         low, high = np.quantile(dates, [0.05, 0.95], weights=investigation.deaths, method="inverted_cdf")

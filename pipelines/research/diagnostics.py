@@ -23,11 +23,12 @@ from ...core.datasets import (
     trimmed,
     unpadded,
 )
-from ...core.datasets.dimensions import extra_dims, members
+from ...core.datasets.dimensions import combine, extra_dims, members
 from ...core.errors import InputError, one_of, spans, warn
 from ...core.fitting.cells import prepare
 from ...core.fitting.estimated_cells import EstimatedCells, notes_with_intervals
 from ...core.fitting.fits import Fit
+from ...core.fitting.year_levels import warn_of_steps
 from ...data.experience.selection import pick_sex
 
 _TAIL = 0.025
@@ -172,7 +173,8 @@ def actual_over_expected(
         sums = figures.groupby(bands, sort=False)[["actual", "expected", "variance"]].sum()
         frames.append(_labelled(_with_ratios(sums).reset_index(), selection))
         used.append((selection, _estimates_in(part, cells)))
-        notes += _notes_on_reach(held, cells)
+        by_year = figures[["actual", "expected"]].div(cells["weight"], axis=0).groupby(cells["year"]).sum()
+        notes += [*_notes_on_reach(held, cells), *warn_of_steps(by_year.index.to_numpy(), *by_year.to_numpy().T)]
     return _with_notes(pd.concat(frames, ignore_index=True), [*notes, *notes_with_intervals("The table", used)])
 
 
@@ -272,7 +274,11 @@ def compare_improvements(first: xr.Dataset, second: xr.Dataset, *, age_band: int
     first, second = require(first, "experience"), require(second, "experience")
     ages, held = (np.intersect1d(first[dim], second[dim]) for dim in GRID)
     first, second = _same_sexes(first, second)
-    ages = ages[ages < min(open_age_of(part) for whole in (first, second) for _, part in members(whole))]
+    open_ages = xr.apply_ufunc(np.minimum, _open_ages(first), _open_ages(second), join="outer")
+    ages = ages[ages < float(open_ages.max())]
+    if open_ages.min() < open_ages.max():
+        # One member's open group must not cost the others their single ages.
+        first, second = (d.assign(deaths=d["deaths"].where(d["age"] < open_ages)) for d in (first, second))
     if not ages.size or not held.size:
         raise InputError("The two populations have no ages or years in common.")
     one, other = (
@@ -289,6 +295,11 @@ def compare_improvements(first: xr.Dataset, second: xr.Dataset, *, age_band: int
         difference=difference, se=se, z=difference / se, p=2 * scipy.special.ndtr(-(difference / se).abs())
     )
     return _with_notes(table, [*notes_of(one.attrs), *notes_of(other.attrs)])
+
+
+def _open_ages(experience: xr.Dataset) -> xr.DataArray:
+    each = [(labels, xr.Dataset({"first": open_age_of(part)})) for labels, part in members(experience)]
+    return combine(each)["first"].reset_coords(drop=True)
 
 
 def _same_sexes(first: xr.Dataset, second: xr.Dataset) -> tuple[xr.Dataset, xr.Dataset]:

@@ -235,3 +235,13 @@ def test_actual_over_expected_takes_weights_in_proportion():
     )
     columns = ["ratio", "se", "lower", "upper"]
     np.testing.assert_allclose(tenth[columns], plain[columns])
+
+
+@pytest.mark.parametrize("reported", [0, 0.5])
+def test_a_year_whose_deaths_are_incomplete_is_warned_of(reported):
+    experience = lives(exposure=500)
+    experience["deaths"] = experience.deaths.where(experience.year < 2018, reported * experience.deaths)
+    with pytest.warns(MortlabWarning, match=f"in 2018 is only {reported:.0%} of that in 2017"):
+        pipelines.graduate(experience, "GM(1,3)")
+    with pytest.warns(MortlabWarning, match=f"in 2018 is only {reported:.0%} of that in 2017"):
+        pipelines.actual_over_expected(experience, data.base_table("S1PMA"), projector.flat(0))

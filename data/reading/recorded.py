@@ -90,7 +90,8 @@ def _mixed(sheet: Sheet, header: list[Any], body: list[list[Any]]) -> set[str]:
     for key in sorted(mixed - _CAN_BE_UNSAID):
         raise InputError(f"{sheet}: its rows differ in their {key}. Keep them in separate files.")
     if lost := sorted(mixed - {"name"}):
-        warn(f"{sheet}: its rows differ in their {' and '.join(lost)}, so none is used. Separate files keep their own.")
+        effect = "That can move values, most of all for years from 2020. Separate files keep their own."
+        warn(f"{sheet}: its rows differ in their {' and '.join(lost)}, so none is used. {effect}")
     return mixed
 
 

@@ -175,7 +175,9 @@ def actual_over_expected(
         used.append((selection, _estimates_in(part, cells)))
         by_year = figures[["actual", "expected"]].div(cells["weight"], axis=0).groupby(cells["year"]).sum()
         notes += [*_notes_on_reach(held, cells), *warn_of_steps(by_year.index.to_numpy(), *by_year.to_numpy().T)]
-    return _with_notes(pd.concat(frames, ignore_index=True), [*notes, *notes_with_intervals("The table", used)])
+    # The table's own notes say which of its ages are extended.
+    notes += [*notes_of(base.attrs), *notes_with_intervals("The table", used)]
+    return _with_notes(pd.concat(frames, ignore_index=True), notes)
 
 
 def _with_ratios(sums: pd.DataFrame) -> pd.DataFrame:

@@ -245,3 +245,8 @@ def test_a_year_whose_deaths_are_incomplete_is_warned_of(reported):
         pipelines.graduate(experience, "GM(1,3)")
     with pytest.warns(MortlabWarning, match=f"in 2018 is only {reported:.0%} of that in 2017"):
         pipelines.actual_over_expected(experience, data.base_table("S1PMA"), projector.flat(0))
+
+
+def test_actual_over_expected_says_which_ages_of_the_table_are_extended():
+    table = pipelines.graduate(lives(), "GM(1,3)", ages=(55, 80)).table
+    assert "extended to 81-120" in pipelines.actual_over_expected(lives(), table, projector.flat(0)).attrs["notes"]

@@ -10,7 +10,7 @@ from scipy import stats
 from ... import data
 from ...core.datasets import GRID, as_provenance, assumed_in, noted, notes_of, require, sex_of, table_name
 from ...core.datasets.dimensions import extra_dims
-from ...core.errors import InputError, MortlabError, MortlabWarning, collected_warnings, warn
+from ...core.errors import InputError, MortlabError, MortlabWarning, collected_warnings, spans, warn
 from ...core.fitting.year_levels import warn_of_steps
 from ...core.threads import one_thread
 from ...core.unused import warn_unused
@@ -23,7 +23,9 @@ from .pooling import Investigation
 
 _LEVEL, _REJECTED = 0.95, 0.001
 # Below this top age, an expectation at 65 is mostly the closing table's.
-_USUAL_TOP = 80
+_USUAL_TOP, _FEWEST_OLDEST_DEATHS = 80, 10
+# Far below the lightest rates of childhood.
+_LIGHTEST_FORCE = 3e-6
 # In years. At usual improvements it is worth about 1% of mortality.
 _LARGEST_USUAL_TILT = 0.5
 
@@ -207,8 +209,13 @@ def _doubts(investigation: Investigation, curve: Curve, tests: pd.DataFrame, is_
         notes.append(
             warn(f"{message}, as in a closed scheme. Any improvement tilts the table by age. Pool fewer years.")
         )
-    if is_closed and top < _USUAL_TOP:
-        notes.append(warn(f"The data stops at {top}, so values at pension ages rest mostly on the extension."))
+    if (vanishing := investigation.ages[curve.force < _LIGHTEST_FORCE]).size:
+        notes.append(warn(f"The rates all but vanish at ages {spans(vanishing)}. Are those ages' deaths missing?"))
+    # A trace of exposure at old ages says nothing of them.
+    enough = np.cumsum(investigation.deaths[::-1])[::-1] >= _FEWEST_OLDEST_DEATHS
+    if is_closed and (last := int(investigation.ages[enough].max(initial=0))) < _USUAL_TOP:
+        cause = f"There are under {_FEWEST_OLDEST_DEATHS} deaths above age {last}"
+        notes.append(warn(f"{cause}, so values at pension ages rest mostly on extending the curve."))
     return notes
 
 
@@ -226,7 +233,7 @@ def _rates(
     # Garwood's exact interval, for the number of lives that the deaths stand for.
     lives, tail = deaths / dispersion.ratio, (1 - _LEVEL) / 2
     fewest, most = np.nan_to_num(stats.gamma.ppf(tail, lives)), stats.gamma.ppf(1 - tail, lives + 1)
-    reach = np.exp(dispersion.normal_bound(_LEVEL) * np.sqrt(np.diag(curve.covariance)))
+    reach = np.exp(np.minimum(dispersion.normal_bound(_LEVEL) * np.sqrt(np.diag(curve.covariance)), 200))
     columns = {
         "deaths": deaths,
         "exposure": investigation.exposure,

@@ -250,3 +250,15 @@ def test_a_year_whose_deaths_are_incomplete_is_warned_of(reported):
 def test_actual_over_expected_says_which_ages_of_the_table_are_extended():
     table = pipelines.graduate(lives(), "GM(1,3)", ages=(55, 80)).table
     assert "extended to 81-120" in pipelines.actual_over_expected(lives(), table, projector.flat(0)).attrs["notes"]
+
+
+def test_a_trace_of_exposure_at_old_ages_is_not_taken_for_data():
+    exposure = np.where(AGES <= 75, 1e4, 0.1)[:, None]
+    with pytest.warns(MortlabWarning, match="under 10 deaths above age 75"):
+        pipelines.graduate(lives(exposure=exposure), "GM(1,3)")
+
+
+def test_ages_that_have_exposure_but_no_deaths_are_warned_of():
+    experience = lives(exposure=1e5)
+    with pytest.warns(MortlabWarning, match="vanish at ages 30-"):
+        pipelines.graduate(experience.assign(deaths=experience.deaths.where(experience.age >= 65, 0)), "ps")

@@ -20,3 +20,10 @@ def unit_deviance(deaths: Floats, expected: Floats) -> Floats:
 def deviance_residuals(deaths: Floats, expected: Floats) -> Floats:
     """Signed square roots of the unit deviance."""
     return np.sign(deaths - expected) * np.sqrt(unit_deviance(deaths, expected))
+
+
+def exact_interval(deaths: Floats, tail: float) -> tuple[Floats, Floats]:
+    """Garwood's bounds on the mean, with this chance beyond each. They hold however few the deaths."""
+    from scipy.special import gammaincinv
+
+    return np.where(deaths > 0, gammaincinv(deaths, tail), 0), gammaincinv(deaths + 1, 1 - tail)

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy import stats
 
 from ... import data
 from ...core.datasets import GRID, as_provenance, assumed_in, noted, notes_of, require, sex_of, table_name
 from ...core.datasets.dimensions import extra_dims
 from ...core.errors import InputError, MortlabError, MortlabWarning, collected_warnings, spans, warn
+from ...core.fitting.poisson import exact_interval
 from ...core.fitting.year_levels import warn_of_steps
 from ...core.threads import one_thread
 from ...core.unused import warn_unused
@@ -230,9 +230,8 @@ def _rates(
     investigation: Investigation, curve: Curve, dispersion: Dispersion, standard: xr.Dataset | None
 ) -> xr.Dataset:
     deaths, exposure = investigation.deaths, np.where(investigation.exposure > 0, investigation.exposure, np.nan)
-    # Garwood's exact interval, for the number of lives that the deaths stand for.
-    lives, tail = deaths / dispersion.ratio, (1 - _LEVEL) / 2
-    fewest, most = np.nan_to_num(stats.gamma.ppf(tail, lives)), stats.gamma.ppf(1 - tail, lives + 1)
+    # For the number of lives that the deaths stand for.
+    fewest, most = exact_interval(deaths / dispersion.ratio, (1 - _LEVEL) / 2)
     reach = np.exp(np.minimum(dispersion.normal_bound(_LEVEL) * np.sqrt(np.diag(curve.covariance)), 200))
     columns = {
         "deaths": deaths,

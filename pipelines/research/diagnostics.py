@@ -28,6 +28,7 @@ from ...core.errors import InputError, one_of, spans, warn
 from ...core.fitting.cells import prepare
 from ...core.fitting.estimated_cells import EstimatedCells, notes_with_intervals
 from ...core.fitting.fits import Fit
+from ...core.fitting.poisson import exact_interval
 from ...core.fitting.year_levels import warn_of_steps
 from ...data.experience.selection import pick_sex
 
@@ -181,12 +182,10 @@ def actual_over_expected(
 
 
 def _with_ratios(sums: pd.DataFrame) -> pd.DataFrame:
-    """The interval is Garwood's, which holds however few the deaths."""
     # Weighted deaths are as precise as this many that are not.
     scale = sums["expected"] / sums.pop("variance")
     actual, expected = sums["actual"] * scale, sums["expected"] * scale
-    fewest = np.where(actual > 0, scipy.special.gammaincinv(actual, _TAIL), 0)
-    most = scipy.special.gammaincinv(actual + 1, 1 - _TAIL)
+    fewest, most = exact_interval(actual.to_numpy(), _TAIL)
     return sums.assign(
         ratio=actual / expected, se=np.sqrt(actual) / expected, lower=fewest / expected, upper=most / expected
     )

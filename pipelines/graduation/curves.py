@@ -9,7 +9,7 @@ from scipy.optimize import minimize_scalar
 
 from ...core.arrays import Floats
 from ...core.datasets import LIBRARY_OLDEST, labels_of, table_name
-from ...core.datasets.base_table import with_share
+from ...core.datasets.base_table import with_share, youngest_published
 from ...core.errors import ConvergenceError, InputError, spans
 from ...core.fitting.poisson import unit_deviance
 from ...core.rates import q_from_mu
@@ -130,7 +130,7 @@ def standard_force(standard: xr.Dataset, data: Investigation, share: float = 1.0
 def _covered(standard: xr.Dataset, data: Investigation) -> np.ndarray:
     q = standard["q"].values
     own = labels_of(standard, "age")[(q > 0) & (q < 1)]
-    own = own[own >= int(standard.attrs.get("extended_below") or 0)]
+    own = own[own >= youngest_published(standard)]
     if (lacking := np.setdiff1d(data.ages, own)).size:
         raise InputError(
             f"{table_name(standard)} has no rates of its own at ages {spans(lacking)}. Keep to {spans(own)}."

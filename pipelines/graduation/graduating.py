@@ -199,8 +199,7 @@ def _doubts(investigation: Investigation, curve: Curve, tests: pd.DataFrame, is_
     if (rejecting := tests.loc[tests["p"] < _REJECTED, "test"].tolist()) and tests["p"].iloc[0] < 0.5:
         message = f"{curve.model} does not follow the data: p is under {_REJECTED:.1%} for {', '.join(rejecting)}."
         notes.append(warn(f"{message} Look at its deviations, or try another model.", MortlabWarning))
-    weights = np.where(investigation.weights > 0, investigation.weights, 1)
-    deaths, exposure = investigation.deaths_by_year / weights, investigation.exposure_by_year / weights
+    deaths, exposure = investigation.deaths_by_year, investigation.exposure_by_year
     notes += warn_of_steps(investigation.cells.years, deaths.sum(axis=0), curve.force @ exposure)
     dates = investigation.dates_by_age()
     if np.sqrt(np.average(dates**2, weights=investigation.deaths)) > _LARGEST_USUAL_TILT:

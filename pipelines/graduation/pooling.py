@@ -17,7 +17,7 @@ _FEWEST_FREEDOMS = 10
 
 @dataclass(frozen=True, eq=False)
 class Investigation:
-    """`deaths` and `exposure` are weighted, by age and year, and run from the first age with exposure to the last."""
+    """From the first age with exposure to the last. Figures by year are as counted, and their sums are weighted."""
 
     cells: Cells
     ages: Ints
@@ -36,16 +36,15 @@ class Investigation:
         weights = cells.weights
         if cells.deaths.any():
             weights = weights * (weights * cells.deaths).sum() / (weights**2 * cells.deaths).sum()
-        deaths, exposure = ((weights * figures)[rows] for figures in (cells.deaths, cells.exposure))
-        return cls(cells, cells.ages[rows], deaths, exposure, weights[rows])
+        return cls(cells, cells.ages[rows], cells.deaths[rows], cells.exposure[rows], weights[rows])
 
     @property
     def deaths(self) -> Floats:
-        return self.deaths_by_year.sum(axis=1)
+        return (self.weights * self.deaths_by_year).sum(axis=1)
 
     @property
     def exposure(self) -> Floats:
-        return self.exposure_by_year.sum(axis=1)
+        return (self.weights * self.exposure_by_year).sum(axis=1)
 
     @property
     def exact_ages(self) -> Floats:
@@ -55,14 +54,14 @@ class Investigation:
     @property
     def years(self) -> PooledYears:
         """Each year counts by its exposure."""
-        exposure = self.exposure_by_year.sum(axis=0)
+        exposure = (self.weights * self.exposure_by_year).sum(axis=0)
         shares = (exposure / exposure.max()).round(3)
         return PooledYears.of(dict(zip(self.cells.years.tolist(), shares.tolist(), strict=True)))
 
     def dates_by_age(self) -> Floats:
         """How many years each age's exposure lies after the middle of all of it."""
         offsets = self.cells.years - self.years.mean
-        return _ratio(self.exposure_by_year @ offsets, self.exposure)
+        return _ratio((self.weights * self.exposure_by_year) @ offsets, self.exposure)
 
     def dispersion(self) -> tuple[float, float] | None:
         """The variance of deaths over their mean, with its degrees of freedom, if the years can show it.
@@ -70,7 +69,7 @@ class Investigation:
         It comes from the scatter between years at each age, less each year's level. So it owes nothing to any
         graduation, and cannot excuse one that fits badly.
         """
-        deaths, exposure = (_ratio(cells, self.weights) for cells in (self.deaths_by_year, self.exposure_by_year))
+        deaths, exposure = self.deaths_by_year, self.exposure_by_year
         if not deaths.any():
             return None
         levels: Floats = np.ones(deaths.shape[1])
